@@ -1,0 +1,134 @@
+package main
+
+import (
+	asm "github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// unroll is enough independent sums to hide the latency of a fused multiply-add.
+const unroll = 4
+
+func (s isa) vectorKernels() {
+	asm.GLOBL("tailMask"+s.suffix, asm.RODATA|asm.NOPTR)
+	for i := range 2 * s.width {
+		bits := uint64(0)
+		if i < s.width {
+			bits = ^bits
+		}
+		asm.DATA(8*i, operand.U64(bits))
+	}
+
+	s.begin("dot", "func(x, y *float64, n int) float64")
+	s.reduce([]string{"x", "y"}, func([]reg.VecVirtual) {})
+
+	s.begin("dot3", "func(x, y, z *float64, n int) float64")
+	s.reduce([]string{"x", "y", "z"}, func(v []reg.VecVirtual) { asm.VMULPD(v[2], v[0], v[0]) })
+
+	s.begin("dotCentred", "func(x, y *float64, n int, centre float64) float64")
+	centre := s.broadcast("centre")
+	s.reduce([]string{"x", "y"}, func(v []reg.VecVirtual) { asm.VSUBPD(centre, v[0], v[0]) })
+
+	s.begin("axpy", "func(y, x *float64, n int, alpha float64)")
+	alpha := s.broadcast("alpha")
+	s.stream([]string{"y", "x"}, true, func(v []reg.VecVirtual, _ int) { asm.VFMADD231PD(alpha, v[1], v[0]) })
+	end()
+
+	s.begin("mulAdd", "func(y, a, b *float64, n int)")
+	s.stream([]string{"y", "a", "b"}, true, func(v []reg.VecVirtual, _ int) { asm.VFMADD231PD(v[1], v[2], v[0]) })
+	end()
+
+	s.begin("axpyCentred", "func(y, x, w *float64, n int, alpha, centre float64)")
+	alpha, centre = s.broadcast("alpha"), s.broadcast("centre")
+	s.stream([]string{"y", "x", "w"}, true, func(v []reg.VecVirtual, _ int) {
+		asm.VSUBPD(centre, v[1], v[1])
+		asm.VMULPD(v[2], v[1], v[1])
+		asm.VFMADD231PD(alpha, v[1], v[0])
+	})
+	end()
+}
+
+// reduce returns the inner product of the first two arrays, after prepare has changed them in the registers.
+func (s isa) reduce(arrays []string, prepare func([]reg.VecVirtual)) {
+	var sums [unroll]reg.VecVirtual
+	for i := range sums {
+		sums[i] = s.zero()
+	}
+	s.stream(arrays, false, func(v []reg.VecVirtual, slot int) {
+		prepare(v)
+		asm.VFMADD231PD(v[0], v[1], sums[slot])
+	})
+	asm.VADDPD(sums[1], sums[0], sums[0])
+	asm.VADDPD(sums[3], sums[2], sums[2])
+	asm.VADDPD(sums[2], sums[0], sums[0])
+	total, high := sums[0], sums[1]
+	if s.width == 8 {
+		asm.VEXTRACTF64X4(operand.U8(1), total, high.AsY())
+		asm.VADDPD(high.AsY(), total.AsY(), total.AsY())
+	}
+	asm.VEXTRACTF128(operand.U8(1), total.AsY(), high.AsX())
+	asm.VADDPD(high.AsX(), total.AsX(), total.AsX())
+	asm.VUNPCKHPD(total.AsX(), total.AsX(), high.AsX())
+	asm.VADDSD(high.AsX(), total.AsX(), total.AsX())
+	asm.Store(total.AsX(), asm.ReturnIndex(0))
+	end()
+}
+
+// stream runs body over n elements of the arrays, and stores the first one back if asked.
+// The last, partial register is masked: its unused lanes read as zero.
+func (s isa) stream(arrays []string, store bool, body func(v []reg.VecVirtual, slot int)) {
+	pointers := make([]reg.Register, len(arrays))
+	for i, name := range arrays {
+		pointers[i] = integer(name)
+	}
+	n := integer("n")
+	values := make([]reg.VecVirtual, len(arrays))
+	loop := func(label string, registers int) {
+		asm.Label(label)
+		asm.CMPQ(n, operand.U32(registers*s.width))
+		asm.JL(operand.LabelRef(label + "Done"))
+		for slot := range registers {
+			for i, p := range pointers {
+				values[i] = s.load(at(p, 8*s.width*slot))
+			}
+			body(values, slot)
+			if store {
+				asm.VMOVUPD(values[0], at(pointers[0], 8*s.width*slot))
+			}
+		}
+		for _, p := range pointers {
+			asm.ADDQ(operand.U32(8*registers*s.width), p)
+		}
+		asm.SUBQ(operand.U32(registers*s.width), n)
+		asm.JMP(operand.LabelRef(label))
+		asm.Label(label + "Done")
+	}
+	loop("unrolled", unroll)
+	loop("single", 1)
+
+	asm.TESTQ(n, n)
+	asm.JZ(operand.LabelRef("done"))
+	table := asm.GP64()
+	asm.LEAQ(operand.NewDataAddr(operand.NewStaticSymbol("tailMask"+s.suffix), 8*s.width), table)
+	asm.NEGQ(n)
+	mask, opmask := s.load(operand.Mem{Base: table, Index: n, Scale: 8}), asm.K()
+	if s.width == 8 {
+		asm.VPMOVQ2M(mask, opmask)
+	}
+	for i, p := range pointers {
+		values[i] = s.vector()
+		if s.width == 8 {
+			asm.VMOVUPD_Z(at(p, 0), opmask, values[i])
+		} else {
+			asm.VMASKMOVPD(at(p, 0), mask, values[i])
+		}
+	}
+	body(values, 1)
+	switch {
+	case store && s.width == 8:
+		asm.VMOVUPD(values[0], opmask, at(pointers[0], 0))
+	case store:
+		asm.VMASKMOVPD(values[0], mask, at(pointers[0], 0))
+	}
+	asm.Label("done")
+}

@@ -1,0 +1,82 @@
+package kernel
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+func normals(rng *rand.Rand, n int) []float64 {
+	x := make([]float64, n)
+	for i := range x {
+		x[i] = rng.NormFloat64()
+	}
+	return x
+}
+
+// requireTwins runs compute on the same random stream under each instruction set of this processor.
+func requireTwins(t *testing.T, compute func(rng *rand.Rand) []float64) {
+	t.Helper()
+	best := active
+	if best == plain {
+		t.Skip("this build has only the plain kernels")
+	}
+	defer func() { active = best }()
+	for seed := range uint64(200) {
+		active = plain
+		want := compute(rand.New(rand.NewPCG(seed, 1)))
+		for active = avx2; active <= best; active++ {
+			if got := compute(rand.New(rand.NewPCG(seed, 1))); !floats.EqualApprox(got, want, 1e-11) {
+				t.Fatalf("%s, seed %d:\n got %v\nwant %v", Name(), seed, got, want)
+			}
+		}
+	}
+}
+
+func TestVectorKernelsEqualTheirTwins(t *testing.T) {
+	requireTwins(t, func(rng *rand.Rand) []float64 {
+		// The margins show any access beyond the n elements.
+		n, from := rng.IntN(80), rng.IntN(8)
+		x, y, z := normals(rng, 100), normals(rng, 100), normals(rng, 100)
+		a, b, c := x[from:from+n], y[from:from+n], z[from:from+n]
+		sums := []float64{Dot(a, b), Dot3(a, b, c), DotCentred(a, 0.3, b)}
+		Axpy(a, 1.5, b)
+		MulAdd(b, a, c)
+		AxpyCentred(c, -0.7, a, 0.2, b)
+		return slices.Concat(sums, x, y, z)
+	})
+}
+
+func TestTileEqualsItsTwin(t *testing.T) {
+	requireTwins(t, func(rng *rand.Rand) []float64 {
+		stride, depth := 16+rng.IntN(9), rng.IntN(20)
+		c := normals(rng, 9*stride)
+		Tile(c, -1.5, normals(rng, depth*stride), normals(rng, depth*stride), stride, depth)
+		return c
+	})
+}
+
+func TestSweepEqualsItsTwin(t *testing.T) {
+	requireTwins(t, func(rng *rand.Rand) []float64 {
+		order, stride := 1+rng.IntN(9), Lanes*(1+rng.IntN(2))
+		src, shift := make([]float64, order*(order+1)/2*stride), make([]float64, order*stride)
+		for lane := range stride {
+			columns := make([][]float64, order)
+			for i := range columns {
+				columns[i] = normals(rng, 30)
+				if i > 0 && rng.IntN(4) == 0 {
+					columns[i] = columns[0]
+				}
+				shift[i*stride+lane] = float64(rng.IntN(2))
+				for j := range i + 1 {
+					src[(i*(i+1)/2+j)*stride+lane] = floats.Dot(columns[i], columns[j])
+				}
+			}
+		}
+		dst := make([]float64, len(src))
+		Sweep(dst, src, shift, make([]float64, SweepWork(order)), stride, order, 1e-11)
+		return dst
+	})
+}

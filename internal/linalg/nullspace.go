@@ -1,0 +1,74 @@
+package linalg
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/internal/kernel"
+)
+
+// NullSpace returns an orthonormal basis of the null space of a positive
+// semidefinite matrix. Rank is decided by pivoted Cholesky on the matrix scaled
+// to a unit diagonal, so that a column's unit does not matter.
+func NullSpace(s *Square) [][]float64 {
+	n := s.Order
+	scale, left := make([]float64, n), make([]float64, n)
+	for i := range n {
+		scale[i] = 1
+		if d := s.Upper(i, i); d > 0 {
+			scale[i], left[i] = 1/math.Sqrt(d), 1
+		}
+	}
+	var pivots []int
+	var rows [][]float64
+	taken := make([]bool, n)
+	for len(pivots) < n {
+		pivot := slices.Index(left, slices.Max(left))
+		if pivot < 0 || left[pivot] <= PivotFloor {
+			break
+		}
+		row := make([]float64, n)
+		for j := range row {
+			row[j] = s.Upper(pivot, j) * scale[pivot] * scale[j]
+		}
+		for _, above := range rows {
+			kernel.Axpy(row, -above[pivot], above)
+		}
+		Scale(row, 1/math.Sqrt(left[pivot]))
+		for j, v := range row {
+			left[j] -= v * v
+		}
+		left[pivot], taken[pivot] = 0, true
+		pivots, rows = append(pivots, pivot), append(rows, row)
+	}
+
+	var basis [][]float64
+	for free := range n {
+		if taken[free] {
+			continue
+		}
+		v := make([]float64, n)
+		v[free] = 1
+		for l, row := range slices.Backward(rows) {
+			// Rounding noise would dominate once divided by a tiny column's norm.
+			if entry := -kernel.Dot(row, v) / row[pivots[l]]; math.Abs(entry) > 1e-12 {
+				v[pivots[l]] = entry
+			}
+		}
+		for i := range v {
+			v[i] *= scale[i]
+		}
+		RemoveSpan(v, basis)
+		RemoveSpan(v, basis)
+		Scale(v, 1/math.Sqrt(kernel.Dot(v, v)))
+		basis = append(basis, v)
+	}
+	return basis
+}
+
+// RemoveSpan makes x orthogonal to an orthonormal basis.
+func RemoveSpan(x []float64, basis [][]float64) {
+	for _, v := range basis {
+		kernel.Axpy(x, -kernel.Dot(x, v), v)
+	}
+}
