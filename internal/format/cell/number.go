@@ -1,0 +1,189 @@
+// Package cell reads the spellings of numbers, dates and missing values in text.
+package cell
+
+import (
+	"errors"
+	"math"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// Mark is a decimal mark. The other mark then separates thousands.
+type Mark byte
+
+// The decimal marks.
+const (
+	Point Mark = '.'
+	Comma Mark = ','
+)
+
+var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
+
+// Number parses trimmed text. Thousands separators must stand in their proper
+// places. Infinities, and numbers too large for a float64, come out infinite.
+func Number(text string, mark Mark) (float64, bool) {
+	if value, ok := shortNumber(text, mark); ok {
+		return value, true
+	}
+	if !isASCII(text) {
+		text = strings.Map(plainSymbol, text)
+	}
+	sign := ""
+	if text != "" && (text[0] == '-' || text[0] == '+') {
+		sign = text[:1]
+	}
+	body := text[len(sign):]
+	if strings.EqualFold(body, "inf") || strings.EqualFold(body, "infinity") {
+		if sign == "-" {
+			return math.Inf(-1), true
+		}
+		return math.Inf(1), true
+	}
+	if body == "" || (!isDigit(body[0]) && body[0] != byte(mark)) {
+		return 0, false
+	}
+	end := strings.IndexAny(body, string(rune(mark))+"eE")
+	if end < 0 {
+		end = len(body)
+	}
+	whole, rest := body[:end], body[end:]
+	for i := 1; i < len(rest); i++ {
+		if c := rest[i]; !isDigit(c) && c != 'e' && c != 'E' && c != '+' && c != '-' {
+			return 0, false
+		}
+	}
+	if !allDigits(whole) {
+		var ok bool
+		if whole, ok = ungroup(whole); !ok {
+			return 0, false
+		}
+		text = sign + whole + rest
+	}
+	if mark == Comma {
+		text = strings.Replace(text, ",", ".", 1)
+	}
+	value, err := strconv.ParseFloat(text, 64)
+	return value, err == nil || errors.Is(err, strconv.ErrRange)
+}
+
+// shortNumber handles up to 15 digits, where one division rounds correctly.
+func shortNumber(text string, mark Mark) (float64, bool) {
+	negative := text != "" && text[0] == '-'
+	if negative {
+		text = text[1:]
+	}
+	if len(text) == 0 || len(text) > 15 {
+		return 0, false
+	}
+	digits, decimals := int64(0), -1
+	for i := range len(text) {
+		switch c := text[i]; {
+		case isDigit(c):
+			digits = digits*10 + int64(c-'0')
+		case c == byte(mark) && decimals < 0 && len(text) > 1:
+			decimals = len(text) - 1 - i
+		default:
+			return 0, false
+		}
+	}
+	value := float64(digits)
+	if decimals > 0 {
+		value /= powersOfTen[decimals]
+	}
+	if negative {
+		value = -value
+	}
+	return value, true
+}
+
+// ungroup removes the separators from 1,234,567 or the Indian 12,34,567.
+func ungroup(whole string) (string, bool) {
+	at := strings.IndexAny(whole, ".,' ")
+	if at < 1 || at > 3 || whole[0] == '0' {
+		return "", false
+	}
+	groups := strings.Split(whole, whole[at:at+1])
+	last := len(groups) - 1
+	size := 3
+	if whole[at] == ',' && at <= 2 && len(groups[1]) == 2 {
+		size = 2
+	}
+	for i, group := range groups {
+		if !allDigits(group) || (i == last && len(group) != 3) || (i > 0 && i < last && len(group) != size) {
+			return "", false
+		}
+	}
+	return strings.Join(groups, ""), true
+}
+
+// plainSymbol maps the typographic and full-width symbols of numbers to ASCII.
+func plainSymbol(r rune) rune {
+	switch {
+	case r == '\u2212':
+		return '-'
+	case r == '\u2019':
+		return '\''
+	case r == '\u00a0' || r == '\u202f' || r == '\u2009':
+		return ' '
+	case r >= '\uff0b' && r <= '\uff19':
+		return r - '\uff10' + '0'
+	}
+	return r
+}
+
+// IsNumber reports whether text is a number under either decimal mark.
+func IsNumber(text string) bool {
+	_, point := Number(text, Point)
+	if point {
+		return true
+	}
+	_, comma := Number(text, Comma)
+	return comma
+}
+
+// Boolean parses true and false, in any letter case, as 1 and 0.
+func Boolean(text string) (float64, bool) {
+	if strings.EqualFold(text, "true") {
+		return 1, true
+	}
+	return 0, strings.EqualFold(text, "false")
+}
+
+// Trim removes the spaces and invisible characters around text.
+func Trim(text string) string {
+	if n := len(text); n == 0 || (isGraphic(text[0]) && isGraphic(text[n-1])) {
+		return text
+	}
+	return strings.Trim(text, " \t\r\n\u00a0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff")
+}
+
+// Label returns the form in which names and levels are compared: trimmed, with
+// accents composed. It does not share memory with text.
+func Label(text string) string {
+	return strings.Clone(norm.NFC.String(Trim(text)))
+}
+
+func isGraphic(c byte) bool { return c > ' ' && c < utf8.RuneSelf }
+
+func isDigit(c byte) bool { return c-'0' <= 9 }
+
+func allDigits(text string) bool {
+	for i := range len(text) {
+		if !isDigit(text[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func isASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] >= utf8.RuneSelf {
+			return false
+		}
+	}
+	return true
+}

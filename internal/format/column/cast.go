@@ -1,0 +1,96 @@
+package column
+
+import (
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/memory"
+)
+
+// Cast returns a's values as the given type, which is text, the plain form of
+// a's own type, or a number type that is wide enough.
+func Cast(a arrow.Array, kind arrow.DataType) (arrow.Array, error) {
+	if arrow.TypeEqual(a.DataType(), kind) {
+		return a, nil
+	}
+	builder := array.NewBuilder(memory.DefaultAllocator, kind)
+	builder.Reserve(a.Len())
+	for row := range a.Len() {
+		if err := AppendRow(builder, a, row); err != nil {
+			return nil, err
+		}
+	}
+	return builder.NewArray(), nil
+}
+
+// AppendRow appends a row of a to builder, under the conditions of Cast.
+func AppendRow(builder array.Builder, a arrow.Array, row int) error {
+	if values, position := Indirect(a); values != nil {
+		if at := position(row); at >= 0 {
+			return AppendRow(builder, values, at)
+		}
+	}
+	if a.DataType().ID() == arrow.NULL || a.IsNull(row) {
+		builder.AppendNull()
+		return nil
+	}
+	switch builder := builder.(type) {
+	case *array.StringBuilder:
+		builder.Append(speller(a)(row))
+	case *array.BinaryBuilder:
+		builder.Append(a.(interface{ Value(int) []byte }).Value(row))
+	case *array.Float64Builder:
+		builder.Append(Floats(array.NewSlice(a, int64(row), int64(row+1)), new([]float64))[0])
+	case *array.Float32Builder:
+		builder.Append(float32(Floats(array.NewSlice(a, int64(row), int64(row+1)), new([]float64))[0]))
+	case *array.Float16Builder:
+		builder.Append(a.(*array.Float16).Value(row))
+	case *array.Decimal128Builder:
+		builder.Append(a.(*array.Decimal128).Value(row))
+	case *array.Decimal256Builder:
+		builder.Append(a.(*array.Decimal256).Value(row))
+	case *array.TimestampBuilder:
+		builder.Append(a.(*array.Timestamp).Value(row))
+	case *array.ListBuilder:
+		list := a.(array.ListLike)
+		builder.Append(true)
+		for from, to := list.ValueOffsets(row); from < to; from++ {
+			if err := AppendRow(builder.ValueBuilder(), list.ListValues(), int(from)); err != nil {
+				return err
+			}
+		}
+	case *array.StructBuilder:
+		builder.Append(true)
+		for i := range builder.NumField() {
+			if err := AppendRow(builder.FieldBuilder(i), a.(*array.Struct).Field(i), row); err != nil {
+				return err
+			}
+		}
+	default:
+		return builder.AppendValueFromString(a.ValueStr(row))
+	}
+	return nil
+}
+
+// Plain returns the simplest type that holds the values of t and that every
+// output format can store: no dictionaries, views or 64-bit offsets.
+func Plain(t arrow.DataType) arrow.DataType {
+	switch t := ValueType(t).(type) {
+	case arrow.ListLikeType:
+		return arrow.ListOf(Plain(t.Elem()))
+	case *arrow.StructType:
+		fields := t.Fields()
+		for i, field := range fields {
+			fields[i] = arrow.Field{Name: field.Name, Type: Plain(field.Type), Nullable: true}
+		}
+		return arrow.StructOf(fields...)
+	case *arrow.BinaryType, *arrow.LargeBinaryType, *arrow.BinaryViewType, *arrow.FixedSizeBinaryType:
+		return arrow.BinaryTypes.Binary
+	case *arrow.Float16Type:
+		return arrow.PrimitiveTypes.Float32
+	default:
+		if kind := KindOf(t); kind == Text || kind == Other || kind == Null {
+			return arrow.BinaryTypes.String
+		}
+		return t
+	}
+}

@@ -1,0 +1,128 @@
+package column
+
+import (
+	"encoding/hex"
+	"encoding/json"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/memory"
+)
+
+// Texts returns a function that spells a row of any array as a CSV file would,
+// and reports false for a null. The text may share the array's memory.
+func Texts(a arrow.Array) func(row int) (string, bool) {
+	if values, position := Indirect(a); values != nil {
+		distinct := Texts(values)
+		return func(row int) (string, bool) {
+			if at := position(row); at >= 0 {
+				return distinct(at)
+			}
+			return "", false
+		}
+	}
+	if a.DataType().ID() == arrow.NULL {
+		return func(int) (string, bool) { return "", false }
+	}
+	if plain, ok := a.(*array.String); ok && !hasNulls(a) {
+		return func(row int) (string, bool) { return plain.Value(row), true }
+	}
+	spell := speller(a)
+	return func(row int) (string, bool) {
+		if a.IsNull(row) {
+			return "", false
+		}
+		return spell(row), true
+	}
+}
+
+func speller(a arrow.Array) func(int) string {
+	switch a := a.(type) {
+	case interface{ Value(int) string }:
+		return a.Value
+	case interface{ Value(int) []byte }:
+		return func(i int) string {
+			if utf8.Valid(a.Value(i)) {
+				return string(a.Value(i))
+			}
+			return "0x" + hex.EncodeToString(a.Value(i))
+		}
+	case *array.Float64:
+		return func(i int) string { return FormatFloat(a.Value(i), 64) }
+	case *array.Float32:
+		return func(i int) string { return FormatFloat(float64(a.Value(i)), 32) }
+	case *array.Float16:
+		return func(i int) string { return FormatFloat(halfFloat(a.Value(i).Uint16()), 32) }
+	case *array.Decimal128:
+		return func(i int) string { return decimalText(a.Value(i).BigInt().String(), a) }
+	case *array.Decimal256:
+		return func(i int) string { return decimalText(a.Value(i).BigInt().String(), a) }
+	case *array.Timestamp:
+		return timestampSpeller(a)
+	}
+	if KindOf(a.DataType()) != Other {
+		return a.ValueStr
+	}
+	return func(i int) string {
+		text, err := json.Marshal(a.GetOneForMarshal(i))
+		if err != nil {
+			return a.ValueStr(i)
+		}
+		return string(text)
+	}
+}
+
+// timestampSpeller writes instants in UTC, so that no zone database is needed.
+func timestampSpeller(a *array.Timestamp) func(int) string {
+	layout := "2006-01-02 15:04:05.999999999"
+	if a.DataType().(*arrow.TimestampType).TimeZone != "" {
+		layout += "Z"
+	}
+	tick := int64(unitOf(a).Multiplier())
+	perSecond := 1e9 / tick
+	return func(i int) string {
+		ticks := int64(a.Value(i))
+		return time.Unix(ticks/perSecond, ticks%perSecond*tick).UTC().Format(layout)
+	}
+}
+
+func decimalText(digits string, a arrow.Array) string {
+	scale := int(a.DataType().(arrow.DecimalType).GetScale())
+	if scale == 0 {
+		return digits
+	}
+	if scale < 0 || scale > 100 {
+		return digits + "e" + strconv.Itoa(-scale)
+	}
+	magnitude := strings.TrimPrefix(digits, "-")
+	sign := digits[:len(digits)-len(magnitude)]
+	magnitude = strings.Repeat("0", max(0, scale+1-len(magnitude))) + magnitude
+	return sign + magnitude[:len(magnitude)-scale] + "." + magnitude[len(magnitude)-scale:]
+}
+
+// FormatFloat gives the shortest text that reads back as the same number, with
+// whole numbers spelled like integers.
+func FormatFloat(value float64, bits int) string {
+	if size := math.Abs(value); size == 0 || (size >= 1e-5 && size < 1e21) {
+		return strconv.FormatFloat(value, 'f', -1, bits)
+	}
+	return strconv.FormatFloat(value, 'g', -1, bits)
+}
+
+// Repeat returns an array that holds text in each row, or nulls if text is empty.
+func Repeat(text string, rows int) arrow.Array {
+	builder := array.NewStringBuilder(memory.DefaultAllocator)
+	if text == "" {
+		builder.AppendNull()
+	} else {
+		builder.Append(text)
+	}
+	zeros := array.NewData(arrow.PrimitiveTypes.Int32, rows, []*memory.Buffer{nil, memory.NewBufferBytes(make([]byte, 4*rows))}, nil, 0, 0)
+	kind := &arrow.DictionaryType{IndexType: arrow.PrimitiveTypes.Int32, ValueType: arrow.BinaryTypes.String}
+	return array.NewDictionaryArray(kind, array.MakeFromData(zeros), builder.NewArray())
+}

@@ -1,0 +1,278 @@
+package tasks
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+
+	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/mscra/mscra/internal/format"
+	"github.com/mscra/mscra/internal/format/cell"
+	"github.com/mscra/mscra/internal/format/column"
+)
+
+// dataset is one or more files seen as one table whose columns have no roles yet.
+type dataset struct {
+	options Options
+	// name is how messages call the whole.
+	name    string
+	many    bool
+	members []*member
+	columnSet
+	notes []string
+	// spool is the temporary copy of a stream.
+	spool string
+	// retained holds the records that a caller handed over.
+	retained []arrow.Record
+}
+
+// member is a file of a dataset.
+type member struct {
+	location
+	file *format.File
+	// info tells whether the file has changed. It is nil for records in memory.
+	info fs.FileInfo
+	// stored maps the dataset's columns to the file's. Those that come from the
+	// file's path are in constants.
+	stored    map[int]int
+	constants map[int]string
+}
+
+func (m *member) has(c int) bool {
+	_, stored := m.stored[c]
+	_, constant := m.constants[c]
+	return stored || constant
+}
+
+// typeOf returns the Arrow type of a column in this file.
+func (m *member) typeOf(c int) arrow.DataType {
+	if at, ok := m.stored[c]; ok {
+		return m.file.Columns[at].Type
+	}
+	if m.has(c) {
+		return arrow.BinaryTypes.String
+	}
+	return arrow.Null
+}
+
+func (m *member) checkUnchanged() error {
+	if m.info == nil {
+		return nil
+	}
+	now, err := os.Stat(m.path)
+	if err != nil || now.Size() != m.info.Size() || !now.ModTime().Equal(m.info.ModTime()) {
+		return m.errChanged()
+	}
+	return nil
+}
+
+func (m *member) errChanged() error {
+	return fmt.Errorf("%s was changed or removed while it was in use", m.name)
+}
+
+func openDataset(ctx context.Context, options Options) (*dataset, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	if options.Path == "" {
+		return nil, badOptions("no data was given; use --data PATH or data.path")
+	}
+	d := &dataset{options: options, name: options.Path}
+	if err := d.openMembers(ctx); err != nil {
+		return nil, errors.Join(err, d.close())
+	}
+	return d, nil
+}
+
+func (d *dataset) openMembers(ctx context.Context) error {
+	files, err := d.locate(ctx)
+	if err != nil {
+		return err
+	}
+	d.many = files.many
+	if n := len(files.skipped); n > 0 {
+		d.note("skipped %s without a known extension, such as %s", count(n, "file"), files.skipped[0])
+	}
+	noted := map[string]bool{}
+	for _, place := range files.files {
+		m := &member{location: place}
+		if m.info, err = os.Stat(m.path); err == nil {
+			m.file, err = openFile(ctx, m.path, &d.options)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", m.name, format.WithoutPath(err))
+		}
+		for _, note := range m.file.Notes {
+			if !noted[note] {
+				noted[note] = true
+				d.note("%s: %s", m.name, note)
+			}
+		}
+		d.add(m)
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// locate finds the files, after copying a stream to one.
+func (d *dataset) locate(ctx context.Context) (*layout, error) {
+	stream := d.options.Stdin
+	switch path := d.options.Path; {
+	case path == "-":
+		d.name = "standard input"
+		if stream == nil {
+			stream = os.Stdin
+		}
+	case isStream(path):
+		pipe, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { _ = pipe.Close() }()
+		stream = pipe
+	default:
+		return findFiles(path)
+	}
+	spool, err := os.CreateTemp("", "mscra-input-*")
+	if err == nil {
+		d.spool = spool.Name()
+		err = errors.Join(copyUntilDone(ctx, spool, stream), spool.Close())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot copy %s to a temporary file: %w", d.name, err)
+	}
+	return &layout{files: []location{{path: d.spool, name: d.name}}}, nil
+}
+
+// copyUntilDone gives up when ctx ends, even while a terminal or pipe blocks.
+// The caller then closes to, which ends the copy at its next write.
+func copyUntilDone(ctx context.Context, to *os.File, from io.Reader) error {
+	done := make(chan error, 1)
+	go func() {
+		// Hiding the file's ReadFrom keeps Close from waiting for a blocked read.
+		_, err := io.Copy(struct{ io.Writer }{to}, from)
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// add matches a file's columns to those of the files before it.
+func (d *dataset) add(m *member) {
+	m.stored, m.constants = make(map[int]int, len(m.file.Columns)), map[int]string{}
+	spelled := make(map[string]bool, len(m.file.Columns))
+	for _, c := range m.file.Columns {
+		spelled[cell.Label(c.Name)] = true
+	}
+	place := func(c format.Column) int {
+		for _, known := range d.matching(c.Name) {
+			// A twin in another letter case may have its own namesake in this file.
+			if name := d.columns[known].Name; !m.has(known) && (name == cell.Label(c.Name) || !spelled[name]) {
+				return known
+			}
+		}
+		return d.append(c)
+	}
+	for at, c := range m.file.Columns {
+		m.stored[place(c)] = at
+	}
+	for _, p := range m.partitions {
+		if !slices.ContainsFunc(d.matching(p.key), m.has) {
+			m.constants[place(format.Column{Name: p.key})] = p.value
+		}
+	}
+	d.members = append(d.members, m)
+}
+
+func (d *dataset) note(message string, args ...any) {
+	d.notes = append(d.notes, fmt.Sprintf(message, args...))
+}
+
+func (d *dataset) close() error {
+	for _, record := range d.retained {
+		record.Release()
+	}
+	d.retained = nil
+	spool := d.spool
+	if d.spool = ""; spool == "" {
+		return nil
+	}
+	return os.Remove(spool)
+}
+
+// piece holds consecutive rows of some columns of one file.
+type piece struct {
+	member *member
+	arrays []arrow.Array
+	rows   int
+	// before counts the file's earlier rows. Text files have lines as well.
+	before int
+	lines  []int
+}
+
+// place names a row for a message.
+func (p *piece) place(row int) string {
+	if p.lines != nil {
+		return fmt.Sprintf("%s, line %d", p.member.name, p.lines[row])
+	}
+	return fmt.Sprintf("%s, row %d", p.member.name, p.before+row+1)
+}
+
+// read visits the given columns, which may repeat. One that the file lacks is all null.
+func (m *member) read(ctx context.Context, columns []int, visit func(*piece) error) error {
+	if err := m.checkUnchanged(); err != nil {
+		return err
+	}
+	var wanted []int
+	slots := map[int]int{}
+	for _, c := range columns {
+		if at, stored := m.stored[c]; stored {
+			if _, repeated := slots[c]; !repeated {
+				slots[c] = len(wanted)
+				wanted = append(wanted, at)
+			}
+		}
+	}
+	p := &piece{member: m, arrays: make([]arrow.Array, len(columns))}
+	var visitErr error
+	err := m.file.Read(ctx, wanted, func(chunk format.Chunk) error {
+		p.before, p.rows, p.lines = p.before+p.rows, int(chunk.NumRows()), chunk.Lines
+		for i, c := range columns {
+			if slot, stored := slots[c]; stored {
+				p.arrays[i] = chunk.Column(slot)
+			} else {
+				p.arrays[i] = column.Repeat(m.constants[c], p.rows)
+			}
+		}
+		visitErr = visit(p)
+		return visitErr
+	})
+	switch {
+	case visitErr != nil:
+		return visitErr
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case err != nil:
+		return fmt.Errorf("%s: %w", m.name, err)
+	}
+	return nil
+}
+
+// count spells "1 row" or "2 rows".
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}

@@ -1,0 +1,130 @@
+package tasks
+
+import (
+	"math"
+	"regexp"
+	"strings"
+
+	"github.com/mscra/mscra/internal/format"
+	"github.com/mscra/mscra/internal/format/cell"
+	"github.com/mscra/mscra/internal/format/column"
+)
+
+// form is the way in which a column's values become numbers.
+type form uint8
+
+const (
+	asNumbers form = iota
+	// asInstants gives seconds since 1970.
+	asInstants
+	// asLabels gives indices into a vocabulary.
+	asLabels
+)
+
+// field is a column in a role.
+type field struct {
+	column int
+	name   string
+	role   role
+	// named is set if an option lists it, declared if data.categorical does, and
+	// fixed if a model dictates its form.
+	named, declared, fixed bool
+
+	profile  profile
+	unusable bool
+	form     form
+	mark     cell.Mark
+	labels   vocabulary
+}
+
+func columnsOf(fields []*field) []int {
+	columns := make([]int, len(fields))
+	for i, f := range fields {
+		columns[i] = f.column
+	}
+	return columns
+}
+
+// decoder turns the arrays of a field into numbers, with NaN for missing.
+type decoder struct {
+	*field
+	missing cell.Missing
+	// untyped is set while the file at hand can only spell out missing values.
+	untyped bool
+	coder   column.Coder
+	buffer  []float64
+}
+
+func (d *dataset) newDecoders(fields []*field) []*decoder {
+	decoders := make([]*decoder, len(fields))
+	for i, f := range fields {
+		decoders[i] = &decoder{field: f, missing: cell.Missing{Spellings: d.options.MissingValues}}
+	}
+	return decoders
+}
+
+// decode reads one array of a piece. The result lasts until the next call.
+func (d *decoder) decode(p *piece, slot int) ([]float64, error) {
+	values := p.arrays[slot]
+	if d.form == asLabels {
+		if untyped := p.member.file.Untyped; d.coder.Code == nil || untyped != d.untyped {
+			d.untyped, d.coder = untyped, column.Coder{Code: d.codeOf}
+		}
+		return d.coder.Codes(values), nil
+	}
+	if column.KindOf(values.DataType()) != column.Text {
+		return column.Floats(values, &d.buffer), nil
+	}
+	d.buffer = format.Resize(d.buffer, p.rows)
+	textAt := column.Texts(values)
+	for row := range d.buffer {
+		text, _ := textAt(row)
+		text = cell.Trim(text)
+		value, ok := d.parse(text)
+		if !ok && d.form == asInstants {
+			return nil, d.errNotDate(example{p.place(row), text})
+		}
+		if !ok {
+			return nil, d.errNotNumber(example{p.place(row), text})
+		}
+		d.buffer[row] = value
+	}
+	return d.buffer, nil
+}
+
+func (d *decoder) parse(text string) (float64, bool) {
+	if d.missing.AmongNumbers(text) {
+		return math.NaN(), true
+	}
+	if d.form == asInstants {
+		return cell.Instant(text)
+	}
+	if value, ok := cell.Number(text, d.mark); ok {
+		return value, true
+	}
+	return cell.Boolean(text)
+}
+
+func (d *decoder) codeOf(text string) float64 {
+	label := cell.Label(text)
+	// Where nulls exist, or in a task id, NA is more likely Namibia than a gap.
+	spelledOut := len(d.missing.Spellings) > 0 || d.untyped && d.role != taskRole
+	if label == "" || spelledOut && d.missing.AmongText(label) {
+		return math.NaN()
+	}
+	if d.role != taskRole {
+		label = canonicalLevel(label)
+	}
+	return float64(d.labels.code(label))
+}
+
+var wholeWithPoint = regexp.MustCompile(`^(-?\d+)\.0+$`)
+
+// canonicalLevel removes the differences between writers: pandas spells the
+// code 1 as 1.0 once its column has a gap, and R capitalizes TRUE.
+func canonicalLevel(label string) string {
+	if _, ok := cell.Boolean(label); ok {
+		return strings.ToLower(label)
+	}
+	return wholeWithPoint.ReplaceAllString(label, "$1")
+}

@@ -1,0 +1,59 @@
+package tasks
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mscra/mscra/internal/format"
+)
+
+// fileTaskColumn names the ids that come from file names if no name was given.
+const fileTaskColumn = "file"
+
+// looksLikeFilePerTask reports whether the files were named by someone, rather
+// than numbered by the program that cut one table into parts.
+func (d *dataset) looksLikeFilePerTask() bool {
+	return len(d.members) > 1 && !slices.ContainsFunc(d.members, (*member).isPart)
+}
+
+func (m *member) isPart() bool { return len(m.partitions) > 0 || partName.MatchString(m.stem()) }
+
+// findTask returns the task column, which it makes from the names of the files
+// if they have none of that name.
+func (d *dataset) findTask(name, wantedBy string) (int, error) {
+	named := d.many || name == fileTaskColumn && d.spool == "" && d.members[0].info != nil
+	if len(d.matching(name)) > 0 || !named {
+		return d.find(name, wantedBy)
+	}
+	mistyped := slices.ContainsFunc(d.names(), func(other string) bool { return oneSlipApart(name, other) })
+	if name != fileTaskColumn && (mistyped || !slices.ContainsFunc(d.members, func(m *member) bool { return !m.isPart() })) {
+		return 0, d.errUnknown(name, wantedBy)
+	}
+	task := d.append(format.Column{Name: name})
+	owners := map[string]*member{}
+	for _, m := range d.members {
+		if other := owners[m.stem()]; other != nil {
+			return 0, fmt.Errorf("%s and %s would both be task %q; rename one, or narrow data.path with a pattern such as *.csv", other.name, m.name, m.stem())
+		}
+		owners[m.stem()], m.constants[task] = m, m.stem()
+	}
+	d.note("the files have no column %q, so each file is a task named after it", name)
+	return task, nil
+}
+
+// oneSlipApart reports whether one wrong, lost or swapped letter separates two
+// names that are long enough for that to be no accident.
+func oneSlipApart(a, b string) bool {
+	a, b = strings.ToLower(a), strings.ToLower(b)
+	if min(len(a), len(b)) < 5 {
+		return false
+	}
+	for a != "" && b != "" && a[0] == b[0] {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return len(a) <= 1 && len(b) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
+}

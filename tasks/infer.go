@@ -1,0 +1,141 @@
+package tasks
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/mscra/mscra/internal/format/cell"
+	"github.com/mscra/mscra/internal/format/column"
+)
+
+var (
+	numberClasses = []cell.Class{cell.Plain, cell.PointOnly, cell.CommaOnly, cell.EitherPoint, cell.EitherComma, cell.Padded}
+	// textClasses is ordered by how well a cell shows what is wrong with a column.
+	textClasses = []cell.Class{cell.Word, cell.Quantity, cell.OtherDate, cell.ISODate, cell.Truth}
+)
+
+// inferForms settles how each profiled field is read, and returns what stands
+// in the way, at most one error a field.
+func (d *dataset) inferForms(fields []*field) (problems []error) {
+	for _, f := range fields {
+		if err := d.inferForm(f); err != nil {
+			f.unusable = true
+			problems = append(problems, err)
+		}
+	}
+	return append(problems, d.inferMarks(fields)...)
+}
+
+func (d *dataset) inferForm(f *field) error {
+	p := &f.profile
+	numbers, words := p.total(numberClasses...), p.total(cell.Word, cell.Quantity)
+	dates := p.total(cell.ISODate, cell.OtherDate)
+	typed := p.kinds[column.Number] || p.kinds[column.Boolean]
+	mayBeText := f.role == featureRole || f.role == keyRole
+	f.form = asLabels
+	switch {
+	case p.kinds[column.Other]:
+		return fmt.Errorf("%s: column %q holds lists or other nested values, so it cannot be a %s; flatten it into plain columns", d.name, f.name, f.role)
+	case f.role == taskRole || f.declared:
+	case f.role == featureRole && d.columns[f.column].Categorical && p.kinds[column.Text] && !typed:
+	case p.kinds[column.Time] || dates > 0 && dates >= words+numbers:
+		f.form = asInstants
+		return d.checkDates(f)
+	case words+dates == 0 && (numbers == 0 || p.counts[cell.Truth] == 0):
+		f.form = asNumbers
+		if padded := p.example(cell.Padded); f.role == featureRole && padded.text != "" {
+			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under data.categorical", f.name, padded.text)
+		}
+	case !mayBeText || typed || numbers+p.counts[cell.Quantity] >= p.total(cell.Word, cell.Truth)+dates:
+		f.form = asNumbers
+		return f.errNotNumber(p.example(textClasses...))
+	}
+	return nil
+}
+
+func (f *field) errNotNumber(stray example) error {
+	advice := "correct it, or add it to data.missing_values"
+	if f.role == featureRole && !f.fixed {
+		advice = "correct it, add it to data.missing_values, or list the column under data.categorical or data.ignore"
+	}
+	return fmt.Errorf("%s: column %q should hold numbers, but has %.60q; %s", stray.place, f.name, stray.text, advice)
+}
+
+func (d *dataset) checkDates(f *field) error {
+	p := &f.profile
+	switch {
+	case f.role == featureRole:
+		return fmt.Errorf("%s: column %q holds dates or times, which are not features as they stand; turn them into numbers, or list the column under data.ignore or data.categorical", d.name, f.name)
+	case f.role != keyRole:
+		return fmt.Errorf("%s: column %q is the %s, but holds dates or times, not numbers", d.name, f.name, f.role)
+	case p.counts[cell.OtherDate] > 0:
+		date := p.firsts[cell.OtherDate]
+		return fmt.Errorf("%s: column %q has %.60q, an ambiguous or invalid date; write dates year first, as in 2024-01-31", date.place, f.name, date.text)
+	case p.kinds[column.Number] || p.total(numberClasses...)+p.total(cell.Word, cell.Quantity, cell.Truth) > 0:
+		if stray := p.example(cell.Word, cell.Quantity, cell.Truth); stray.text != "" {
+			return f.errNotDate(stray)
+		}
+		return fmt.Errorf("%s: column %q mixes dates and numbers; write them all as dates such as 2024-01-31", d.name, f.name)
+	}
+	return nil
+}
+
+func (f *field) errNotDate(stray example) error {
+	return fmt.Errorf("%s: column %q should hold dates such as 2024-01-31, but has %.60q", stray.place, f.name, stray.text)
+}
+
+// inferMarks gives each column of numbers its decimal mark: the one that its own
+// cells prove or else, with more caution, the one that the other columns do.
+func (d *dataset) inferMarks(fields []*field) (problems []error) {
+	fields = slices.DeleteFunc(slices.Clone(fields), func(f *field) bool { return f.form != asNumbers || f.unusable })
+	var others markEvidence
+	for _, f := range fields {
+		others.point = others.point || f.profile.counts[cell.PointOnly] > 0
+		others.comma = others.comma || f.profile.counts[cell.CommaOnly] > 0
+	}
+	for _, m := range d.members {
+		others.semicolons = others.semicolons || m.file.Delimiter == ';'
+		others.tabs = others.tabs || m.file.Delimiter == '\t'
+	}
+	for _, f := range fields {
+		if err := d.inferMark(f, others); err != nil {
+			f.unusable = true
+			problems = append(problems, err)
+		}
+	}
+	return problems
+}
+
+// markEvidence is what a whole table suggests about its decimal mark.
+type markEvidence struct{ point, comma, semicolons, tabs bool }
+
+func (d *dataset) inferMark(f *field, table markEvidence) error {
+	p := &f.profile
+	point, comma := p.example(cell.PointOnly), p.example(cell.CommaOnly)
+	doubt := p.example(cell.EitherComma, cell.EitherPoint)
+	chosen, against := d.options.Decimal, comma
+	if f.mark = cell.Point; chosen == "comma" || chosen == "" && comma.text != "" {
+		f.mark, against = cell.Comma, point
+	}
+	switch {
+	case chosen != "" && against.text != "":
+		return fmt.Errorf("%s: column %q has %q, which does not fit data.decimal=%s", against.place, f.name, against.text, chosen)
+	case against.text != "":
+		return fmt.Errorf("column %q mixes decimal marks: %q (%s) and %q (%s); use one throughout", f.name, point.text, point.place, comma.text, comma.place)
+	case chosen != "" || doubt.text == "" || point.text != "":
+		return nil
+	case comma.text != "" && (p.counts[cell.EitherPoint] == 0 || table.semicolons):
+		return nil
+	case table.comma && !table.point && (p.counts[cell.EitherPoint] == 0 || table.semicolons):
+		f.mark = cell.Comma
+	case table.comma || !table.point && (table.semicolons || p.counts[cell.EitherComma] > 0):
+		return fmt.Errorf("%s: column %q has %q, where the mark may separate decimals or thousands; say which with --set data.decimal=point or data.decimal=comma",
+			doubt.place, f.name, doubt.text)
+	}
+	asThousands := f.mark == cell.Point && p.counts[cell.EitherComma] > 0 || f.mark == cell.Comma && p.counts[cell.EitherPoint] > 0
+	if asThousands || table.tabs && !table.point && !table.comma {
+		value, _ := cell.Number(doubt.text, f.mark)
+		d.note("in column %q, %q was read as %s (data.decimal chooses the other reading)", f.name, doubt.text, column.FormatFloat(value, 64))
+	}
+	return nil
+}

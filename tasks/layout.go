@@ -1,0 +1,170 @@
+package tasks
+
+import (
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/mscra/mscra/internal/format"
+)
+
+const maxFolderDepth = 32
+
+// partName matches the names that Spark, Hive, DuckDB, Dask, Polars and Arrow
+// give the pieces of one table.
+var partName = regexp.MustCompile(`^(part[-_.]?\d.*|data_\d+|\d{6}_\d+.*|0{7}\d|[0-9a-f]{32}(-\d+)?|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}.*)$`)
+
+// location is a file and what its place says about its rows.
+type location struct {
+	path string
+	// name is how messages call the file.
+	name       string
+	partitions []partition
+	// order is the unescaped path below the folder, which sorts the files.
+	order []string
+}
+
+// partition is a folder named key=value. An empty value is missing.
+type partition struct{ key, value string }
+
+// stem is the file's name without its extensions.
+func (l *location) stem() string {
+	name := filepath.Base(l.name)
+	if strings.EqualFold(filepath.Ext(name), ".gz") {
+		name = name[:len(name)-len(".gz")]
+	}
+	return strings.TrimSuffix(name, filepath.Ext(name))
+}
+
+// layout is the set of files that a path stands for.
+type layout struct {
+	files []location
+	// many is set for a folder or glob, even if it has one file.
+	many    bool
+	root    string
+	skipped []string
+}
+
+func findFiles(path string) (*layout, error) {
+	info, err := os.Stat(path)
+	l := &layout{many: true, root: path}
+	switch {
+	case err == nil && !info.IsDir():
+		return &layout{files: []location{{path: path, name: path}}}, nil
+	case err == nil:
+		err = l.addFolder(path, 0)
+	case strings.ContainsAny(path, "*?["):
+		err = l.addMatches(path)
+	default:
+		return nil, fmt.Errorf("cannot read %s: %w", path, format.WithoutPath(err))
+	}
+	if err != nil {
+		return nil, err
+	}
+	if len(l.files) == 0 {
+		return nil, fmt.Errorf("%s holds no data files (CSV, TSV, Parquet, Arrow, xlsx or MAT)", path)
+	}
+	slices.SortStableFunc(l.files, func(a, b location) int { return slices.CompareFunc(a.order, b.order, compareNatural) })
+	return l, nil
+}
+
+func (l *layout) addMatches(pattern string) error {
+	if strings.Contains(pattern, "**") {
+		return badOptions("the pattern %s has **, which is not supported; give the folder, which is read with all its subfolders", pattern)
+	}
+	matches, err := filepath.Glob(pattern)
+	if err != nil {
+		return badOptions("data.path %s: %v", pattern, err)
+	}
+	if len(matches) == 0 {
+		return fmt.Errorf("no file matches %s", pattern)
+	}
+	l.root = filepath.Dir(pattern[:strings.IndexAny(pattern, "*?[")] + "x")
+	return l.addPaths(matches, 0, !strings.HasSuffix(pattern, "*"))
+}
+
+func (l *layout) addFolder(folder string, depth int) error {
+	if depth > maxFolderDepth {
+		return fmt.Errorf("%s lies more than %d folders deep; do links form a loop?", folder, maxFolderDepth)
+	}
+	entries, err := os.ReadDir(folder)
+	if err != nil {
+		return fmt.Errorf("cannot read %s: %w", folder, format.WithoutPath(err))
+	}
+	paths := make([]string, len(entries))
+	for i, entry := range entries {
+		if name := entry.Name(); name == "_delta_log" || name == ".hoodie" {
+			return fmt.Errorf("%s has %s, so its files may hold deleted rows; export the table as plain Parquet", folder, name)
+		}
+		paths[i] = filepath.Join(folder, entry.Name())
+	}
+	return l.addPaths(paths, depth, false)
+}
+
+// addPaths takes files of any extension if a pattern has chosen them by it.
+func (l *layout) addPaths(paths []string, depth int, chosen bool) error {
+	for _, path := range paths {
+		name := filepath.Base(path)
+		if strings.HasPrefix(name, ".") || strings.HasPrefix(name, "~$") {
+			continue
+		}
+		info, err := os.Stat(path)
+		known := formatByExtension(name) != ""
+		switch {
+		case err != nil:
+			err = fmt.Errorf("cannot read %s: %w", path, format.WithoutPath(err))
+		case name[0] == '_' && !strings.Contains(name, "=") && !known:
+			// A marker such as _SUCCESS.
+		case info.IsDir():
+			err = l.addFolder(path, depth+1)
+		case info.Size() == 0 && partName.MatchString(name):
+			// Spark leaves empty parts.
+		case info.Mode().IsRegular() && (known || chosen || partName.MatchString(name)):
+			err = l.addFile(path)
+		default:
+			l.skipped = append(l.skipped, path)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *layout) addFile(path string) error {
+	relative, err := filepath.Rel(l.root, path)
+	if err != nil {
+		return err
+	}
+	file := location{path: path, name: path, order: strings.Split(filepath.ToSlash(relative), "/")}
+	for i, folder := range file.order[:len(file.order)-1] {
+		if key, value, ok := strings.Cut(folder, "="); ok && key != "" {
+			if value == "__HIVE_DEFAULT_PARTITION__" || value == "NULL" {
+				value = ""
+			}
+			file.partitions = append(file.partitions, partition{unescape(key), unescape(value)})
+			file.order[i] = unescape(folder)
+		}
+	}
+	l.files = append(l.files, file)
+	return nil
+}
+
+// unescape leaves a name alone if its percent signs are not escapes.
+func unescape(name string) string {
+	if plain, err := url.PathUnescape(name); err == nil {
+		return plain
+	}
+	return name
+}
+
+// isStream reports whether path can be read only once, like a pipe.
+func isStream(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode()&fs.ModeNamedPipe != 0
+}

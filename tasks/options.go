@@ -1,0 +1,101 @@
+package tasks
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/mscra/mscra/internal/format/csvfile"
+)
+
+// Options say where the data is and what its columns mean. Column names match
+// exactly or, failing that, in any letter case.
+type Options struct {
+	// Path is a file, a folder, a glob, or "-" for Stdin.
+	Path string `yaml:"path,omitempty" json:"path,omitempty"`
+	// Task names the column of task ids. If the files of a folder or glob lack
+	// it, each file is a task with the file's stem as its id.
+	Task string `yaml:"task,omitempty" json:"task,omitempty"`
+	// Target names the column to predict.
+	Target string `yaml:"target,omitempty" json:"target,omitempty"`
+	// Targets replaces Task and Target for a table with one column per task.
+	Targets []string `yaml:"targets,omitempty" json:"targets,omitempty"`
+	// Weight names a column of finite weights that are not negative.
+	Weight string `yaml:"weight,omitempty" json:"weight,omitempty"`
+	// Features lists the predictors in order. The default is every other column.
+	Features []string `yaml:"features,omitempty" json:"features,omitempty"`
+	// Ignore lists columns that are not features.
+	Ignore []string `yaml:"ignore,omitempty" json:"ignore,omitempty"`
+	// Categorical lists columns whose values are levels, whatever they look like.
+	Categorical []string `yaml:"categorical,omitempty" json:"categorical,omitempty"`
+	// Missing says what to do with a row that lacks a feature or a task id.
+	Missing string `yaml:"missing,omitempty" json:"missing,omitempty" oneof:"error drop"`
+	// MissingValues replaces the usual spellings of a missing value in text.
+	MissingValues []string `yaml:"missing_values,omitempty" json:"missing_values,omitempty"`
+
+	// Format overrides detection from the content.
+	Format string `yaml:"format,omitempty" json:"format,omitempty" oneof:"csv parquet arrow xlsx mat"`
+	// Delimiter is one character, or comma, semicolon, tab, pipe or space.
+	Delimiter string `yaml:"delimiter,omitempty" json:"delimiter,omitempty"`
+	// Decimal is the decimal mark of numbers stored as text.
+	Decimal string `yaml:"decimal,omitempty" json:"decimal,omitempty" oneof:"point comma"`
+	// Encoding names the encoding of text that has no byte-order mark.
+	Encoding string `yaml:"encoding,omitempty" json:"encoding,omitempty"`
+	// Sheet names the sheet of a workbook.
+	Sheet string `yaml:"sheet,omitempty" json:"sheet,omitempty"`
+	// HeaderRow is the line of the column names, counted from 1.
+	HeaderRow int `yaml:"header_row,omitempty" json:"header_row,omitempty"`
+	// Totals says what to do with a last row that is labelled as a total.
+	Totals string `yaml:"totals,omitempty" json:"totals,omitempty" oneof:"error drop keep"`
+
+	// Keys lists the columns that splits read. They are features only if listed
+	// in Features. Text arrives as levels; numbers and dates keep their order.
+	Keys []string `yaml:"-" json:"-"`
+	// KeepMissing delivers a missing feature as NaN, unless Missing is "drop".
+	KeepMissing bool `yaml:"-" json:"-"`
+	// Stdin is read if Path is "-". It defaults to the process's standard input.
+	Stdin io.Reader `yaml:"-" json:"-"`
+}
+
+// ErrOptions matches the errors that come from wrong usage, not from the data.
+var ErrOptions = errors.New("wrong data options")
+
+type optionsError string
+
+func (e optionsError) Error() string        { return string(e) }
+func (e optionsError) Is(target error) bool { return target == ErrOptions }
+
+func badOptions(message string, args ...any) error {
+	return optionsError(fmt.Sprintf(message, args...))
+}
+
+// check refuses what is wrong whatever the data holds.
+func (o *Options) check() error {
+	for _, choice := range []struct{ key, value, valid string }{
+		{"missing", o.Missing, "error drop"},
+		{"format", o.Format, "csv parquet arrow xlsx mat"},
+		{"decimal", o.Decimal, "point comma"},
+		{"totals", o.Totals, "error drop keep"},
+	} {
+		if valid := strings.Fields(choice.valid); choice.value != "" && !slices.Contains(valid, choice.value) {
+			return badOptions("data.%s is %q, but must be one of: %s", choice.key, choice.value, strings.Join(valid, ", "))
+		}
+	}
+	if _, err := csvfile.ParseDelimiter(o.Delimiter); err != nil {
+		return badOptions("data.delimiter: %v", err)
+	}
+	if err := csvfile.CheckEncoding(o.Encoding); err != nil {
+		return badOptions("data.encoding: %v", err)
+	}
+	if o.HeaderRow < 0 {
+		return badOptions("data.header_row is %d, but lines count from 1", o.HeaderRow)
+	}
+	if len(o.Targets) > 0 && (o.Target != "" || o.Task != "") {
+		return badOptions("data.targets makes a task of each column, so it cannot be combined with data.task or data.target")
+	}
+	return nil
+}
+
+func (o *Options) dropsMissing() bool { return o.Missing == "drop" }

@@ -1,0 +1,85 @@
+package tasks
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+
+	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/internal/format"
+	"github.com/mscra/mscra/internal/format/output"
+)
+
+// FromRecords reads all records and retains them, without a copy, until the table
+// is closed. The options that describe files have no effect.
+func FromRecords(ctx context.Context, reader array.RecordReader, options Options) (_ *Table, err error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	d := &dataset{options: options, name: "the record reader"}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, d.close())
+		}
+	}()
+	for ctx.Err() == nil && reader.Next() {
+		record := reader.Record()
+		if !sameColumns(record.Schema(), reader.Schema()) {
+			return nil, fmt.Errorf("record %d does not have the columns of its reader", len(d.retained)+1)
+		}
+		record.Retain()
+		d.retained = append(d.retained, record)
+	}
+	if err := reader.Err(); err != nil && !errors.Is(err, io.EOF) {
+		return nil, fmt.Errorf("cannot read the records: %w", err)
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	d.add(&member{location: location{name: d.name}, file: format.InMemory("records", reader.Schema(), d.retained)})
+	t, err := newTable(ctx, d)
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// WriteRecords replaces the file at path with the records that produce writes,
+// or leaves it alone if anything fails. The extension chooses the format: .csv
+// or .tsv (both also with .gz), .parquet, .arrow, .feather or .arrows. A record
+// may be reused once write returns.
+func WriteRecords(path string, schema *arrow.Schema, produce func(write func(arrow.Record) error) error) error {
+	start, err := output.ForPath(path)
+	if err != nil {
+		return badOptions("%v", err)
+	}
+	return atomicfile.Write(path, func(file io.Writer) error {
+		writer, err := start(file, schema)
+		if err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		err = produce(func(record arrow.Record) error {
+			if !sameColumns(record.Schema(), schema) {
+				return fmt.Errorf("cannot write %s: a record does not have the file's columns", path)
+			}
+			conformed := array.NewRecord(schema, record.Columns(), record.NumRows())
+			defer conformed.Release()
+			return writer.Write(conformed)
+		})
+		if err != nil {
+			return err
+		}
+		return writer.Close()
+	})
+}
+
+func sameColumns(a, b *arrow.Schema) bool {
+	return a == b || slices.EqualFunc(a.Fields(), b.Fields(), func(f, g arrow.Field) bool {
+		return f.Name == g.Name && arrow.TypeEqual(f.Type, g.Type)
+	})
+}

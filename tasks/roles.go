@@ -1,0 +1,169 @@
+package tasks
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/internal/format/matfile"
+)
+
+// role is what a column is used for.
+type role string
+
+const (
+	taskRole    role = "task"
+	targetRole  role = "target"
+	weightRole  role = "weight"
+	keyRole     role = "key"
+	featureRole role = "feature"
+	ignoredRole role = "ignored"
+)
+
+// plan holds the columns in use. Task and weight have one field or none.
+type plan struct {
+	task, targets, weight, keys, features []*field
+}
+
+func (p *plan) fields() []*field {
+	return slices.Concat(p.task, p.targets, p.weight, p.keys, p.features)
+}
+
+// planner hands out roles, and refuses a column that is given two.
+type planner struct {
+	*dataset
+	// takenBy holds the option that claimed a column.
+	takenBy map[int]string
+}
+
+// assignRoles resolves the names in the options. The plan may lack a target.
+func (d *dataset) assignRoles() (*plan, error) {
+	o := &d.options
+	switch {
+	case len(o.Targets) > 0:
+	case d.members[0].file.Format == matfile.Name:
+		o.Task, o.Target = cmp.Or(o.Task, matfile.TaskColumn), cmp.Or(o.Target, matfile.TargetColumn)
+	case o.Task == "" && d.looksLikeFilePerTask() && len(d.matching(fileTaskColumn)) == 0:
+		o.Task = fileTaskColumn
+	case o.Task == "" && len(d.members) > 1:
+		d.note("no task column was named, so the %d files form one task", len(d.members))
+	}
+	if o.Task != "" {
+		if _, err := d.findTask(o.Task, "data.task"); err != nil {
+			return nil, err
+		}
+	}
+	p, r := new(plan), &planner{dataset: d, takenBy: map[int]string{}}
+	for _, claim := range []struct {
+		fields *[]*field
+		role   role
+		option string
+		names  []string
+	}{
+		{&p.task, taskRole, "data.task", ifNamed(o.Task)},
+		{&p.targets, targetRole, "data.target", ifNamed(o.Target)},
+		{&p.targets, targetRole, "data.targets", o.Targets},
+		{&p.weight, weightRole, "data.weight", ifNamed(o.Weight)},
+		{&p.features, featureRole, "data.features", o.Features},
+		{&p.keys, keyRole, "the split", o.Keys},
+	} {
+		for _, name := range claim.names {
+			f, err := r.claim(name, claim.role, claim.option)
+			if err != nil {
+				return nil, err
+			}
+			*claim.fields = append(*claim.fields, f)
+		}
+	}
+	if err := r.ignore(); err != nil {
+		return nil, err
+	}
+	if len(o.Features) == 0 {
+		if err := r.claimOthers(p); err != nil {
+			return nil, err
+		}
+	}
+	return p, r.declareCategorical(p)
+}
+
+func ifNamed(name string) []string {
+	if name == "" {
+		return nil
+	}
+	return []string{name}
+}
+
+func (r *planner) claim(name string, use role, option string) (*field, error) {
+	c, err := r.find(name, option)
+	if err != nil {
+		return nil, err
+	}
+	switch earlier := r.takenBy[c]; {
+	case earlier == "":
+		r.takenBy[c] = option
+	case use == keyRole && earlier != "data.target" && earlier != "data.targets":
+		// A split may read a column that has another job, such as the year.
+	case earlier == option:
+		return nil, badOptions("column %q is listed twice in %s", name, option)
+	default:
+		return nil, badOptions("column %q is named by both %s and %s", name, earlier, option)
+	}
+	return &field{column: c, name: name, role: use, named: true}, nil
+}
+
+func (r *planner) ignore() error {
+	for _, name := range r.options.Ignore {
+		found := r.matching(name)
+		if len(found) == 0 {
+			return r.errUnknown(name, "data.ignore")
+		}
+		for _, c := range found {
+			if earlier := r.takenBy[c]; earlier != "" && earlier != "the split" && earlier != "data.ignore" {
+				return badOptions("column %q is named by both %s and data.ignore", name, earlier)
+			}
+			r.takenBy[c] = "data.ignore"
+		}
+	}
+	return nil
+}
+
+// claimOthers makes a feature of each column that is left.
+func (r *planner) claimOthers(p *plan) error {
+	for c, described := range r.columns {
+		nested := slices.ContainsFunc(r.members, func(m *member) bool { return column.KindOf(m.typeOf(c)) == column.Other })
+		switch {
+		case r.takenBy[c] != "":
+		case described.Index && described.Name == "":
+			r.note("the first column has no name, so it was taken for row labels and is not a feature")
+		case described.Index:
+			r.note("column %q holds row labels, so it is not a feature unless listed in data.features", described.Name)
+		case nested:
+			r.note("column %q holds lists or other nested values, so it is not a feature", described.Name)
+		default:
+			if _, err := r.find(described.Name, "a feature"); err != nil {
+				return err
+			}
+			p.features = append(p.features, &field{column: c, name: described.Name, role: featureRole})
+		}
+	}
+	return nil
+}
+
+func (r *planner) declareCategorical(p *plan) error {
+	declared := map[int]bool{}
+	for _, name := range r.options.Categorical {
+		found := r.matching(name)
+		if len(found) == 0 {
+			return r.errUnknown(name, "data.categorical")
+		}
+		for _, c := range found {
+			declared[c] = true
+		}
+	}
+	for _, f := range p.fields() {
+		if f.declared = declared[f.column]; f.declared && (f.role == targetRole || f.role == weightRole) {
+			return badOptions("column %q is the %s, which must be numeric, so it cannot be in data.categorical", f.name, f.role)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,167 @@
+package tasks
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// rowReader decodes the fields of a plan and applies the policy for missing values.
+type rowReader struct {
+	plan     *plan
+	options  *Options
+	decoders []*decoder
+	// values follows decoders. The slices after it are its parts.
+	values                                [][]float64
+	task, targets, weight, keys, features [][]float64
+
+	// noTarget and incomplete count the rows that were left out.
+	noTarget, incomplete int
+	flawed, kept         []int
+}
+
+// selection holds the rows of a piece that count for one target column.
+type selection struct {
+	*piece
+	target int
+	// kept lists the rows, and is nil if all are.
+	kept []int
+}
+
+func (s selection) len() int {
+	if s.kept == nil {
+		return s.rows
+	}
+	return len(s.kept)
+}
+
+// pick returns the selected values, in *buffer if some are left out.
+func (s selection) pick(values []float64, buffer *[]float64) []float64 {
+	if s.kept == nil {
+		return values
+	}
+	*buffer = (*buffer)[:0]
+	for _, row := range s.kept {
+		*buffer = append(*buffer, values[row])
+	}
+	return *buffer
+}
+
+func (d *dataset) newRowReader(p *plan) *rowReader {
+	r := &rowReader{plan: p, options: &d.options, decoders: d.newDecoders(p.fields())}
+	r.values = make([][]float64, len(r.decoders))
+	rest := r.values
+	take := func(fields []*field) (part [][]float64) {
+		part, rest = rest[:len(fields)], rest[len(fields):]
+		return part
+	}
+	r.task, r.targets, r.weight, r.keys, r.features = take(p.task), take(p.targets), take(p.weight), take(p.keys), take(p.features)
+	return r
+}
+
+// read visits the rows of a file that count. Their values are in r meanwhile.
+func (r *rowReader) read(ctx context.Context, m *member, visit func(selection) error) error {
+	return m.read(ctx, columnsOf(r.plan.fields()), func(p *piece) (err error) {
+		r.flawed = r.flawed[:0]
+		for i, d := range r.decoders {
+			if r.values[i], err = d.decode(p, i); err != nil {
+				return err
+			}
+			if d.role != targetRole && !r.isClean(d.field, r.values[i]) {
+				r.flawed = append(r.flawed, i)
+			}
+		}
+		for target := range r.targets {
+			chosen := selection{piece: p, target: target}
+			if len(r.flawed) > 0 || !allFinite(r.targets[target]) {
+				if chosen.kept, err = r.selectRows(p, target); err != nil {
+					return err
+				}
+				if len(chosen.kept) == 0 {
+					continue
+				}
+			}
+			if err := visit(chosen); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (r *rowReader) isClean(f *field, values []float64) bool {
+	if !allFinite(values) {
+		return r.keepsMissing(f) && !slices.ContainsFunc(values, isInfinite)
+	}
+	return f.role != weightRole || slices.Min(values) >= 0
+}
+
+func (r *rowReader) keepsMissing(f *field) bool {
+	return f.role == featureRole && r.options.KeepMissing && !r.options.dropsMissing()
+}
+
+// selectRows leaves out the rows that the policy drops, and refuses the first other bad one.
+func (r *rowReader) selectRows(p *piece, target int) ([]int, error) {
+	r.kept = r.kept[:0]
+	for row, y := range r.targets[target] {
+		lacks := func(i int) bool {
+			use := r.decoders[i].role
+			return math.IsNaN(r.values[i][row]) && (use == featureRole || use == taskRole)
+		}
+		switch {
+		case math.IsNaN(y):
+			r.noTarget++
+			continue
+		case r.options.dropsMissing() && slices.ContainsFunc(r.flawed, lacks):
+			r.incomplete++
+			continue
+		case isInfinite(y):
+			return nil, r.plan.targets[target].errValue(p.place(row), y)
+		}
+		for _, i := range r.flawed {
+			f, value := r.decoders[i].field, r.values[i][row]
+			if isInfinite(value) || math.IsNaN(value) && !r.keepsMissing(f) || f.role == weightRole && value < 0 {
+				return nil, f.errValue(p.place(row), value)
+			}
+		}
+		r.kept = append(r.kept, row)
+	}
+	return r.kept, nil
+}
+
+// errValue explains a value that is infinite, missing, or a negative weight.
+func (f *field) errValue(place string, value float64) error {
+	const drop = "drop such rows with --set data.missing=drop"
+	problem := "has no value; every row needs one"
+	switch {
+	case isInfinite(value):
+		problem = "is infinite or too large; correct the value, or empty it to make it missing"
+	case value < 0:
+		problem = fmt.Sprintf("is %v, but a weight cannot be negative", value)
+	case f.fixed:
+		problem = "has no value; fill it in, or get an empty prediction for such rows with --set data.missing=drop"
+	case f.role == featureRole:
+		problem = "has no value; " + drop + ", add an `impute` stage, or list the column under data.ignore"
+	case f.role == taskRole:
+		problem = "has no value; " + drop
+	}
+	return fmt.Errorf("%s: %s column %q %s", place, f.role, f.name, problem)
+}
+
+func isInfinite(value float64) bool { return math.IsInf(value, 0) }
+
+// allFinite has no branch per value: adding one to an exponent of all ones,
+// which marks NaN and the infinities, carries into the sign bit.
+func allFinite(values []float64) bool {
+	const exponent, one = 0x7ff << 52, 1 << 52
+	var carries uint64
+	for ; len(values) >= 4; values = values[4:] {
+		carries |= (math.Float64bits(values[0])&exponent + one) | (math.Float64bits(values[1])&exponent + one) |
+			(math.Float64bits(values[2])&exponent + one) | (math.Float64bits(values[3])&exponent + one)
+	}
+	for _, value := range values {
+		carries |= math.Float64bits(value)&exponent + one
+	}
+	return carries>>63 == 0
+}

@@ -1,0 +1,132 @@
+package tasks
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mscra/mscra/internal/format/cell"
+)
+
+const (
+	// maxLevels bounds a declared categorical feature, and maxGuessedLevels one
+	// that merely holds text.
+	maxLevels        = 10_000
+	maxGuessedLevels = 100
+	// maxLabels bounds the tasks, and the levels of a key.
+	maxLabels = 1_000_000
+	// unseen is the code of a label that a closed vocabulary lacks.
+	unseen = -1
+)
+
+// vocabulary numbers labels in the order met, until it is closed. From then on
+// it may be shared.
+type vocabulary struct {
+	labels []string
+	codes  map[string]int
+	// uses counts the rows of each label that are kept.
+	uses   []int
+	closed bool
+}
+
+func closedVocabulary(labels []string) vocabulary {
+	var v vocabulary
+	for _, label := range labels {
+		v.add(label)
+	}
+	v.closed = true
+	return v
+}
+
+func (v *vocabulary) add(label string) {
+	if v.codes == nil {
+		v.codes = map[string]int{}
+	}
+	v.codes[label] = len(v.labels)
+	v.labels, v.uses = append(v.labels, label), append(v.uses, 0)
+}
+
+func (v *vocabulary) code(label string) int {
+	if code, known := v.codes[label]; known {
+		return code
+	}
+	if v.closed {
+		return unseen
+	}
+	v.add(label)
+	return len(v.labels) - 1
+}
+
+// close keeps the labels in use, in natural order, and returns the new code of each old one.
+func (v *vocabulary) close() []int {
+	var used []string
+	for code, label := range v.labels {
+		if v.uses[code] > 0 {
+			used = append(used, label)
+		}
+	}
+	slices.SortFunc(used, compareNatural)
+	sorted, recoded := closedVocabulary(used), make([]int, len(v.labels))
+	for old, label := range v.labels {
+		if recoded[old] = sorted.code(label); recoded[old] != unseen {
+			sorted.uses[recoded[old]] = v.uses[old]
+		}
+	}
+	*v = sorted
+	return recoded
+}
+
+// overflows reports whether reading on would only fill memory with labels.
+func (f *field) overflows() bool {
+	return len(f.labels.labels) > maxLabels || f.role == featureRole && len(f.labels.labels) > maxLevels
+}
+
+// checkLevels refuses text that would expand into indicators that nobody wants.
+func (d *dataset) checkLevels(f *field) error {
+	labels, rows, numbers := f.labels.labels, 0, 0
+	for code, label := range labels {
+		rows += f.labels.uses[code]
+		if cell.IsNumber(label) {
+			numbers++
+		}
+	}
+	stray := f.profile.example(textClasses...)
+	switch {
+	case len(labels) > maxLabels:
+		return fmt.Errorf("%s: column %q has more than %d distinct values, the limit for a %s column", d.name, f.name, maxLabels, f.role)
+	case f.role != featureRole:
+	case len(labels) > maxLevels:
+		return fmt.Errorf("%s: column %q has more than %d distinct values, the limit for a categorical feature; list it under data.ignore", d.name, f.name, maxLevels)
+	case f.declared:
+	case 2*numbers > len(labels) && stray.text != "" && !d.columns[f.column].Categorical:
+		return f.errNotNumber(stray)
+	case len(labels) > maxGuessedLevels || len(labels) > 20 && 2*len(labels) > rows || len(labels) >= 10 && len(labels) == rows:
+		return fmt.Errorf("%s: column %q has %d distinct values in %d rows, such as %.40q, and looks like an id or free text; list it under data.ignore, or under data.categorical to get an indicator for each",
+			d.name, f.name, len(labels), rows, labels[0])
+	}
+	return nil
+}
+
+// marksSplit reports whether a field is a feature only by default, and holds nothing but train and test.
+func (f *field) marksSplit() bool {
+	other := func(label string) bool {
+		return !strings.EqualFold(label, "train") && !strings.EqualFold(label, "test")
+	}
+	return f.role == featureRole && !f.named && !f.declared && len(f.labels.labels) > 0 && !slices.ContainsFunc(f.labels.labels, other)
+}
+
+// noteLookalikes points out labels that may be slips of the hand.
+func (d *dataset) noteLookalikes(f *field) {
+	seen := map[string]string{}
+	for _, label := range f.labels.labels {
+		if f.role == taskRole && (cell.Missing{}).AmongText(label) {
+			d.note("%q in column %q was taken as a task id; if it means missing, list it under data.missing_values", label, f.name)
+		}
+		simple := strings.ToLower(strings.TrimSuffix(canonicalLevel(label), "."))
+		if other, clash := seen[simple]; clash {
+			d.note("column %q has both %q and %q, which were kept apart", f.name, other, label)
+			return
+		}
+		seen[simple] = label
+	}
+}
