@@ -61,6 +61,18 @@ func DotCentred(x []float64, centre float64, y []float64) float64 {
 	return dotCentredGo(x, centre, y)
 }
 
+// SquaresCentred returns Σ wᵢ(xᵢ − centre)².
+func SquaresCentred(x []float64, centre float64, w []float64) float64 {
+	n := len(x)
+	switch active {
+	case avx512:
+		return squaresCentredAVX512(first(x, n), first(w, n), n, centre)
+	case avx2:
+		return squaresCentredAVX2(first(x, n), first(w, n), n, centre)
+	}
+	return squaresCentredGo(x, centre, w)
+}
+
 // Axpy adds αxᵢ to each yᵢ.
 func Axpy(y []float64, alpha float64, x []float64) {
 	n := len(y)

@@ -41,7 +41,7 @@ func TestVectorKernelsEqualTheirTwins(t *testing.T) {
 		n, from := rng.IntN(80), rng.IntN(8)
 		x, y, z := normals(rng, 100), normals(rng, 100), normals(rng, 100)
 		a, b, c := x[from:from+n], y[from:from+n], z[from:from+n]
-		sums := []float64{Dot(a, b), Dot3(a, b, c), DotCentred(a, 0.3, b)}
+		sums := []float64{Dot(a, b), Dot3(a, b, c), DotCentred(a, 0.3, b), SquaresCentred(a, 0.3, b)}
 		Axpy(a, 1.5, b)
 		MulAdd(b, a, c)
 		AxpyCentred(c, -0.7, a, 0.2, b)

@@ -29,6 +29,14 @@ func dotCentredGo(x []float64, centre float64, y []float64) (sum float64) {
 	return sum
 }
 
+func squaresCentredGo(x []float64, centre float64, w []float64) (sum float64) {
+	w = w[:len(x)]
+	for i, v := range x {
+		sum += (v - centre) * ((v - centre) * w[i])
+	}
+	return sum
+}
+
 func axpyGo(y []float64, alpha float64, x []float64) {
 	for i, v := range x[:len(y)] {
 		y[i] += alpha * v

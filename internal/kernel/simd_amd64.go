@@ -14,6 +14,9 @@ func dot3AVX2(x *float64, y *float64, z *float64, n int) float64
 func dotCentredAVX2(x *float64, y *float64, n int, centre float64) float64
 
 //go:noescape
+func squaresCentredAVX2(x *float64, w *float64, n int, centre float64) float64
+
+//go:noescape
 func axpyAVX2(y *float64, x *float64, n int, alpha float64)
 
 //go:noescape
@@ -36,6 +39,9 @@ func dot3AVX512(x *float64, y *float64, z *float64, n int) float64
 
 //go:noescape
 func dotCentredAVX512(x *float64, y *float64, n int, centre float64) float64
+
+//go:noescape
+func squaresCentredAVX512(x *float64, w *float64, n int, centre float64) float64
 
 //go:noescape
 func axpyAVX512(y *float64, x *float64, n int, alpha float64)

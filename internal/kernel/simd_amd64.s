@@ -231,6 +231,84 @@ done:
 	VZEROUPPER
 	RET
 
+// func squaresCentredAVX2(x *float64, w *float64, n int, centre float64) float64
+// Requires: AVX, FMA3, SSE2
+TEXT ·squaresCentredAVX2(SB), NOSPLIT, $0-40
+	VBROADCASTSD centre+24(FP), Y0
+	VXORPD       Y1, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	MOVQ         x+0(FP), AX
+	MOVQ         w+8(FP), CX
+	MOVQ         n+16(FP), DX
+
+unrolled:
+	CMPQ        DX, $0x00000010
+	JL          unrolledDone
+	VMOVUPD     (AX), Y5
+	VMOVUPD     (CX), Y6
+	VSUBPD      Y0, Y5, Y5
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y6, Y1
+	VMOVUPD     32(AX), Y5
+	VMOVUPD     32(CX), Y6
+	VSUBPD      Y0, Y5, Y5
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y6, Y2
+	VMOVUPD     64(AX), Y5
+	VMOVUPD     64(CX), Y6
+	VSUBPD      Y0, Y5, Y5
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y6, Y3
+	VMOVUPD     96(AX), Y5
+	VMOVUPD     96(CX), Y6
+	VSUBPD      Y0, Y5, Y5
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y6, Y4
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	SUBQ        $0x00000010, DX
+	JMP         unrolled
+
+unrolledDone:
+single:
+	CMPQ        DX, $0x00000004
+	JL          singleDone
+	VMOVUPD     (AX), Y5
+	VMOVUPD     (CX), Y6
+	VSUBPD      Y0, Y5, Y5
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y6, Y1
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	SUBQ        $0x00000004, DX
+	JMP         single
+
+singleDone:
+	TESTQ       DX, DX
+	JZ          done
+	LEAQ        tailMaskAVX2<>+32(SB), BX
+	NEGQ        DX
+	VMOVUPD     (BX)(DX*8), Y5
+	VMASKMOVPD  (AX), Y5, Y6
+	VMASKMOVPD  (CX), Y5, Y5
+	VSUBPD      Y0, Y6, Y6
+	VMULPD      Y6, Y5, Y5
+	VFMADD231PD Y6, Y5, Y2
+
+done:
+	VADDPD       Y2, Y1, Y1
+	VADDPD       Y4, Y3, Y3
+	VADDPD       Y3, Y1, Y1
+	VEXTRACTF128 $0x01, Y1, X2
+	VADDPD       X2, X1, X1
+	VUNPCKHPD    X1, X1, X2
+	VADDSD       X2, X1, X1
+	MOVSD        X1, ret+32(FP)
+	VZEROUPPER
+	RET
+
 // func axpyAVX2(y *float64, x *float64, n int, alpha float64)
 // Requires: AVX, FMA3
 TEXT ·axpyAVX2(SB), NOSPLIT, $0-32
@@ -1020,6 +1098,87 @@ singleDone:
 	VMOVUPD.Z   (AX), K1, Z5
 	VMOVUPD.Z   (CX), K1, Z6
 	VSUBPD      Z0, Z5, Z5
+	VFMADD231PD Z5, Z6, Z2
+
+done:
+	VADDPD        Z2, Z1, Z1
+	VADDPD        Z4, Z3, Z3
+	VADDPD        Z3, Z1, Z1
+	VEXTRACTF64X4 $0x01, Z1, Y2
+	VADDPD        Y2, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X2
+	VADDPD        X2, X1, X1
+	VUNPCKHPD     X1, X1, X2
+	VADDSD        X2, X1, X1
+	MOVSD         X1, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func squaresCentredAVX512(x *float64, w *float64, n int, centre float64) float64
+// Requires: AVX, AVX512DQ, AVX512F, SSE2
+TEXT ·squaresCentredAVX512(SB), NOSPLIT, $0-40
+	VBROADCASTSD centre+24(FP), Z0
+	VXORPD       Z1, Z1, Z1
+	VXORPD       Z2, Z2, Z2
+	VXORPD       Z3, Z3, Z3
+	VXORPD       Z4, Z4, Z4
+	MOVQ         x+0(FP), AX
+	MOVQ         w+8(FP), CX
+	MOVQ         n+16(FP), DX
+
+unrolled:
+	CMPQ        DX, $0x00000020
+	JL          unrolledDone
+	VMOVUPD     (AX), Z5
+	VMOVUPD     (CX), Z6
+	VSUBPD      Z0, Z5, Z5
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z6, Z1
+	VMOVUPD     64(AX), Z5
+	VMOVUPD     64(CX), Z6
+	VSUBPD      Z0, Z5, Z5
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z6, Z2
+	VMOVUPD     128(AX), Z5
+	VMOVUPD     128(CX), Z6
+	VSUBPD      Z0, Z5, Z5
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z6, Z3
+	VMOVUPD     192(AX), Z5
+	VMOVUPD     192(CX), Z6
+	VSUBPD      Z0, Z5, Z5
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z6, Z4
+	ADDQ        $0x00000100, AX
+	ADDQ        $0x00000100, CX
+	SUBQ        $0x00000020, DX
+	JMP         unrolled
+
+unrolledDone:
+single:
+	CMPQ        DX, $0x00000008
+	JL          singleDone
+	VMOVUPD     (AX), Z5
+	VMOVUPD     (CX), Z6
+	VSUBPD      Z0, Z5, Z5
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z6, Z1
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	SUBQ        $0x00000008, DX
+	JMP         single
+
+singleDone:
+	TESTQ       DX, DX
+	JZ          done
+	LEAQ        tailMaskAVX512<>+64(SB), BX
+	NEGQ        DX
+	VMOVUPD     (BX)(DX*8), Z5
+	VPMOVQ2M    Z5, K1
+	VMOVUPD.Z   (AX), K1, Z5
+	VMOVUPD.Z   (CX), K1, Z6
+	VSUBPD      Z0, Z5, Z5
+	VMULPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z6, Z2
 
 done:

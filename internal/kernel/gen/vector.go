@@ -29,6 +29,13 @@ func (s isa) vectorKernels() {
 	centre := s.broadcast("centre")
 	s.reduce([]string{"x", "y"}, func(v []reg.VecVirtual) { asm.VSUBPD(centre, v[0], v[0]) })
 
+	s.begin("squaresCentred", "func(x, w *float64, n int, centre float64) float64")
+	centre = s.broadcast("centre")
+	s.reduce([]string{"x", "w"}, func(v []reg.VecVirtual) {
+		asm.VSUBPD(centre, v[0], v[0])
+		asm.VMULPD(v[0], v[1], v[1])
+	})
+
 	s.begin("axpy", "func(y, x *float64, n int, alpha float64)")
 	alpha := s.broadcast("alpha")
 	s.stream([]string{"y", "x"}, true, func(v []reg.VecVirtual, _ int) { asm.VFMADD231PD(alpha, v[1], v[0]) })

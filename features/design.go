@@ -1,0 +1,137 @@
+package features
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// Design is the block-diagonal matrix A and the target b of a sample, after
+// scaling. A is never formed: each block is split into its column means and the
+// deviations from them, which Within supplies.
+//
+// Only tasks with rows take part. In every vector over the coefficients, column
+// j of the design's task t is at j·Tasks + t. A Design is not safe for concurrent use.
+type Design struct {
+	Tasks, Columns int
+	// TaskIDs gives each task's index in the sample.
+	TaskIDs []int
+	// Intercept tells whether each task has an intercept.
+	Intercept bool
+	// Rows and Weight count and weigh each task's rows; TotalWeight is the paper's n.
+	Rows        []int
+	Weight      []float64
+	TotalWeight float64
+	// Mean and TargetMean are each task's means, after centring and scaling.
+	Mean, TargetMean []float64
+	// Centre and TargetCentre were subtracted from the columns and the target.
+	Centre       []float64
+	TargetCentre float64
+	Within
+
+	sample    Sample
+	scaling   *Scaling
+	factor    []float64
+	diagonals [][]float64
+}
+
+// Within is the part of a design that is left when each task's means are subtracted.
+type Within interface {
+	// Correlate sets u = Aᵀ(βb − Ax) and returns ‖βb − Ax‖², where β is 0 or 1. If
+	// columns is not nil, x must be zero outside them, and only their part of u need be set.
+	Correlate(u, x []float64, beta float64, columns []int) float64
+	// Gram returns each task's AᵀA on the ascending columns.
+	Gram(columns []int, arena *linalg.Arena) linalg.Stack
+}
+
+// NotFiniteError reports a column whose sums are missing or overflow.
+type NotFiniteError struct {
+	// Column is an encoded column, or the number of columns for the target.
+	Column int
+}
+
+func (e *NotFiniteError) Error() string {
+	return fmt.Sprintf("column %d holds missing values, or values too large to square", e.Column+1)
+}
+
+// NewDesign returns the design of a sample. scaling may be nil.
+func NewDesign(sample Sample, scaling *Scaling, intercept bool) (*Design, error) {
+	taskCount, columns := sample.Shape()
+	d := &Design{Columns: columns, Intercept: intercept, Centre: make([]float64, columns), sample: sample, scaling: scaling}
+	for t := range taskCount {
+		if rows, weight := sample.Count(t); rows > 0 {
+			d.TaskIDs, d.Rows, d.Weight = append(d.TaskIDs, t), append(d.Rows, rows), append(d.Weight, weight)
+			d.TotalWeight += weight
+		}
+	}
+	if d.Tasks = len(d.TaskIDs); d.Tasks == 0 {
+		return nil, errors.New("there are no training rows with a positive weight")
+	}
+	if intercept {
+		d.TargetCentre = overallMean(sample, columns)
+		if scaling != nil {
+			copy(d.Centre, scaling.Centre)
+		}
+	}
+	d.Mean, d.factor = make([]float64, columns*d.Tasks), make([]float64, columns*d.Tasks)
+	for j := range columns {
+		for t, id := range d.TaskIDs {
+			shift, factor := scaling.of(id, j, intercept)
+			mean := (sample.Mean(id, j, d.Centre[j]) - shift) * factor
+			if !finite(mean*mean) || scaling != nil && !finite(scaling.Deviation[j]) {
+				return nil, &NotFiniteError{j}
+			}
+			d.Mean[j*d.Tasks+t], d.factor[j*d.Tasks+t] = mean, factor
+		}
+	}
+	for _, id := range d.TaskIDs {
+		mean := sample.Mean(id, columns, d.TargetCentre)
+		if !finite(mean*mean + sample.Scatter(id, columns)) {
+			return nil, &NotFiniteError{columns}
+		}
+		d.TargetMean = append(d.TargetMean, mean)
+	}
+	d.diagonals = make([][]float64, columns)
+	d.Within = sample.within(d)
+	return d, nil
+}
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// Column returns column j's part of a vector over the coefficients.
+func (d *Design) Column(vector []float64, j int) []float64 { return vector[j*d.Tasks:][:d.Tasks] }
+
+// Diagonal returns each task's square norm of column j of Within. The caller must not change it.
+func (d *Design) Diagonal(j int) []float64 {
+	if d.diagonals[j] == nil {
+		d.diagonals[j] = make([]float64, d.Tasks)
+		for t, factor := range d.Column(d.factor, j) {
+			d.diagonals[j][t] = d.sample.Scatter(d.TaskIDs[t], j) * factor * factor
+		}
+	}
+	return d.diagonals[j]
+}
+
+// Unscale turns task t's coefficient of column j into a slope in the column's
+// own unit, and gives what it adds to the prediction where the column equals Centre[j].
+func (d *Design) Unscale(t, j int, coefficient float64) (slope, level float64) {
+	slope = coefficient * d.factor[j*d.Tasks+t]
+	if d.scaling != nil && d.scaling.perTask != nil {
+		shift, _ := d.scaling.of(d.TaskIDs[t], j, d.Intercept)
+		level = -slope * shift
+	}
+	return slope, level
+}
+
+// AllColumns returns 0, 1, … up to the last column.
+func (d *Design) AllColumns() []int { return span(0, d.Columns) }
+
+func span(from, to int) []int {
+	indices := make([]int, to-from)
+	for i := range indices {
+		indices[i] = from + i
+	}
+	return indices
+}

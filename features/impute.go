@@ -1,0 +1,88 @@
+package features
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/tasks"
+)
+
+// Fill holds, for each feature, the value or level that stands in for a missing one.
+type Fill []float64
+
+// MeanFill scans source for each numeric feature's weighted mean and each
+// categorical one's heaviest level, among the rows that train accepts.
+func MeanFill(ctx context.Context, source tasks.Source, train func(b *tasks.Batch, row int) bool) (Fill, error) {
+	columns := source.Schema().Features
+	fill, totals, levels := make(Fill, len(columns)), make([]float64, len(columns)), make([][]float64, len(columns))
+	for f, column := range columns {
+		levels[f] = make([]float64, len(column.Levels))
+	}
+	var weights []float64
+	err := source.Scan(ctx, func(b *tasks.Batch) error {
+		weights = append(weights[:0], make([]float64, b.Len())...)
+		for row := range weights {
+			if train(b, row) {
+				if weights[row] = 1; b.Weight != nil {
+					weights[row] = b.Weight[row]
+				}
+			}
+		}
+		for f, values := range b.Features {
+			for row, v := range values {
+				if weights[row] == 0 || math.IsNaN(v) {
+					continue
+				}
+				if totals[f] += weights[row]; len(levels[f]) > 0 {
+					levels[f][int(v)] += weights[row]
+				} else {
+					fill[f] += weights[row] / totals[f] * (v - fill[f])
+				}
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	for f, column := range columns {
+		if totals[f] == 0 {
+			return nil, fmt.Errorf("column %q has no value in the training rows to impute from; list it in data.ignore", column.Name)
+		}
+		if len(levels[f]) > 0 {
+			fill[f] = float64(slices.Index(levels[f], slices.Max(levels[f])))
+		}
+	}
+	return fill, nil
+}
+
+// Apply returns source with its missing features filled in.
+func (f Fill) Apply(source tasks.Source) tasks.Source { return filled{source, f} }
+
+type filled struct {
+	tasks.Source
+	fill Fill
+}
+
+func (s filled) Scan(ctx context.Context, visit func(*tasks.Batch) error) error {
+	copies := make([][]float64, len(s.fill))
+	return s.Source.Scan(ctx, func(b *tasks.Batch) error {
+		whole := *b
+		whole.Features = slices.Clone(b.Features)
+		for f, values := range b.Features {
+			if !slices.ContainsFunc(values, math.IsNaN) {
+				continue
+			}
+			copies[f] = append(copies[f][:0], values...)
+			for row, v := range values {
+				if math.IsNaN(v) {
+					copies[f][row] = s.fill[f]
+				}
+			}
+			whole.Features[f] = copies[f]
+		}
+		return visit(&whole)
+	})
+}

@@ -1,0 +1,137 @@
+package features
+
+import (
+	"math"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// RowBlocks is a Within that reads the rows where they lie, centring, scaling
+// and weighting them on the way. Its vectors over the rows hold weighted residuals.
+type RowBlocks struct {
+	design *Design
+	sample *rowSample
+	// from and to bound the rows of each of the design's tasks.
+	from, to []int
+	// means holds the means in the data's own units, the target's last.
+	means             []float64
+	reciprocalWeights []float64
+	residual          []float64
+	all               []int
+	gram              linalg.Gram
+}
+
+func (s *rowSample) within(d *Design) Within {
+	b := &RowBlocks{design: d, sample: s, means: make([]float64, (d.Columns+1)*d.Tasks), all: d.AllColumns()}
+	for _, id := range d.TaskIDs {
+		b.from, b.to = append(b.from, s.start[id]), append(b.to, s.start[id+1])
+	}
+	for j := range d.Columns + 1 {
+		for t, id := range d.TaskIDs {
+			b.means[j*d.Tasks+t] = s.Mean(id, j, 0)
+		}
+	}
+	b.residual, b.reciprocalWeights = make([]float64, b.Len()), make([]float64, b.Len())
+	for row, w := range s.weight {
+		if w > 0 {
+			b.reciprocalWeights[row] = 1 / w
+		}
+	}
+	return b
+}
+
+// Len is the length of a vector over the rows.
+func (b *RowBlocks) Len() int { return len(b.sample.weight) }
+
+// Residual sets r to βb − Ax, where x is zero outside columns.
+func (b *RowBlocks) Residual(r, x []float64, beta float64, columns []int) {
+	clear(r)
+	for t, mean := range b.design.Column(b.means, b.design.Columns) {
+		kernel.AxpyCentred(r[b.from[t]:b.to[t]], beta, b.sample.rows.Target[b.from[t]:], mean, b.sample.weight[b.from[t]:])
+	}
+	for _, j := range columns {
+		b.Subtract(r, j, b.design.Column(x, j))
+	}
+}
+
+// Subtract takes column j, times each task's coefficient, from r.
+func (b *RowBlocks) Subtract(r []float64, j int, coefficients []float64) {
+	at, column := j*b.design.Tasks, b.sample.rows.Columns[j]
+	for t, x := range coefficients {
+		if from := b.from[t]; x != 0 {
+			kernel.AxpyCentred(r[from:b.to[t]], -x*b.design.factor[at+t], column[from:], b.means[at+t], b.sample.weight[from:])
+		}
+	}
+}
+
+// Dot sets dst to each task's product of column j with r.
+func (b *RowBlocks) Dot(dst []float64, j int, r []float64) {
+	at, column := j*b.design.Tasks, b.sample.rows.Columns[j]
+	for t, from := range b.from {
+		dst[t] = b.design.factor[at+t] * kernel.DotCentred(column[from:b.to[t]], b.means[at+t], r[from:])
+	}
+}
+
+// SquareNorm returns the weighted sum of squares of the residuals in r.
+func (b *RowBlocks) SquareNorm(r []float64) float64 { return kernel.Dot3(r, r, b.reciprocalWeights) }
+
+// Correlate implements Within.
+func (b *RowBlocks) Correlate(u, x []float64, beta float64, columns []int) float64 {
+	if columns == nil {
+		columns = b.all
+	}
+	b.Residual(b.residual, x, beta, columns)
+	for _, j := range columns {
+		b.Dot(b.design.Column(u, j), j, b.residual)
+	}
+	return b.SquareNorm(b.residual)
+}
+
+// Block lists the rows of one task that have a weight.
+type Block struct {
+	blocks *RowBlocks
+	task   int
+	rows   []int
+	roots  []float64
+}
+
+// Block makes dst the block of task t, reusing its memory.
+func (b *RowBlocks) Block(t int, dst *Block) {
+	*dst = Block{b, t, dst.rows[:0], dst.roots[:0]}
+	for row := b.from[t]; row < b.to[t]; row++ {
+		if w := b.sample.weight[row]; w > 0 {
+			dst.rows, dst.roots = append(dst.rows, row), append(dst.roots, math.Sqrt(w))
+		}
+	}
+}
+
+// Copy writes count rows of column j, starting at from, into dst, stride apart.
+// The column after the last is the target.
+func (k *Block) Copy(dst []float64, stride, j, from, count int) {
+	b := k.blocks
+	at, column, factor := j*b.design.Tasks+k.task, b.sample.column(j), 1.0
+	if j < b.design.Columns {
+		factor = b.design.factor[at]
+	}
+	mean, roots := b.means[at], k.roots[from:from+count]
+	for i, row := range k.rows[from : from+count] {
+		dst[i*stride] = (column[row] - mean) * factor * roots[i]
+	}
+}
+
+// Gram implements Within.
+func (b *RowBlocks) Gram(columns []int, arena *linalg.Arena) linalg.Stack {
+	stack := linalg.NewStack(b.design.Tasks, len(columns), arena)
+	var block Block
+	fill := func(chunk []float64, stride, from, count int) {
+		for i, j := range columns {
+			block.Copy(chunk[i:], stride, j, from, count)
+		}
+	}
+	for t, rows := range b.design.Rows {
+		b.Block(t, &block)
+		stack.Set(t, b.gram.Compute(rows, len(columns), fill))
+	}
+	return stack
+}

@@ -1,0 +1,105 @@
+package features
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/mscra/mscra/tasks"
+)
+
+// Rows holds encoded rows in memory, column by column, task after task.
+type Rows struct {
+	// The rows of task t are Start[t] to Start[t+1]−1.
+	Start   []int
+	Columns [][]float64
+	Target  []float64
+	// Weight is nil when all rows count alike.
+	Weight []float64
+	// Keys holds the columns that splits read.
+	Keys [][]float64
+}
+
+// Materialize reads all rows of source into memory.
+func Materialize(ctx context.Context, source tasks.Source) (*Rows, error) {
+	schema := source.Schema()
+	encoding, n := NewEncoding(schema.Features), schema.TotalRows()
+	if err := CheckSize(float64(n)*float64(encoding.Width()), fmt.Sprintf("%d rows of %d columns", n, encoding.Width())); err != nil {
+		return nil, err
+	}
+	rows := &Rows{
+		Start: make([]int, len(schema.Tasks)+1), Columns: newColumns(encoding.Width(), n), Keys: newColumns(len(schema.Keys), n),
+		Target: make([]float64, n), Weight: make([]float64, n),
+	}
+	for t, count := range schema.Rows {
+		rows.Start[t+1] = rows.Start[t] + count
+	}
+	var places []int
+	scatter := func(dst, src []float64) {
+		for r, v := range src {
+			dst[places[r]] = v
+		}
+	}
+	err := source.Scan(ctx, func(b *tasks.Batch) error {
+		places = places[:0]
+		for r, t := range b.Task {
+			places = append(places, rows.Start[t]+b.Rank[r])
+			rows.Weight[places[r]] = 1
+		}
+		scatter(rows.Target, b.Target)
+		scatter(rows.Weight, b.Weight)
+		for k, key := range b.Keys {
+			scatter(rows.Keys[k], key)
+		}
+		for f, feature := range schema.Features {
+			from, _ := encoding.Span(f)
+			if len(feature.Levels) == 0 {
+				scatter(rows.Columns[from], b.Features[f])
+				continue
+			}
+			for r, level := range b.Features[f] {
+				if level >= 0 {
+					rows.Columns[from+int(level)][places[r]] = 1
+				}
+			}
+		}
+		return ctx.Err()
+	})
+	return rows, err
+}
+
+func newColumns(count, rows int) [][]float64 {
+	columns, values := make([][]float64, count), make([]float64, count*rows)
+	for j := range columns {
+		columns[j] = values[j*rows:][:rows:rows]
+	}
+	return columns
+}
+
+// Batch returns the rows as one batch that shares their memory. Its features are the encoded columns.
+func (r *Rows) Batch() *tasks.Batch {
+	b := &tasks.Batch{
+		Task: make([]int32, len(r.Target)), Rank: make([]int, len(r.Target)),
+		Target: r.Target, Weight: r.Weight, Features: r.Columns, Keys: r.Keys,
+	}
+	for t, start := range r.Start[:len(r.Start)-1] {
+		for row := start; row < r.Start[t+1]; row++ {
+			b.Task[row], b.Rank[row] = int32(t), row-start
+		}
+	}
+	return b
+}
+
+// Sample returns the rows that keep accepts, or all if it is nil, without copying them.
+func (r *Rows) Sample(keep func(row int) bool) Sample {
+	weight := make([]float64, len(r.Target))
+	for row := range weight {
+		switch {
+		case keep != nil && !keep(row):
+		case r.Weight == nil:
+			weight[row] = 1
+		default:
+			weight[row] = r.Weight[row]
+		}
+	}
+	return newRowSample(r, r.Start, weight)
+}

@@ -1,0 +1,98 @@
+package features
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// rowSample is a Sample in which the rows left out have weight zero, so that
+// every split and fold shares one copy of the data.
+type rowSample struct {
+	rows   *Rows
+	start  []int
+	weight []float64
+	tasks  []rowTask
+	// offsets gives each mean less the task's first value, at column·tasks + task.
+	offsets func() []float64
+}
+
+type rowTask struct {
+	first, rows int
+	weight      float64
+}
+
+func newRowSample(rows *Rows, start []int, weight []float64) *rowSample {
+	s := &rowSample{rows: rows, start: start, weight: weight, tasks: make([]rowTask, len(start)-1)}
+	for t := range s.tasks {
+		for row := start[t+1] - 1; row >= start[t]; row-- {
+			if task := s.tasks[t]; weight[row] > 0 {
+				s.tasks[t] = rowTask{row, task.rows + 1, task.weight + weight[row]}
+			}
+		}
+	}
+	s.offsets = sync.OnceValue(func() []float64 {
+		offsets := make([]float64, (len(rows.Columns)+1)*len(s.tasks))
+		for j := range len(rows.Columns) + 1 {
+			column := s.column(j)
+			for t, task := range s.tasks {
+				if task.rows > 0 {
+					offsets[j*len(s.tasks)+t] = kernel.DotCentred(s.part(column, t), column[task.first], s.part(weight, t)) / task.weight
+				}
+			}
+		}
+		return offsets
+	})
+	return s
+}
+
+func (s *rowSample) column(j int) []float64 {
+	if j == len(s.rows.Columns) {
+		return s.rows.Target
+	}
+	return s.rows.Columns[j]
+}
+
+func (s *rowSample) part(column []float64, t int) []float64 { return column[s.start[t]:s.start[t+1]] }
+
+func (s *rowSample) Shape() (tasks, columns int) { return len(s.tasks), len(s.rows.Columns) }
+
+func (s *rowSample) Count(t int) (rows int, weight float64) { return s.tasks[t].rows, s.tasks[t].weight }
+
+func (s *rowSample) Mean(t, j int, origin float64) float64 {
+	if s.tasks[t].rows == 0 {
+		return 0
+	}
+	return (s.column(j)[s.tasks[t].first] - origin) + s.offsets()[j*len(s.tasks)+t]
+}
+
+func (s *rowSample) Scatter(t, j int) float64 {
+	return kernel.SquaresCentred(s.part(s.column(j), t), s.Mean(t, j, 0), s.part(s.weight, t))
+}
+
+func (s *rowSample) SquaredError(t int, f Linear) (sum float64) {
+	var buffer, ones [64]float64
+	for i := range ones {
+		ones[i] = 1
+	}
+	for from := s.start[t]; from < s.start[t+1] && s.tasks[t].rows > 0; from += len(buffer) {
+		residual := buffer[:copy(buffer[:], s.rows.Target[from:s.start[t+1]])]
+		for i, j := range f.Columns {
+			kernel.AxpyCentred(residual, -f.Slopes[i], s.rows.Columns[j][from:], f.Centre[i], ones[:])
+		}
+		sum += kernel.SquaresCentred(residual, f.Level, s.weight[from:])
+	}
+	return sum
+}
+
+func (s *rowSample) Merged() Sample { return newRowSample(s.rows, []int{0, len(s.weight)}, s.weight) }
+
+func (s *rowSample) Reweighted(factors []float64) Sample {
+	weight := slices.Clone(s.weight)
+	for t, factor := range factors {
+		linalg.Scale(s.part(weight, t), factor)
+	}
+	return newRowSample(s.rows, s.start, weight)
+}
