@@ -1,0 +1,57 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/mscra/mscra/features"
+)
+
+// Coefficients holds one linear function per task, in the data's own units.
+// Each is stored about Centre, so that a column near 10⁹ loses no digits.
+type Coefficients struct {
+	// Columns lists the encoded columns in use, in order, and Centre a value for each.
+	Columns []int     `json:"columns"`
+	Centre  []float64 `json:"centre"`
+	// Tasks lists, in order, the tasks that had training rows.
+	Tasks []int `json:"tasks"`
+	// Levels holds each task's prediction at Centre, and Slopes its slopes, task after task.
+	Levels []float64 `json:"levels"`
+	Slopes []float64 `json:"slopes"`
+	// MeanLevel and MeanSlopes are the mean over those tasks, which serves every other task.
+	MeanLevel  float64   `json:"mean_level"`
+	MeanSlopes []float64 `json:"mean_slopes"`
+}
+
+// Of returns the function of a task, and whether training saw the task.
+func (c *Coefficients) Of(task int) (f features.Linear, seen bool) {
+	f = features.Linear{Columns: c.Columns, Centre: c.Centre, Slopes: c.MeanSlopes, Level: c.MeanLevel}
+	t, seen := slices.BinarySearch(c.Tasks, task)
+	if seen {
+		f.Level, f.Slopes = c.Levels[t], c.Slopes[t*len(c.Columns):][:len(c.Columns)]
+	}
+	return f, seen
+}
+
+// Unscale turns a solution in the design's coordinates, zero outside columns, into
+// Coefficients. It takes over intercepts, one for each task.
+func Unscale(design *features.Design, x, intercepts []float64, columns []int) Coefficients {
+	c := Coefficients{
+		Columns: columns, Centre: pick(design.Centre, columns), Tasks: design.TaskIDs, Levels: intercepts,
+		Slopes: make([]float64, design.Tasks*len(columns)), MeanSlopes: make([]float64, len(columns)),
+	}
+	for i, j := range columns {
+		for t, coefficient := range design.Column(x, j) {
+			slope, level := design.Unscale(t, j, coefficient)
+			c.Slopes[t*len(columns)+i] = slope
+			c.Levels[t] += level
+			c.MeanSlopes[i] += slope
+		}
+		c.MeanSlopes[i] /= float64(design.Tasks)
+	}
+	for t, level := range c.Levels {
+		c.MeanLevel += level
+		c.Levels[t] += design.TargetCentre
+	}
+	c.MeanLevel = c.MeanLevel/float64(design.Tasks) + design.TargetCentre
+	return c
+}

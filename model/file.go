@@ -1,0 +1,112 @@
+package model
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/mscra/mscra/internal/atomicfile"
+)
+
+const fileFormat = "mscra-model"
+
+// FormatVersion is the newest version of the model file; Read opens it and every earlier one.
+const FormatVersion = 1
+
+type header struct {
+	Format  string `json:"format"`
+	Version int    `json:"format_version"`
+}
+
+type file struct {
+	header
+	*Model
+}
+
+// Save writes the model to path, whole or not at all.
+func (m *Model) Save(path string) error {
+	if err := m.validate(); err != nil {
+		return fmt.Errorf("cannot save the model to %s: %w", path, err)
+	}
+	return atomicfile.Write(path, func(w io.Writer) error {
+		return json.NewEncoder(w).Encode(file{header{fileFormat, FormatVersion}, m})
+	})
+}
+
+// Load opens a model that Save wrote.
+func Load(path string) (*Model, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the model: %w", err)
+	}
+	m, err := Read(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, nil
+}
+
+// Read decodes the content of a model file.
+func Read(data []byte) (*Model, error) {
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	var head header
+	err := json.Unmarshal(data, &head)
+	switch {
+	case err != nil && bytes.Contains(data[:min(len(data), 100)], []byte(fileFormat)):
+		return nil, fmt.Errorf("the model file is truncated or damaged: %w", err)
+	case head.Format != fileFormat || head.Version < 1:
+		return nil, errors.New("this is not an mscra model file, or it is truncated")
+	case head.Version > FormatVersion:
+		return nil, fmt.Errorf("the model has format version %d, and this mscra reads up to %d; upgrade mscra", head.Version, FormatVersion)
+	}
+	content := file{Model: &Model{}}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	if err = decoder.Decode(&content); err == nil {
+		err = content.validate()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the model file is damaged: %w", err)
+	}
+	return content.Model, nil
+}
+
+func (m *Model) validate() error {
+	c, width := &m.Coefficients, m.encoding().Width()
+	switch k := len(c.Columns); {
+	case len(m.Tasks) == 0:
+		return errors.New("it lists no tasks")
+	case len(c.Centre) != k || len(c.MeanSlopes) != k || len(c.Levels) != len(c.Tasks) || len(c.Slopes) != k*len(c.Tasks):
+		return errors.New("the lengths of its coefficient arrays disagree")
+	case !ascendingBelow(c.Columns, width) || !ascendingBelow(c.Tasks, len(m.Tasks)):
+		return errors.New("its coefficients name a column or task that it does not have")
+	case m.Fill != nil && len(m.Fill) != len(m.Features):
+		return fmt.Errorf("it has %d fill values for %d features", len(m.Fill), len(m.Features))
+	}
+	names := slices.Concat(m.Tasks, []string{m.Task, m.Target}, m.encoding().Names())
+	if i := slices.IndexFunc(names, func(name string) bool { return !utf8.ValidString(name) }); i >= 0 {
+		return fmt.Errorf("the name %q is not valid UTF-8", names[i])
+	}
+	for f, fill := range m.Fill {
+		if levels := len(m.Features[f].Levels); levels > 0 && !(fill >= 0 && fill < float64(levels)) {
+			return fmt.Errorf("the fill value of %q is not one of its levels", m.Features[f].Name)
+		}
+	}
+	return nil
+}
+
+func ascendingBelow(indices []int, limit int) bool {
+	previous := -1
+	for _, index := range indices {
+		if index <= previous || index >= limit {
+			return false
+		}
+		previous = index
+	}
+	return true
+}

@@ -1,0 +1,199 @@
+package model
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/kernel"
+)
+
+// layout tells which group each entry of a coefficient vector belongs to.
+// Column j of task t is at j·tasks + t.
+type layout struct {
+	tasks, columns, groups int
+	// members lists each group's columns, and owner each column's group. Both
+	// are nil when group t is task t.
+	members [][]int
+	owner   []int
+}
+
+func newLayout(design *features.Design, groups features.Groups) (layout, error) {
+	l := layout{tasks: design.Tasks, columns: design.Columns, groups: design.Tasks}
+	if groups.Columns == nil {
+		if design.TaskIDs[design.Tasks-1] >= len(groups.Names) {
+			return l, errors.New("groups by task need a name for every task")
+		}
+		return l, nil
+	}
+	if len(groups.Names) != len(groups.Columns) {
+		return l, fmt.Errorf("%d names for %d groups", len(groups.Names), len(groups.Columns))
+	}
+	l.groups, l.members, l.owner = len(groups.Columns), make([][]int, len(groups.Columns)), slices.Repeat([]int{-1}, design.Columns)
+	for g, columns := range groups.Columns {
+		for _, j := range columns {
+			if j < 0 || j >= design.Columns || l.owner[j] >= 0 {
+				return l, fmt.Errorf("column %d of group %q is out of range or in two groups", j, groups.Names[g])
+			}
+			l.owner[j] = g
+		}
+		if l.members[g] = columns; !slices.IsSorted(columns) {
+			l.members[g] = slices.Sorted(slices.Values(columns))
+		}
+	}
+	if j := slices.Index(l.owner, -1); j >= 0 {
+		return l, fmt.Errorf("column %d is in no group", j)
+	}
+	return l, nil
+}
+
+func (l layout) byTask() bool { return l.members == nil }
+
+func (l layout) size() int { return l.tasks * l.columns }
+
+func (l layout) column(vector []float64, j int) []float64 { return vector[j*l.tasks:][:l.tasks] }
+
+// products returns each group's inner product of a and b.
+func (l layout) products(a, b []float64) []float64 {
+	sums := make([]float64, l.groups)
+	for j := range l.columns {
+		switch {
+		case l.byTask():
+			kernel.MulAdd(sums, l.column(a, j), l.column(b, j))
+		case l.tasks == 1:
+			sums[l.owner[j]] += a[j] * b[j]
+		default:
+			sums[l.owner[j]] += kernel.Dot(l.column(a, j), l.column(b, j))
+		}
+	}
+	return sums
+}
+
+func (l layout) norms(x []float64) []float64 {
+	norms := l.products(x, x)
+	for g, square := range norms {
+		norms[g] = math.Sqrt(square)
+	}
+	return norms
+}
+
+// scale sets dst to src times the factor of each entry's group.
+func (l layout) scale(dst, src, factors []float64) {
+	for j := range l.columns {
+		to, from := l.column(dst, j), l.column(src, j)
+		if l.byTask() {
+			for t, v := range from {
+				to[t] = v * factors[t]
+			}
+			continue
+		}
+		factor := factors[l.owner[j]]
+		for t, v := range from {
+			to[t] = v * factor
+		}
+	}
+}
+
+// fill sets each entry of dst to the value of its group.
+func (l layout) fill(dst, values []float64) {
+	for j := range l.columns {
+		if l.byTask() {
+			copy(l.column(dst, j), values)
+		} else {
+			setAll(l.column(dst, j), values[l.owner[j]])
+		}
+	}
+}
+
+// each visits the entries of group g, as column and task.
+func (l layout) each(g int, visit func(j, t int)) {
+	if l.byTask() {
+		for j := range l.columns {
+			visit(j, g)
+		}
+		return
+	}
+	for _, j := range l.members[g] {
+		for t := range l.tasks {
+			visit(j, t)
+		}
+	}
+}
+
+// columnsOf returns, in order, the columns that the chosen groups touch.
+func (l layout) columnsOf(chosen func(g int) bool) []int {
+	anyTask := false
+	for g := 0; l.byTask() && g < l.groups && !anyTask; g++ {
+		anyTask = chosen(g)
+	}
+	columns := []int{}
+	for j := range l.columns {
+		if anyTask || !l.byTask() && chosen(l.owner[j]) {
+			columns = append(columns, j)
+		}
+	}
+	return columns
+}
+
+// restrict returns the layout of the given columns, and which group each of its groups is.
+func (l layout) restrict(columns []int) (part layout, groups []int) {
+	part = layout{tasks: l.tasks, columns: len(columns)}
+	if l.byTask() {
+		for t := range l.tasks {
+			groups = append(groups, t)
+		}
+		part.groups = l.tasks
+		return part, groups
+	}
+	index := map[int]int{}
+	part.members = [][]int{}
+	for i, j := range columns {
+		local, seen := index[l.owner[j]]
+		if !seen {
+			local = len(groups)
+			index[l.owner[j]], groups, part.members = local, append(groups, l.owner[j]), append(part.members, nil)
+		}
+		part.owner, part.members[local] = append(part.owner, local), append(part.members[local], i)
+	}
+	part.groups = len(groups)
+	return part, groups
+}
+
+// gather copies the given columns of full into part, and scatter copies them back.
+func (l layout) gather(part, full []float64, columns []int) []float64 {
+	for i, j := range columns {
+		copy(l.column(part, i), l.column(full, j))
+	}
+	return part
+}
+
+func (l layout) scatter(full, part []float64, columns []int) {
+	for i, j := range columns {
+		copy(l.column(full, j), l.column(part, i))
+	}
+}
+
+func setAll(x []float64, value float64) {
+	for i := range x {
+		x[i] = value
+	}
+}
+
+func pick(values []float64, indices []int) []float64 {
+	picked := make([]float64, len(indices))
+	for i, index := range indices {
+		picked[i] = values[index]
+	}
+	return picked
+}
+
+func maxAbs(x []float64) (largest float64) {
+	for _, v := range x {
+		if v := math.Abs(v); v > largest {
+			largest = v
+		}
+	}
+	return largest
+}

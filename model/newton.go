@@ -1,0 +1,195 @@
+package model
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/internal/kernel"
+)
+
+// Newton's method on one scale sᵢ ≥ 0 per group. Since ω‖x‖ is the least value
+// of (‖x‖²/s + ω²s)/2, the problem becomes the smooth convex one
+//
+//	minimize f(s) = −½cᵀ(H + diag(1/s))⁻¹c + ½Σ ωᵢ²sᵢ,
+//
+// with gradient (ωᵢ² − ‖uᵢ‖²)/2, where u = c − Hx = x/s. Badly scaled or
+// collinear columns do not slow it, as they do first-order methods.
+
+const (
+	maxNewtonSteps = 100
+	// entryScale, over its curvature, is the scale at which a group enters: all
+	// but zero, yet large enough for its row of the Hessian to keep some digits.
+	entryScale = 1e-7
+)
+
+type newton struct {
+	*system
+	omega, curvatures []float64
+	frozen            float64
+	x, u, residual    []float64
+
+	// The last point evaluated. An unpenalized group's scale is infinite.
+	scales, uNorms []float64
+	value, slack   float64
+}
+
+func (s *solver) newton(ctx context.Context, it *iterate, omega []float64, columns []int, tolerance float64) (steps int, err error) {
+	sys := &s.system
+	if err := sys.restrict(s.quadratic, columns); err != nil {
+		return 0, err
+	}
+	s.arena.Reset()
+	n := &newton{
+		system: sys, omega: pick(omega, sys.groupIDs), frozen: sys.frozen(),
+		x: s.arena.Floats(sys.size()), u: s.arena.Floats(sys.size()), residual: s.arena.Floats(sys.size()),
+	}
+	n.evaluate(n.start(s.gather(n.x, it.x, columns), s.gather(n.u, it.u, columns)))
+	damping, previous := minDamping, math.Inf(1)
+	for ; steps < maxNewtonSteps && ctx.Err() == nil; steps++ {
+		violation := n.violation()
+		// Near the optimum each step squares the error, until rounding stops it.
+		if violation <= tolerance || violation < 1e-7 && violation > previous/2 {
+			break
+		}
+		previous = violation
+		n.admit(tolerance)
+		if !n.step(&damping) {
+			break
+		}
+	}
+	s.nullSpaces.leastNorm(sys, n.x, n.omega)
+	s.scatter(it.x, n.x, columns)
+	return steps + 1, ctx.Err()
+}
+
+// start takes the scales from x, and estimates those of the groups that should enter.
+func (n *newton) start(x, u []float64) []float64 {
+	scales, uNorms := n.norms(x), n.norms(u)
+	for g, w := range n.omega {
+		h := n.q.curvature(n.groupIDs[g])
+		n.curvatures = append(n.curvatures, h)
+		switch {
+		case w == 0:
+			scales[g] = math.Inf(1)
+		case scales[g] > 0:
+			scales[g] /= w
+		case uNorms[g] > w:
+			scales[g] = (uNorms[g]/w - 1) / h
+		}
+	}
+	return scales
+}
+
+// evaluate solves for x at the given scales.
+func (n *newton) evaluate(scales []float64) {
+	shifts, inverses, kept := make([]float64, n.groups), make([]float64, n.groups), make([]float64, n.groups)
+	penalty := 0.0
+	for g, scale := range scales {
+		if shifts[g] = n.frozen; scale > 0 {
+			shifts[g], inverses[g], kept[g] = 1/scale, 1/scale, 1
+			if n.omega[g] > 0 {
+				penalty += n.omega[g] * n.omega[g] * scale
+			}
+		}
+	}
+	n.factor(shifts)
+	clear(n.x)
+	copy(n.residual, n.c)
+	cSquare := kernel.Dot(n.c, n.c)
+	for range 3 {
+		n.solveAdd(n.x, n.residual)
+		n.scale(n.x, n.x, kept)
+		n.multiply(n.u, n.x)
+		for i, c := range n.c {
+			n.u[i] = c - n.u[i]
+		}
+		n.scale(n.residual, n.x, inverses)
+		for i, u := range n.u {
+			n.residual[i] = u - n.residual[i]
+		}
+		if slices.Contains(kept, 0) {
+			n.scale(n.residual, n.residual, kept)
+		}
+		if kernel.Dot(n.residual, n.residual) <= 1e-27*cSquare {
+			break
+		}
+	}
+	// x/s has no cancellation, unlike c − Hx.
+	kernel.Axpy(n.u, -1, n.residual)
+	explained := kernel.Dot(n.c, n.x) + kernel.Dot(n.x, n.residual)
+	n.scales, n.uNorms = scales, n.norms(n.u)
+	n.value, n.slack = (penalty-explained)/2, 1e-13*math.Abs(explained)
+}
+
+// violation returns the largest relative error in the optimality conditions.
+func (n *newton) violation() (worst float64) {
+	for g, w := range n.omega {
+		if excess := n.uNorms[g]/w - 1; w > 0 && (n.scales[g] > 0 || excess > 0) {
+			worst = max(worst, math.Abs(excess))
+		}
+	}
+	return worst
+}
+
+// admit lifts the zero groups that want to enter, so that the Hessian includes them.
+func (n *newton) admit(tolerance float64) {
+	scales := slices.Clone(n.scales)
+	for g, w := range n.omega {
+		if scales[g] == 0 && n.uNorms[g] > w*(1+tolerance/2) {
+			scales[g] = entryScale / n.curvatures[g]
+		}
+	}
+	if !slices.Equal(scales, n.scales) {
+		n.evaluate(scales)
+	}
+}
+
+// step takes one damped step, and reports whether it found a point as good.
+func (n *newton) step(damping *float64) bool {
+	scales, value := n.scales, n.value
+	direction, slope := n.direction(damping)
+	for length := 1.0; length > 1e-6 && slope < 0; length /= 3 {
+		trial := slices.Clone(scales)
+		for g, d := range direction {
+			trial[g] = max(0, trial[g]+length*d)
+		}
+		if n.evaluate(trial); n.value <= value+1e-4*length*slope+n.slack {
+			if length == 1 {
+				*damping = max(*damping/30, minDamping)
+			}
+			return true
+		}
+		*damping = min(max(*damping*10, 1e-4), 1)
+	}
+	n.evaluate(scales)
+	return false
+}
+
+// direction returns a step that keeps the scales nonnegative, and f's slope along it.
+func (n *newton) direction(damping *float64) (direction []float64, slope float64) {
+	var moving []int
+	var descent, secular []float64
+	for g, w := range n.omega {
+		if u := n.uNorms[g]; w > 0 && n.scales[g] > 0 {
+			// Newton's method on 1/‖u‖ = 1/ω, which is nearly linear in s, takes far
+			// fewer steps than on the gradient; but its step need not descend.
+			moving, descent, secular = append(moving, g), append(descent, (u-w)*(u+w)/2), append(secular, (u-w)*u*u/w)
+		}
+	}
+	h := n.hessian(moving)
+	scales := pick(n.scales, moving)
+	direction = make([]float64, n.groups)
+	for ; *damping < 1e6; *damping *= 100 {
+		for _, target := range [][]float64{secular, descent} {
+			step, solved := boundedStep(h, *damping, target, scales)
+			if slope = -kernel.Dot(descent, step); solved && slope < 0 {
+				for i, g := range moving {
+					direction[g] = step[i]
+				}
+				return direction, slope
+			}
+		}
+	}
+	return direction, 0
+}

@@ -1,0 +1,168 @@
+package model
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/kernel"
+)
+
+// quadratic is the smooth part of the objective, ½xᵀHx − cᵀx + ½‖b‖², once the
+// intercepts are minimized out. What they leave of a task's mean error eₜ costs ½κₜeₜ²:
+// κₜ is nₜ without intercepts, 0 for free ones, and nₜγ₀/(nₜ + γ₀) for pooled ones.
+// Pooled intercepts also share a mean, which couples the tasks.
+type quadratic struct {
+	layout
+	design         *features.Design
+	pooling, ridge float64
+	// kappa is nil for free intercepts; kappaSum is zero unless they are pooled.
+	kappa    []float64
+	kappaSum float64
+
+	c []float64
+	// atZero is the misfit of x = 0.
+	atZero       misfit
+	ones, errors []float64
+	all          []int
+	// squares caches groupSquare.
+	squares []float64
+}
+
+// misfit holds sums of squares at some x.
+type misfit struct {
+	// data is ‖Ax − b‖²; total adds twice the quadratic penalties.
+	data, total float64
+}
+
+func newQuadratic(design *features.Design, groups layout, shrinkage Shrinkage) *quadratic {
+	q := &quadratic{
+		layout: groups, design: design, ridge: shrinkage.Ridge, c: make([]float64, groups.size()),
+		ones: slices.Repeat([]float64{1}, design.Tasks), errors: make([]float64, design.Tasks),
+		squares: slices.Repeat([]float64{-1}, groups.groups), all: design.AllColumns(),
+	}
+	if design.Tasks > 1 {
+		q.pooling = shrinkage.Pooling
+	}
+	if gamma := shrinkage.InterceptPooling; !design.Intercept {
+		q.kappa = design.Weight
+	} else if gamma > 0 && design.Tasks > 1 {
+		for _, n := range design.Weight {
+			q.kappa = append(q.kappa, n/(1+n/gamma))
+		}
+		q.kappaSum = q.sum(q.kappa)
+	}
+	q.atZero = q.correlate(q.c, make([]float64, q.size()), 1, nil)
+	return q
+}
+
+func (q *quadratic) sum(column []float64) float64 { return kernel.Dot(column, q.ones) }
+
+// meanErrors sets errors to each task's eₜ, and returns the shared intercept.
+func (q *quadratic) meanErrors(x []float64, beta float64, columns []int) (shared float64) {
+	clear(q.errors)
+	if q.tasks == 1 && len(columns) == q.columns {
+		q.errors[0] = kernel.Dot(q.design.Mean, x)
+	} else {
+		for _, j := range columns {
+			kernel.MulAdd(q.errors, q.column(q.design.Mean, j), q.column(x, j))
+		}
+	}
+	for t, fitted := range q.errors {
+		q.errors[t] = beta*q.design.TargetMean[t] - fitted
+	}
+	if q.kappaSum > 0 {
+		shared = kernel.Dot(q.kappa, q.errors) / q.kappaSum
+		kernel.Axpy(q.errors, -shared, q.ones)
+	}
+	return shared
+}
+
+// correlate sets u = βc − Hx, for β 0 or 1. If columns is not nil, x must be
+// zero outside them, and only their part of u is valid.
+func (q *quadratic) correlate(u, x []float64, beta float64, columns []int) misfit {
+	within := q.design.Correlate(u, x, beta, columns)
+	fit := misfit{within, within}
+	if columns == nil {
+		columns = q.all
+	}
+	if q.kappa != nil {
+		q.meanErrors(x, beta, columns)
+		for t, e := range q.errors {
+			q.errors[t] = q.kappa[t] * e
+			fit.total += q.errors[t] * e
+			fit.data += q.errors[t] * q.errors[t] / q.design.Weight[t]
+		}
+		if q.tasks == 1 && len(columns) == q.columns {
+			kernel.Axpy(u, q.errors[0], q.design.Mean)
+		} else {
+			for _, j := range columns {
+				kernel.MulAdd(q.column(u, j), q.errors, q.column(q.design.Mean, j))
+			}
+		}
+	}
+	if q.pooling > 0 || q.ridge > 0 {
+		for _, j := range columns {
+			fit.total += q.addShrinkage(q.column(u, j), -1, q.column(x, j))
+		}
+	}
+	return fit
+}
+
+// addShrinkage adds sign times the quadratic penalties' gradient at one column x
+// to y, and returns twice their value.
+func (q *quadratic) addShrinkage(y []float64, sign float64, x []float64) (value float64) {
+	if q.pooling > 0 {
+		mean := q.sum(x) / float64(q.tasks)
+		kernel.AxpyCentred(y, sign*q.pooling, x, mean, q.ones)
+		value = q.pooling * kernel.SquaresCentred(x, mean, q.ones)
+	}
+	if q.ridge > 0 {
+		kernel.Axpy(y, sign*q.ridge, x)
+		value += q.ridge * kernel.Dot(x, x)
+	}
+	return value
+}
+
+// diagonal returns the data's part of H's diagonal at column j of task t.
+func (q *quadratic) diagonal(j, t int) float64 {
+	h := q.design.Diagonal(j)[t]
+	if q.kappa != nil {
+		mean := q.design.Mean[j*q.tasks+t]
+		h += q.kappa[t] * mean * mean
+	}
+	return h
+}
+
+// groupSquare sums H's diagonal over group g.
+func (q *quadratic) groupSquare(g int) float64 {
+	if q.squares[g] < 0 {
+		q.squares[g] = 0
+		q.each(g, func(j, t int) { q.squares[g] += q.diagonal(j, t) + q.pooling + q.ridge })
+	}
+	return q.squares[g]
+}
+
+// curvature is the mean of H's diagonal over group g.
+func (q *quadratic) curvature(g int) float64 {
+	entries := q.columns
+	if !q.byTask() {
+		entries = q.tasks * len(q.members[g])
+	}
+	return q.groupSquare(g) / float64(max(entries, 1))
+}
+
+// noise bounds the rounding error in the norm of group g's part of c − Hx.
+func (q *quadratic) noise(g int) float64 {
+	return 2e-14 * math.Sqrt(q.groupSquare(g)) * math.Sqrt(q.atZero.total)
+}
+
+// intercepts returns each task's intercept in the design's coordinates.
+func (q *quadratic) intercepts(x []float64, columns []int) []float64 {
+	shared := q.meanErrors(x, 1, columns)
+	intercepts := slices.Clone(q.errors)
+	for t, kappa := range q.kappa {
+		intercepts[t] = shared + q.errors[t]*(1-kappa/q.design.Weight[t])
+	}
+	return intercepts
+}
