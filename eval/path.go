@@ -1,0 +1,106 @@
+package eval
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// path is the trials at one pooling, by falling λ.
+type path struct {
+	criterion Criterion
+	trials    []Trial
+	best      int
+	// cutShort tells that the grid ended, even extended, while the score still fell.
+	cutShort bool
+}
+
+// improves reports whether a cost beats another by more than the solves' own error.
+func improves(cost, than float64, criterion Criterion) bool {
+	if criterion == CV {
+		return cost < than*(1-1e-5)
+	}
+	return cost < than-1e-2
+}
+
+// walk follows the λ grid down until the score has stopped improving and the
+// residual has nothing left to give. If it has, the grid is extended to twice its length.
+func (t *tuner) walk(ctx context.Context, criterion Criterion) (*path, error) {
+	largest, err := t.full.LambdaMax(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// Steps past the best are cheap while the columns are few, and dear when they are many.
+	patience := 6
+	if t.design.Columns > 100 {
+		if patience = 3; criterion != CV {
+			patience = 1
+		}
+	}
+	patience = int(math.Ceil(float64(patience) * max(1, float64(t.PathLength-1)/-math.Log10(t.MinRatio)/8)))
+	p, ruledOut := &path{criterion: criterion}, 0
+	for step := range 2 * t.PathLength {
+		trial, err := t.try(ctx, largest*math.Pow(t.MinRatio, float64(step)/float64(t.PathLength-1)), criterion)
+		if err != nil {
+			return nil, err
+		}
+		t.add(p, trial)
+		if ruledOut++; !math.IsInf(t.cost(trial), 1) {
+			ruledOut = 0
+		}
+		stale, spent := step-p.best, trial.exhausted || trial.saturated
+		if largest == 0 || ruledOut == 3 || spent && (stale >= patience || stale > 0 && step+1 >= t.PathLength) {
+			break
+		}
+		p.cutShort = step+1 == 2*t.PathLength && stale == 0
+	}
+	if math.IsInf(t.cost(p.trials[p.best]), 1) {
+		return nil, fmt.Errorf("no model on the path can be chosen: the sparsest has %d groups, too many for max_groups or for the rows", len(p.trials[0].Groups))
+	}
+	return p, t.approachLimit(ctx, p)
+}
+
+// add inserts a trial. Of equally good ones, that of the largest λ is the best.
+func (t *tuner) add(p *path, trial Trial) {
+	p.trials = append(p.trials, trial)
+	slices.SortStableFunc(p.trials, func(a, b Trial) int { return cmp.Compare(b.Lambda, a.Lambda) })
+	p.best = 0
+	for i, trial := range p.trials {
+		if improves(t.cost(trial), t.cost(p.trials[p.best]), p.criterion) {
+			p.best = i
+		}
+	}
+}
+
+// approachLimit bisects where the grid jumps from fewer groups than MaxGroups to more.
+func (t *tuner) approachLimit(ctx context.Context, p *path) error {
+	for range 6 {
+		over := slices.IndexFunc(p.trials, func(trial Trial) bool { return len(trial.Groups) > t.MaxGroups })
+		if t.MaxGroups == 0 || over < 1 || len(p.trials[over-1].Groups) == t.MaxGroups {
+			break
+		}
+		trial, err := t.try(ctx, math.Sqrt(p.trials[over-1].Lambda)*math.Sqrt(p.trials[over].Lambda), p.criterion)
+		if err != nil {
+			return err
+		}
+		t.add(p, trial)
+	}
+	return nil
+}
+
+// choose applies the selection rule, and warns of a choice at an end of the grid.
+func (t *tuner) choose(p *path) int {
+	chosen := p.best
+	if best := p.trials[p.best]; t.OneStandardError && p.criterion == CV {
+		chosen = slices.IndexFunc(p.trials, func(trial Trial) bool { return t.cost(trial) <= float64(best.Score+best.StandardError) })
+	}
+	switch {
+	case chosen == 0 && p.trials[0].Lambda > 0:
+		t.warn("tuning chose the largest lambda: no penalized group improved the score enough")
+	case chosen == p.best && p.cutShort:
+		t.warn("tuning chose the smallest lambda of the extended grid; lower fit.min_ratio to look further")
+	}
+	return chosen
+}

@@ -1,0 +1,208 @@
+package results
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/mscra/mscra/eval"
+)
+
+// Summary is the content of summary.json.
+type Summary struct {
+	FormatVersion int    `json:"format_version"`
+	Version       string `json:"mscra_version"`
+	RunID         string `json:"run_id,omitempty"`
+	Tasks         int    `json:"n_tasks"`
+	Rows          int    `json:"n_rows"`
+	Features      int    `json:"n_features"`
+	// Notes tells what reading the data left out or assumed.
+	Notes []string `json:"notes,omitempty"`
+	// The embedded Aggregate is that of the setting with the least test MSE. A sweep lists them all in Settings.
+	Aggregate
+	Settings []Aggregate `json:"settings,omitempty"`
+	Splits   []Split     `json:"splits"`
+}
+
+// Aggregate sums up the splits of one setting.
+type Aggregate struct {
+	Setting   string       `json:"setting,omitempty"`
+	Mean      Figures      `json:"mean"`
+	Std       Figures      `json:"std"`
+	Converged bool         `json:"converged"`
+	Baselines []Comparison `json:"baselines,omitempty"`
+	// Selection gives the share of splits that chose each group, and Stability the mean share of subsamples.
+	Selection []Frequency            `json:"selection"`
+	Stability []Frequency            `json:"stability,omitempty"`
+	Recovery  *eval.Recovery         `json:"recovery,omitempty"`
+	Metrics   map[string]eval.Number `json:"metrics,omitempty"`
+}
+
+// Figures holds one statistic of each measure over the splits.
+type Figures struct {
+	eval.Score
+	Groups     eval.Number `json:"groups"`
+	FitSeconds eval.Number `json:"fit_seconds"`
+}
+
+// Comparison sets a baseline against the model, split by split.
+type Comparison struct {
+	Name          string      `json:"name"`
+	MSE           eval.Number `json:"test_mse"`
+	Groups        eval.Number `json:"groups"`
+	RelativeError eval.Number `json:"relative_error"`
+	// Difference is the mean of the model's test MSE less the baseline's; below zero, the model is better.
+	Difference    eval.Number `json:"difference"`
+	DifferenceStd eval.Number `json:"difference_std"`
+	// Wins counts the splits on which the model was better, out of Splits.
+	Wins   int `json:"wins"`
+	Splits int `json:"splits"`
+}
+
+// Summarize sums up the run's units.
+func (r *Run) Summarize() *Summary {
+	s := &Summary{
+		FormatVersion: FormatVersion, Version: r.Version, RunID: r.ID, Notes: r.Schema.Notes,
+		Tasks: len(r.Schema.Tasks), Rows: r.Schema.TotalRows(), Features: len(r.Schema.Features),
+	}
+	for i, unit := range r.Units {
+		s.Splits = append(s.Splits, unit.Split)
+		if i > 0 && unit.Setting == r.Units[i-1].Setting {
+			continue
+		}
+		a := aggregate(r.Of(unit.Setting))
+		if i == 0 || a.Mean.MSE < s.Mean.MSE {
+			s.Aggregate = a
+		}
+		if unit.Setting != "" {
+			s.Settings = append(s.Settings, a)
+		}
+	}
+	return s
+}
+
+// WriteJSON writes the summary as summary.json holds it.
+func (s *Summary) WriteJSON(w io.Writer) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", " ")
+	return encoder.Encode(s)
+}
+
+// meanStd returns the mean and the sample standard deviation of the values that are defined.
+func meanStd[T any](items []T, value func(T) eval.Number) (mean, std eval.Number) {
+	var values []float64
+	for _, item := range items {
+		if v := value(item); v.Defined() {
+			values = append(values, float64(v))
+		}
+	}
+	if len(values) == 1 {
+		return eval.Number(values[0]), 0
+	}
+	m, s := stat.MeanStdDev(values, nil)
+	if len(values) == 0 {
+		s = math.NaN()
+	}
+	return eval.Number(m), eval.Number(s)
+}
+
+func aggregate(units []*Unit) Aggregate {
+	a := Aggregate{Setting: units[0].Setting, Converged: true, Baselines: compare(units)}
+	a.Mean.MSE, a.Std.MSE = meanStd(units, func(u *Unit) eval.Number { return u.MSE })
+	a.Mean.RMSE, a.Std.RMSE = meanStd(units, func(u *Unit) eval.Number { return u.RMSE })
+	a.Mean.NMSE, a.Std.NMSE = meanStd(units, func(u *Unit) eval.Number { return u.NMSE })
+	a.Mean.R2, a.Std.R2 = meanStd(units, func(u *Unit) eval.Number { return u.R2 })
+	a.Mean.Groups, a.Std.Groups = meanStd(units, func(u *Unit) eval.Number { return eval.Number(len(u.ActiveGroups)) })
+	a.Mean.FitSeconds, a.Std.FitSeconds = meanStd(units, func(u *Unit) eval.Number { return eval.Number(u.FitSeconds) })
+	selected, stable, metrics := map[string]float64{}, map[string]float64{}, map[string][]eval.Number{}
+	var recoveries []*eval.Recovery
+	for _, unit := range units {
+		a.Converged = a.Converged && unit.Converged
+		for _, group := range unit.ActiveGroups {
+			selected[group]++
+		}
+		for _, f := range unit.Stability {
+			stable[f.Group] += f.Share
+		}
+		for name, value := range unit.Metrics {
+			metrics[name] = append(metrics[name], value)
+		}
+		if unit.Recovery != nil {
+			recoveries = append(recoveries, unit.Recovery)
+		}
+	}
+	a.Selection, a.Stability, a.Metrics = Frequencies(selected, len(units)), Frequencies(stable, len(units)), map[string]eval.Number{}
+	for name, values := range metrics {
+		a.Metrics[name], _ = meanStd(values, func(v eval.Number) eval.Number { return v })
+	}
+	if recoveries != nil {
+		a.Recovery = &eval.Recovery{}
+		a.Recovery.RelativeError, _ = meanStd(recoveries, func(r *eval.Recovery) eval.Number { return r.RelativeError })
+		a.Recovery.Precision, _ = meanStd(recoveries, func(r *eval.Recovery) eval.Number { return r.Precision })
+		a.Recovery.Recall, _ = meanStd(recoveries, func(r *eval.Recovery) eval.Number { return r.Recall })
+		a.Recovery.OracleError, _ = meanStd(recoveries, func(r *eval.Recovery) eval.Number { return r.OracleError })
+		a.Recovery.OracleMSE, _ = meanStd(recoveries, func(r *eval.Recovery) eval.Number { return r.OracleMSE })
+	}
+	return a
+}
+
+// Frequencies divides counts by total, and lists the groups from most to least often chosen.
+func Frequencies(counts map[string]float64, total int) []Frequency {
+	list := []Frequency{}
+	for _, group := range slices.Sorted(maps.Keys(counts)) {
+		list = append(list, Frequency{group, counts[group] / float64(total)})
+	}
+	slices.SortStableFunc(list, func(a, b Frequency) int { return cmp.Compare(b.Share, a.Share) })
+	return list
+}
+
+func compare(units []*Unit) (comparisons []Comparison) {
+	type pair struct {
+		Baseline
+		difference eval.Number
+	}
+	pairs := map[string][]pair{}
+	for _, unit := range units {
+		for _, baseline := range unit.Baselines {
+			if pairs[baseline.Name] == nil {
+				comparisons = append(comparisons, Comparison{Name: baseline.Name})
+			}
+			pairs[baseline.Name] = append(pairs[baseline.Name], pair{baseline, unit.MSE - baseline.MSE})
+		}
+	}
+	for i := range comparisons {
+		c := &comparisons[i]
+		c.MSE, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.MSE })
+		c.Groups, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.Groups })
+		c.RelativeError, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.RelativeError })
+		c.Difference, c.DifferenceStd = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.difference })
+		for _, p := range pairs[c.Name] {
+			if c.Splits++; p.difference < 0 {
+				c.Wins++
+			}
+		}
+	}
+	return comparisons
+}
+
+// Warnings lists each distinct warning of the splits once, with the number of splits that gave it.
+func (s *Summary) Warnings() (warnings []string) {
+	counts := map[string]int{}
+	for _, split := range s.Splits {
+		for _, warning := range split.Warnings {
+			if counts[warning]++; counts[warning] == 1 {
+				warnings = append(warnings, warning)
+			}
+		}
+	}
+	for i, warning := range warnings {
+		warnings[i] = fmt.Sprintf("%s (%d of %d splits)", warning, counts[warning], len(s.Splits))
+	}
+	return warnings
+}

@@ -1,0 +1,89 @@
+package results
+
+import (
+	"strings"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/rowwriter"
+)
+
+// InterceptName stands for the intercept in the table of coefficients.
+const InterceptName = "(intercept)"
+
+type splitRow struct {
+	Setting                                        string
+	Split                                          int
+	NTrain, NTest                                  int
+	TestMSE, TestRMSE, TestNMSE, TestR2            eval.Number
+	Groups                                         int
+	ActiveGroups                                   string
+	Lambda, LambdaRatio, Pooling, InterceptPooling float64
+	Converged                                      bool
+	FitSeconds                                     float64
+}
+
+type taskRow struct {
+	Setting                             string
+	Split                               int
+	Task                                string
+	NTrain, NTest                       int
+	TestMSE, TestRMSE, TestNMSE, TestR2 eval.Number
+}
+
+type coefficientRow struct {
+	Setting       string
+	Split         int
+	Task, Feature string
+	Coefficient   float64
+}
+
+// WriteSplits writes a table with one row for each setting and split. The path's extension picks the format.
+func (r *Run) WriteSplits(path string) error {
+	return rowwriter.Write(path, func(add func(splitRow) bool) {
+		for _, u := range r.Units {
+			if !add(splitRow{
+				u.Setting, u.Split.Split, u.NTrain, u.NTest, u.MSE, u.RMSE, u.NMSE, u.R2, len(u.ActiveGroups), strings.Join(u.ActiveGroups, ", "),
+				u.Lambda, u.LambdaRatio, u.Pooling, u.InterceptPooling, u.Converged, u.FitSeconds,
+			}) {
+				return
+			}
+		}
+	})
+}
+
+// WriteTasks writes a table with each task's errors in each split.
+func (r *Run) WriteTasks(path string) error {
+	return rowwriter.Write(path, func(add func(taskRow) bool) {
+		for _, u := range r.Units {
+			for t, task := range u.Tasks {
+				if !add(taskRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], task.NTrain, task.NTest, task.MSE, task.RMSE, task.NMSE, task.R2}) {
+					return
+				}
+			}
+		}
+	})
+}
+
+// WriteCoefficients writes a table with each task's intercept and its slopes on
+// the chosen columns, in the data's own units.
+func (r *Run) WriteCoefficients(path string) error {
+	names := features.NewEncoding(r.Schema.Features).Names()
+	return rowwriter.Write(path, func(add func(coefficientRow) bool) {
+		for _, u := range r.Units {
+			if u.Coefficients == nil {
+				continue
+			}
+			for _, t := range u.Coefficients.Tasks {
+				f, _ := u.Coefficients.Of(t)
+				more := add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], InterceptName, f.Intercept()})
+				for i := 0; more && i < len(f.Columns); i++ {
+					more = add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], names[f.Columns[i]], f.Slopes[i]})
+				}
+				if !more {
+					return
+				}
+			}
+		}
+	})
+}

@@ -1,0 +1,76 @@
+package eval
+
+import (
+	"encoding/json"
+	"math"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+)
+
+// Number is a float64 that is NaN, and null in JSON, where it is undefined.
+type Number float64
+
+// Undefined returns the Number that stands for no value.
+func Undefined() Number { return Number(math.NaN()) }
+
+// Defined reports whether n is a finite number.
+func (n Number) Defined() bool { return math.Abs(float64(n)) <= math.MaxFloat64 }
+
+// MarshalJSON implements json.Marshaler.
+func (n Number) MarshalJSON() ([]byte, error) {
+	if !n.Defined() {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (n *Number) UnmarshalJSON(data []byte) error {
+	*n = Undefined()
+	return json.Unmarshal(data, (*float64)(n))
+}
+
+// Score is the weighted prediction error on some test rows. NMSE divides MSE by
+// the variance of their targets, and R2 is 1 − NMSE.
+type Score struct {
+	MSE  Number `json:"test_mse"`
+	RMSE Number `json:"test_rmse"`
+	NMSE Number `json:"test_nmse"`
+	R2   Number `json:"test_r2"`
+}
+
+// NoScore returns the score of no rows.
+func NoScore() Score { return newScore(0, 0, 0) }
+
+func newScore(squaredError, weight, variance float64) Score {
+	mse, nmse := squaredError/weight, math.NaN()
+	if variance > 0 {
+		nmse = mse / variance
+	}
+	return Score{Number(mse), Number(math.Sqrt(mse)), Number(nmse), Number(1 - nmse)}
+}
+
+// Evaluate scores coefficients on a sample, over all its rows and for each task.
+func Evaluate(c *model.Coefficients, sample features.Sample) (overall Score, perTask []Score) {
+	taskCount, target := sample.Shape()
+	var sum, total float64
+	for t := range taskCount {
+		f, _ := c.Of(t)
+		squaredError := sample.SquaredError(t, f)
+		_, weight := sample.Count(t)
+		perTask = append(perTask, newScore(squaredError, weight, sample.Scatter(t, target)/weight))
+		sum, total = sum+squaredError, total+weight
+	}
+	_, variance := features.Spread(sample, target)
+	return newScore(sum, total, variance), perTask
+}
+
+func squaredError(c *model.Coefficients, sample features.Sample) (sum float64) {
+	taskCount, _ := sample.Shape()
+	for t := range taskCount {
+		f, _ := c.Of(t)
+		sum += sample.SquaredError(t, f)
+	}
+	return sum
+}

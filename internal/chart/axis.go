@@ -1,0 +1,78 @@
+package chart
+
+import (
+	"math"
+	"strconv"
+
+	"gonum.org/v1/plot"
+)
+
+// Axis describes one axis of a chart.
+type Axis struct {
+	Label string
+	Log   bool
+	// Whole puts ticks at whole numbers only.
+	Whole bool
+}
+
+func (a Axis) shows(v float64) bool { return math.Abs(v) < 1e300 && (!a.Log || v > 1e-300) }
+
+// apply styles an axis whose range the data has set, and widens it so that no point lies on its edge.
+func (a Axis) apply(axis *plot.Axis) {
+	axis.Label.Text, axis.Label.TextStyle.Font, axis.Label.Padding, axis.Tick.Label.Font = a.Label, sans(10), 3, sans(9)
+	low, high := axis.Min, axis.Max
+	if low > high {
+		low, high = 1, 1
+	}
+	if a.Log && high > 4*low {
+		room := math.Pow(high/low, 0.04)
+		axis.Min, axis.Max, axis.Scale = low/room, high*room, plot.LogScale{}
+		axis.Tick.Marker = plot.ConstantTicks(logTicks(axis.Min, axis.Max))
+		return
+	}
+	room := max(0.05*(high-low), 1e-4*math.Abs(high))
+	if a.Whole || room == 0 {
+		room = max(room, 0.4)
+	}
+	axis.Min, axis.Max = low-room, high+room
+	axis.Tick.Marker = plot.ConstantTicks(a.linearTicks(axis.Min, axis.Max))
+}
+
+func tick(v float64) plot.Tick {
+	if math.Abs(v) >= 1e6 || math.Abs(v) < 1e-4 {
+		return plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'g', 6, 64)}
+	}
+	return plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'g', 8, 64)}
+}
+
+func (a Axis) linearTicks(low, high float64) (ticks []plot.Tick) {
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/6)))
+	for _, multiple := range []float64{1, 2, 5, 10} {
+		if (high-low)/(step*multiple) <= 6.5 {
+			step *= multiple
+			break
+		}
+	}
+	if a.Whole {
+		step = max(step, 1)
+	}
+	for i := int(math.Ceil(low / step)); float64(i)*step <= high; i++ {
+		ticks = append(ticks, tick(float64(i)*step))
+	}
+	return ticks
+}
+
+func logTicks(low, high float64) (ticks []plot.Tick) {
+	decades, multiples := math.Log10(high/low), []float64{1}
+	if decades < 2.3 {
+		multiples = []float64{1, 2, 5}
+	}
+	for power := math.Floor(math.Log10(low)); power <= math.Log10(high); power += math.Ceil(decades / 6) {
+		for _, multiple := range multiples {
+			if v := multiple * math.Pow(10, power); v >= low && v <= high {
+				ticks = append(ticks, tick(v))
+			}
+		}
+	}
+	return ticks
+}

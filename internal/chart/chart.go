@@ -1,0 +1,159 @@
+// Package chart draws line charts with gonum/plot, as SVG.
+package chart
+
+import (
+	"bytes"
+	"image/color"
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+// Chart is one panel.
+type Chart struct {
+	Title  string
+	X, Y   Axis
+	Series []Series
+}
+
+// Series is one curve. Points that an axis cannot show are left out.
+type Series struct {
+	// Name puts the series in the legend; series of one name share their look across a figure.
+	Name string
+	X, Y []float64
+	// Spread, if set, draws a bar that far above and below each point.
+	Spread []float64
+	// Unjoined draws the points alone, and Ring draws a ring around each.
+	Unjoined, Ring bool
+}
+
+// Add appends a point.
+func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
+
+// Okabe and Ito's palette, which colour-blind readers can tell apart.
+var colours = []color.RGBA{{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}, {90, 90, 90, 255}}
+
+var shapes = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.CrossGlyph{}, draw.PlusGlyph{}, draw.RingGlyph{}, draw.PyramidGlyph{}}
+
+const (
+	panelWidth  vg.Length = 330
+	panelHeight vg.Length = 230
+	legendRow   vg.Length = 16
+	margin      vg.Length = 10
+)
+
+func sans(size vg.Length) font.Font {
+	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
+}
+
+// SVG draws the charts side by side, columns to a row, above one legend.
+func SVG(columns int, charts ...Chart) ([]byte, error) {
+	var names []string
+	glyphs := map[string]draw.GlyphStyle{}
+	for _, c := range charts {
+		for _, s := range c.Series {
+			if _, known := glyphs[s.Name]; known {
+				continue
+			}
+			i := len(glyphs) % len(colours)
+			if glyphs[s.Name] = (draw.GlyphStyle{Color: colours[i], Radius: 2.5, Shape: shapes[i]}); s.Ring {
+				glyphs[s.Name] = draw.GlyphStyle{Color: color.Black, Radius: 6, Shape: draw.RingGlyph{}}
+			}
+			if s.Name != "" {
+				names = append(names, s.Name)
+			}
+		}
+	}
+	width, rows := panelWidth*vg.Length(columns), (len(charts)+columns-1)/columns
+	style := text.Style{Color: color.Black, Font: sans(10), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+	places, legendHeight := legendPlaces(names, style, width)
+	svg := vgsvg.New(width, panelHeight*vg.Length(rows)+legendHeight)
+	canvas := draw.New(svg)
+	canvas.SetColor(color.White)
+	canvas.Fill(canvas.Path())
+	for i, name := range names {
+		at := vg.Point{X: places[i].X, Y: legendHeight - places[i].Y}
+		canvas.DrawGlyph(glyphs[name], at)
+		canvas.FillText(style, at.Add(vg.Point{X: 10}), name)
+	}
+	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: 2 * margin, PadY: margin, PadTop: margin / 2, PadLeft: margin, PadRight: margin, PadBottom: legendHeight + margin/2}
+	for i, c := range charts {
+		p, err := c.plot(glyphs)
+		if err != nil {
+			return nil, err
+		}
+		p.Draw(tiles.At(canvas, i%columns, i/columns))
+	}
+	var out bytes.Buffer
+	if _, err := svg.WriteTo(&out); err != nil {
+		return nil, err
+	}
+	// Liberation Sans has the metrics of Arial, so the layout holds where it is not installed.
+	return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif")), nil
+}
+
+// legendPlaces flows the names into rows, measured from the legend's top.
+func legendPlaces(names []string, style text.Style, width vg.Length) (places []vg.Point, height vg.Length) {
+	x := width
+	for _, name := range names {
+		needed := style.Width(name) + 28
+		if x+needed > width {
+			x, height = 2*margin, height+legendRow
+		}
+		places, x = append(places, vg.Point{X: x, Y: height - legendRow/2}), x+needed
+	}
+	return places, height
+}
+
+func (c Chart) plot(glyphs map[string]draw.GlyphStyle) (*plot.Plot, error) {
+	p := plot.New()
+	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = c.Title, sans(11), 4
+	grid := plotter.NewGrid()
+	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{Y: 230}, color.Gray{Y: 230}
+	p.Add(grid)
+	for _, s := range c.Series {
+		var bars struct {
+			plotter.XYs
+			plotter.YErrors
+		}
+		for i, x := range s.X {
+			if c.X.shows(x) && c.Y.shows(s.Y[i]) {
+				bars.XYs = append(bars.XYs, plotter.XY{X: x, Y: s.Y[i]})
+				if s.Spread != nil && !math.IsNaN(s.Spread[i]) {
+					below := s.Spread[i]
+					if c.Y.Log {
+						below = min(below, 0.9*s.Y[i])
+					}
+					bars.YErrors = append(bars.YErrors, struct{ Low, High float64 }{below, s.Spread[i]})
+				}
+			}
+		}
+		line, points, err := plotter.NewLinePoints(bars.XYs)
+		if err != nil {
+			return nil, err
+		}
+		line.Color, points.GlyphStyle = glyphs[s.Name].Color, glyphs[s.Name]
+		if len(bars.YErrors) == len(bars.XYs) && slices.ContainsFunc(s.Spread, func(v float64) bool { return v > 0 }) {
+			errorBars, err := plotter.NewYErrorBars(bars)
+			if err != nil {
+				return nil, err
+			}
+			errorBars.Color, errorBars.CapWidth = color.Gray{Y: 170}, 3
+			p.Add(errorBars)
+		}
+		if !s.Unjoined && !s.Ring && len(bars.XYs) > 1 {
+			p.Add(line)
+		}
+		p.Add(points)
+	}
+	c.X.apply(&p.X)
+	c.Y.apply(&p.Y)
+	return p, nil
+}
