@@ -1,0 +1,134 @@
+// Package pipeline composes stages from a config and runs them on every split.
+//
+// A stage is registered under a name with [Register]; the built-in ones use the
+// same door. [Load] reads a config, and [Run] or [Fit] carries it out.
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"sync"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/internal/strictyaml"
+	"github.com/mscra/mscra/tasks"
+)
+
+// Stage is one step of the work on a split. Splits run in parallel on one Stage
+// value, so it must keep what belongs to a split in the State.
+type Stage interface {
+	Run(ctx context.Context, state *State) error
+}
+
+// StageFunc makes a Stage of a function.
+type StageFunc func(ctx context.Context, state *State) error
+
+// Run implements Stage.
+func (f StageFunc) Run(ctx context.Context, state *State) error { return f(ctx, state) }
+
+// Splitter is a Stage that decides the splits. Every stage of PhaseSplit must be one.
+type Splitter interface {
+	Stage
+	Splits() []eval.Split
+	// Whole is the split that Fit uses: all rows for training.
+	Whole() eval.Split
+}
+
+// Needs is what a stage asks of the data before it is read.
+type Needs struct {
+	// Keys are columns to deliver in Batch.Keys rather than as features.
+	Keys []string
+	// Missing lets missing features through, as NaN.
+	Missing bool
+	// Folds is the number of tuning folds that the stage will ask for.
+	Folds int
+}
+
+// Needy is a Stage with Needs.
+type Needy interface {
+	Stage
+	Needs() Needs
+}
+
+// Checker is a Stage whose options can be wrong for the data. Check runs before any split.
+type Checker interface {
+	Stage
+	Check(schema *tasks.Schema) error
+}
+
+// Phase is a stage's place in a pipeline. Stages must come in the order of their phases.
+type Phase int
+
+// The phases. A pipeline has at most one stage of PhaseSplit and one of PhaseFit,
+// and the phases after PhaseFit need one.
+const (
+	PhaseSplit Phase = 10 * (iota + 1)
+	// PhaseClean changes rows, and PhasePrepare measures them.
+	PhaseClean
+	PhasePrepare
+	PhaseFit
+	// PhaseCompare adds baselines and other refits.
+	PhaseCompare
+	PhaseEvaluate
+)
+
+// OptionError is a stage's complaint about one of its options; it is reported with that key's line.
+type OptionError struct{ Key, Message string }
+
+func (e *OptionError) Error() string { return e.Key + ": " + e.Message }
+
+type registration struct {
+	phase   Phase
+	options reflect.Type
+	// build returns the stage and its options with every default filled in.
+	build func(node *yaml.Node) (stage Stage, resolved any, err error)
+}
+
+var registry = struct {
+	sync.RWMutex
+	stages map[string]registration
+}{stages: map[string]registration{}}
+
+// Register makes a stage available to configs under name. Its options are decoded
+// over a copy of defaults, a struct with `yaml` tags; the tags `oneof:"a b"`, `min`,
+// `max`, `above` and `below` are checked, and `replaces:"a b"` names the keys that
+// give way when --set or a sweep sets this one. build may fill in further defaults.
+//
+// Like sql.Register, it panics if the name is taken: that is a fault of the program.
+func Register[Options any](name string, phase Phase, defaults Options, build func(options *Options) (Stage, error)) {
+	registry.Lock()
+	defer registry.Unlock()
+	if _, taken := registry.stages[name]; taken || slices.Contains(topLevelKeys, name) {
+		panic(fmt.Sprintf("pipeline: the stage name %q is taken", name))
+	}
+	if reflect.TypeFor[Options]().Kind() != reflect.Struct {
+		panic(fmt.Sprintf("pipeline: the options of stage %q are not a struct", name))
+	}
+	registry.stages[name] = registration{phase, reflect.TypeFor[Options](), func(node *yaml.Node) (Stage, any, error) {
+		options := defaults
+		if err := strictyaml.Decode(node, name, &options); err != nil {
+			return nil, nil, err
+		}
+		stage, err := build(&options)
+		return stage, options, err
+	}}
+}
+
+// StageNames lists the registered stages.
+func StageNames() []string {
+	registry.RLock()
+	defer registry.RUnlock()
+	return slices.Sorted(maps.Keys(registry.stages))
+}
+
+func lookUp(name string) (registration, bool) {
+	registry.RLock()
+	defer registry.RUnlock()
+	r, found := registry.stages[name]
+	return r, found
+}

@@ -1,0 +1,130 @@
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"hash/maphash"
+	"slices"
+
+	"github.com/rs/zerolog"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/eval/results"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks"
+)
+
+// State is what the stages of one split hand to each other.
+type State struct {
+	Schema   *tasks.Schema
+	Encoding *features.Encoding
+	// Truth is nil unless the true coefficients are known.
+	Truth eval.Truth
+	// Data gives the training and test rows, as moments where they are many.
+	Data *eval.Division
+	// Fill and Scaling are set by the impute and standardize stages.
+	Fill    features.Fill
+	Scaling *features.Scaling
+
+	// A stage of PhaseFit sets Fit. It may change Intercept, Groups and Options,
+	// which later stages refit with; they start as the fit stage's defaults.
+	Fit       *model.Fit
+	Intercept bool
+	Groups    features.Groups
+	Options   model.Options
+	// Baselines are scored beside Fit.
+	Baselines []Baseline
+
+	// Result is what will be stored of the split.
+	Result *results.Unit
+	Log    zerolog.Logger
+
+	tick func()
+	// edited tells that EditRows changed values, which a model file cannot record.
+	edited bool
+}
+
+// Baseline is a model to compare with. Its Fit needs only Coefficients and Converged; Active may be nil.
+type Baseline struct {
+	Name string
+	Fit  *model.Fit
+}
+
+// Warn logs a warning and keeps it with the split's result.
+func (s *State) Warn(format string, arguments ...any) {
+	message := fmt.Sprintf(format, arguments...)
+	s.Result.Warnings = append(s.Result.Warnings, message)
+	s.Log.Warn().Msg(message)
+}
+
+// Record keeps a figure with the split's result; the summary shows its mean.
+func (s *State) Record(name string, value float64) {
+	if s.Result.Metrics == nil {
+		s.Result.Metrics = map[string]eval.Number{}
+	}
+	s.Result.Metrics[name] = eval.Number(value)
+}
+
+// Problem returns the training rows with the current scaling and model settings.
+func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
+	train, err := s.Data.Train(ctx)
+	folds := s.Data.TuningFolds
+	if folds < 2 {
+		folds = defaultFolds
+	}
+	return eval.Problem{
+		Train: train, Scaling: s.Scaling, Intercept: s.Intercept, Groups: s.Groups, Options: s.Options,
+		Folds: func() ([]eval.Fold, error) { return s.Data.Folds(ctx, folds) },
+	}, err
+}
+
+// Rows returns a copy of all rows, encoded, and tells which are training rows.
+func (s *State) Rows(ctx context.Context) (rows *features.Rows, train []bool, err error) {
+	isTrain, err := s.Data.IsTrain(ctx)
+	if err == nil {
+		rows, err = features.Materialize(ctx, s.Data.Data.Source)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	batch := rows.Batch()
+	for row := range batch.Len() {
+		train = append(train, isTrain(batch, row))
+	}
+	return rows, train, nil
+}
+
+// EditRows lets edit change the values and weights of the rows in place; later
+// stages see the result. A weight of zero drops a row.
+func (s *State) EditRows(ctx context.Context, edit func(rows *features.Rows, train []bool) error) error {
+	rows, train, err := s.Rows(ctx)
+	if err != nil {
+		return err
+	}
+	seed := maphash.MakeSeed()
+	before := hashColumns(seed, rows.Columns)
+	if err := edit(rows, train); err != nil {
+		return err
+	}
+	for _, column := range slices.Concat(rows.Columns, [][]float64{rows.Target, rows.Weight}) {
+		if len(column) != len(train) || len(rows.Columns) != s.Encoding.Width() {
+			return fmt.Errorf("the edit changed the shape of the rows; set a weight to zero to drop a row")
+		}
+	}
+	s.edited = s.edited || hashColumns(seed, rows.Columns) != before
+	encoded := *s.Schema
+	encoded.Features = nil
+	for _, name := range s.Encoding.Names() {
+		encoded.Features = append(encoded.Features, tasks.Column{Name: name})
+	}
+	s.Data = s.Data.With(tasks.FromBatch(&encoded, rows.Batch()))
+	return nil
+}
+
+func hashColumns(seed maphash.Seed, columns [][]float64) uint64 {
+	var hash maphash.Hash
+	hash.SetSeed(seed)
+	writeColumns(&hash, columns)
+	return hash.Sum64()
+}

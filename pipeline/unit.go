@@ -1,0 +1,99 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/eval/results"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+)
+
+// run passes one split through the stages.
+func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *meter) (*State, error) {
+	fields := log.With().Int("split", u.split)
+	if u.name != "" {
+		fields = fields.Str("setting", u.name)
+	}
+	encoding := features.NewEncoding(in.schema().Features)
+	state := &State{
+		Schema: in.schema(), Encoding: encoding, Truth: in.truth, Intercept: true, Groups: features.ByFeature(encoding),
+		Data: &eval.Division{Data: in.dataset, Split: u.splits[u.split], TuningFolds: u.needs.Folds},
+		Result: &results.Unit{Split: results.Split{
+			Setting: u.name, Split: u.split, Score: eval.NoScore(), ActiveGroups: []string{}, Stages: []model.Stage{}, Converged: true,
+		}},
+		Log: fields.Logger(), tick: func() { progress.add(0, 1) },
+	}
+	for _, stage := range u.stages {
+		if err := runStage(ctx, stage, state); err != nil {
+			if overflow, ok := errors.AsType[*features.NotFiniteError](err); ok {
+				err = fmt.Errorf("column %q holds missing values, or values too large to square", append(encoding.Names(), state.Schema.Target)[overflow.Column])
+			}
+			return nil, fmt.Errorf("%s, stage %s: %w", u, stage.name.Value, err)
+		}
+	}
+	train, err := state.Data.Train(ctx)
+	if err != nil {
+		return nil, err
+	}
+	test, err := state.Data.Test(ctx)
+	if err != nil {
+		return nil, err
+	}
+	result := state.Result
+	result.NTrain, _ = features.Total(train)
+	result.NTest, _ = features.Total(test)
+	event := state.Log.Info().Int("n_train", result.NTrain).Int("n_test", result.NTest)
+	if result.MSE.Defined() {
+		event = event.Float64("test_mse", float64(result.MSE))
+	}
+	event.Int("groups", len(result.ActiveGroups)).Bool("converged", result.Converged).Float64("fit_seconds", result.FitSeconds).Msg("split done")
+	return state, nil
+}
+
+func (u unit) String() string {
+	if u.name == "" {
+		return fmt.Sprintf("split %d", u.split)
+	}
+	return fmt.Sprintf("split %d of %s", u.split, u.name)
+}
+
+func runStage(ctx context.Context, stage builtStage, state *State) (err error) {
+	defer func() {
+		// One faulty stage must not take the finished splits and the exit status with it.
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the stage panicked: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if stage.phase != PhaseFit {
+		return stage.Run(ctx, state)
+	}
+	// Reading the data is no part of the time to fit.
+	if _, err := state.Data.Train(ctx); err != nil {
+		return err
+	}
+	start := time.Now()
+	if err := stage.Run(ctx, state); err != nil {
+		return err
+	}
+	fit, result := state.Fit, state.Result
+	if fit == nil {
+		return errors.New("the stage did not set State.Fit")
+	}
+	result.FitSeconds, result.Coefficients = time.Since(start).Seconds(), &fit.Coefficients
+	result.ActiveGroups, result.Stages = state.Groups.NamesOf(fit.Active), append(result.Stages, fit.Stages...)
+	result.Converged, result.Lambda, result.Shrinkage = fit.Converged, fit.Lambda, fit.Shrinkage
+	if !fit.Converged {
+		state.Warn("the fit did not converge; see the gap of each stage in the summary")
+	}
+	return nil
+}
