@@ -1,0 +1,96 @@
+package cmd
+
+import (
+	"crypto/rand"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"github.com/mscra/mscra/pipeline"
+)
+
+// barDelay spares quick commands a flash of progress bar.
+const barDelay = 300 * time.Millisecond
+
+// console shares standard error between the log and a progress bar.
+type console struct {
+	quiet, json bool
+
+	out      io.Writer
+	terminal bool
+	runID    string
+	start    time.Time
+	mutex    sync.Mutex
+	bar      *progressbar.ProgressBar
+}
+
+func newConsole(out io.Writer) *console {
+	file, isFile := out.(*os.File)
+	return &console{out: out, terminal: isFile && term.IsTerminal(int(file.Fd())), runID: strings.ToLower(rand.Text()[:12]), start: time.Now()}
+}
+
+// Write prints a log line where the bar stood.
+func (c *console) Write(line []byte) (int, error) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if c.bar != nil {
+		_ = c.bar.Clear()
+		defer func() { _ = c.bar.RenderBlank() }()
+	}
+	return c.out.Write(line)
+}
+
+// log returns the logger that the pipeline adds the split to.
+func (c *console) log() zerolog.Logger {
+	var out io.Writer = c
+	if c.terminal && !c.json {
+		out = zerolog.ConsoleWriter{
+			Out: c, TimeFormat: time.TimeOnly, FieldsExclude: []string{"run", "exit_status"}, FieldsOrder: []string{"setting", "split", "test_mse", "groups"},
+			FormatPrepare: func(fields map[string]any) error {
+				if fields["split"] == nil {
+					delete(fields, "split")
+				}
+				return nil
+			},
+		}
+	}
+	level := zerolog.InfoLevel
+	if c.quiet {
+		level = zerolog.WarnLevel
+	}
+	return zerolog.New(out).Level(level).With().Timestamp().Str("run", c.runID).Logger()
+}
+
+func (c *console) runLog() *zerolog.Logger { return pipeline.Options{Log: c.log()}.RunLog() }
+
+func (c *console) progress(p pipeline.Progress) {
+	if !c.terminal || c.quiet || c.json || time.Since(c.start) < barDelay {
+		return
+	}
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if c.bar == nil {
+		c.bar = progressbar.NewOptions(p.Total, progressbar.OptionSetWriter(c.out), progressbar.OptionShowCount(),
+			progressbar.OptionSetWidth(24), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+	}
+	if p.Trials > 0 {
+		c.bar.Describe(fmt.Sprintf("%d settings tried", p.Trials))
+	}
+	_ = c.bar.Set(p.Done)
+}
+
+func (c *console) closeBar() {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if c.bar != nil {
+		_ = c.bar.Clear()
+		c.bar = nil
+	}
+}

@@ -1,0 +1,114 @@
+package cmd
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/synth"
+)
+
+func (a *app) inspectCommand() *cobra.Command {
+	var flags configFlags
+	var asJSON bool
+	command := &cobra.Command{
+		Use: "inspect [CONFIG | FILE]", Short: "Show how the data is understood",
+		Example: "  mscra inspect sales.xlsx\n  mscra inspect --data school.csv --task school --target score",
+		RunE: a.action(func(ctx context.Context, arguments []string) error {
+			if len(arguments) == 1 && flags.data == "" && !strings.HasSuffix(arguments[0], ".yaml") && !strings.HasSuffix(arguments[0], ".yml") {
+				flags.data, arguments = arguments[0], nil
+			}
+			config, err := flags.load(arguments)
+			if err != nil {
+				return err
+			}
+			options := config.TableOptions()
+			options.Stdin = a.stdin
+			inspection, err := tasks.Inspect(ctx, options)
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				return json.NewEncoder(a.stdout).Encode(inspection)
+			}
+			return inspection.WriteText(a.stdout)
+		}),
+	}
+	flags.add(command)
+	command.ValidArgsFunction = nil
+	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return command
+}
+
+func (a *app) synthCommand() *cobra.Command {
+	multi, paper := synth.DefaultMultiTask(), synth.DefaultPaper()
+	var out, truth string
+	command := &cobra.Command{
+		Use: "synth", Short: "Generate data with known coefficients",
+		Long: "Generate related tasks or, with --design, one of the paper's problems, which has defaults of its own:\n" +
+			"512 rows, 4096 features, 15 relevant groups and noise 0.3. The columns are task, y, x1, x2, …",
+		Example: "  mscra synth --tasks 30 --rows 40 --features 200 --relevant 8 --out tasks.parquet\n" +
+			"  mscra run --data tasks.parquet --task task --target y --set data.truth=tasks.truth.csv\n" +
+			"  mscra synth --design III --signal sign --out hadamard.parquet",
+		Args: cobra.NoArgs,
+	}
+	flags := command.Flags()
+	command.RunE = a.action(func(ctx context.Context, _ []string) error {
+		generate, foreign := multi.Generate, []string{"groups", "signal", "coefficient-noise"}
+		if flags.Changed("design") {
+			for name, take := range map[string]func(){
+				"rows": func() { paper.Rows = multi.Rows }, "features": func() { paper.Features = multi.Features },
+				"relevant": func() { paper.Relevant = multi.Relevant }, "noise": func() { paper.Noise = multi.Noise },
+				"seed": func() { paper.Seed = multi.Seed },
+			} {
+				if flags.Changed(name) {
+					take()
+				}
+			}
+			generate, foreign = paper.Generate, []string{"tasks", "spread"}
+		}
+		for _, name := range foreign {
+			if flags.Changed(name) {
+				return usageError("--%s belongs to the other generator; --design chooses the paper's", name)
+			}
+		}
+		data, err := generate()
+		if err != nil {
+			return usageError("%v", err)
+		}
+		if truth == "" {
+			truth = strings.TrimSuffix(out, filepath.Ext(out)) + ".truth.csv"
+		}
+		if filepath.Clean(truth) == filepath.Clean(out) {
+			return usageError("--out and --truth name the same file")
+		}
+		if err := data.Write(ctx, out); err != nil {
+			return err
+		}
+		if err := data.WriteTruth(truth); err != nil {
+			return err
+		}
+		_, err = fmt.Fprintf(a.stdout, "data: %s (%d rows)\ntruth: %s\n", out, data.Schema().TotalRows(), truth)
+		return err
+	})
+	flags.StringVar(&out, "out", "", "the table to write: .csv, .parquet or .arrow")
+	flags.StringVar(&truth, "truth", "", "the table of true coefficients (default: NAME.truth.csv beside --out)")
+	flags.IntVar(&multi.Tasks, "tasks", multi.Tasks, "number of tasks")
+	flags.IntVar(&multi.Rows, "rows", multi.Rows, "rows of each task")
+	flags.IntVar(&multi.Features, "features", multi.Features, "number of features")
+	flags.IntVar(&multi.Relevant, "relevant", multi.Relevant, "features, or groups of them, with nonzero coefficients")
+	flags.Float64Var(&multi.Spread, "spread", multi.Spread, "standard deviation of a coefficient across tasks")
+	flags.Float64Var(&multi.Noise, "noise", multi.Noise, "standard deviation of the noise; with --design, its norm")
+	flags.Uint64Var(&multi.Seed, "seed", multi.Seed, "random seed")
+	flags.StringVar(&paper.Design, "design", "", "the paper's design: I (Gaussian), II (signs) or III (Hadamard)")
+	flags.IntVar(&paper.Groups, "groups", paper.Groups, "with --design: number of groups")
+	flags.StringVar(&paper.Signal, "signal", paper.Signal, "with --design: "+strings.Join(synth.Signals(), ", "))
+	flags.Float64Var(&paper.CoefficientNoise, "coefficient-noise", paper.CoefficientNoise, "with --design: norm of the noise added to the coefficients")
+	require(command, "out")
+	return command
+}

@@ -1,0 +1,103 @@
+package cmd
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/pipeline"
+)
+
+func (a *app) fitCommand() *cobra.Command {
+	var flags configFlags
+	var path string
+	command := &cobra.Command{
+		Use: "fit [CONFIG]", Short: "Fit one model on all rows and save it",
+		Example: "  mscra fit --data school.csv --task school --target score --model school.json\n" +
+			"  mscra fit --data school.csv --task school --target score --set fit.max_groups=3 --model small.json",
+		RunE: a.action(func(ctx context.Context, arguments []string) error {
+			config, err := flags.load(arguments)
+			if err != nil {
+				return err
+			}
+			if err := refuseToReplace(path, append(arguments, config.Data.Path)...); err != nil {
+				return err
+			}
+			if err := atomicfile.Probe(path); err != nil {
+				return err
+			}
+			m, err := pipeline.Fit(ctx, config, a.options())
+			if a.closeBar(); err != nil {
+				return err
+			}
+			if err := m.Save(path); err != nil {
+				return err
+			}
+			return a.describeModel(m)
+		}),
+	}
+	flags.add(command)
+	command.Flags().StringVar(&path, "model", "", "the model file to write")
+	require(command, "model")
+	return command
+}
+
+// refuseToReplace fails if an output is one of the command's inputs.
+func refuseToReplace(output string, inputs ...string) error {
+	existing, err := os.Stat(output)
+	for i := 0; err == nil && i < len(inputs); i++ {
+		if input, err := os.Stat(inputs[i]); err == nil && os.SameFile(existing, input) {
+			return usageError("%s is an input of this command; choose another name for the output", output)
+		}
+	}
+	return nil
+}
+
+func (a *app) describeModel(m *model.Model) error {
+	var active []string
+	for _, group := range m.Groups {
+		if group.Active {
+			active = append(active, fmt.Sprintf("%q", group.Name))
+		}
+	}
+	s := m.Settings
+	_, err := fmt.Fprintf(a.stdout, "tasks: %d\nlambda: %.5g\npooling: %.5g (intercepts: %.5g)\nconverged: %v\ngroups (%d of %d): %s\n",
+		len(m.Tasks), s.Lambda, s.Pooling, s.InterceptPooling, s.Converged, len(active), len(m.Groups), strings.Join(active, ", "))
+	return err
+}
+
+func (a *app) predictCommand() *cobra.Command {
+	var flags configFlags
+	var path, out string
+	command := &cobra.Command{
+		Use: "predict", Short: "Copy a table with a column of predictions added",
+		Example: "  mscra predict --model school.json --data pupils.csv --out predicted.parquet", Args: cobra.NoArgs,
+		RunE: a.action(func(ctx context.Context, _ []string) error {
+			config, err := flags.load(nil)
+			if err != nil {
+				return err
+			}
+			if err := refuseToReplace(out, path, flags.data); err != nil {
+				return err
+			}
+			m, err := model.Load(path)
+			if err != nil {
+				return err
+			}
+			in := config.Data.Options
+			in.Stdin = a.stdin
+			return pipeline.Predict(ctx, m, in, out, a.options())
+		}),
+	}
+	command.Flags().StringVar(&path, "model", "", "the model file that fit wrote")
+	command.Flags().StringVar(&flags.data, "data", "", dataHelp)
+	command.Flags().StringVar(&out, "out", "", "the table to write: .csv, .tsv, .parquet or .arrow")
+	command.Flags().StringArrayVar(&flags.assignments, "set", nil, "say how to read the data, as in data.decimal=comma; may be repeated")
+	require(command, "model", "data", "out")
+	return command
+}
