@@ -104,6 +104,9 @@ func (d *dataset) openMembers(ctx context.Context) error {
 		if m.info, err = os.Stat(m.path); err == nil {
 			m.file, err = openFile(ctx, m.path, &d.options)
 		}
+		if err == nil && len(m.file.Columns) == 0 {
+			err = errors.New("the file has no columns")
+		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", m.name, format.WithoutPath(err))
 		}

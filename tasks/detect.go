@@ -45,7 +45,7 @@ func openFile(ctx context.Context, path string, options *Options) (*format.File,
 	case matfile.Name:
 		return matfile.Open(path)
 	case "xlsx":
-		return xlsxfile.Open(ctx, path, xlsxfile.Options{Sheet: options.Sheet, Grid: table})
+		return xlsxfile.Open(ctx, path, xlsxfile.Options{Sheet: options.Sheet, DecimalComma: options.Decimal == "comma", Grid: table})
 	}
 	delimiter, _ := csvfile.ParseDelimiter(options.Delimiter) // Options.check has passed.
 	return csvfile.Open(ctx, path, csvfile.Options{Delimiter: delimiter, Encoding: options.Encoding, Grid: table})

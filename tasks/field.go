@@ -3,7 +3,10 @@ package tasks
 import (
 	"math"
 	"regexp"
+	"slices"
 	"strings"
+
+	"github.com/apache/arrow/go/v15/arrow"
 
 	"github.com/mscra/mscra/internal/format"
 	"github.com/mscra/mscra/internal/format/cell"
@@ -49,6 +52,8 @@ func columnsOf(fields []*field) []int {
 type decoder struct {
 	*field
 	missing cell.Missing
+	// sentinels holds the numbers, such as -999, among the spellings of missing.
+	sentinels []float64
 	// untyped is set while the file at hand can only spell out missing values.
 	untyped bool
 	coder   column.Coder
@@ -56,22 +61,41 @@ type decoder struct {
 }
 
 func (d *dataset) newDecoders(fields []*field) []*decoder {
+	var sentinels []float64
+	for _, spelling := range d.options.MissingValues {
+		if value, ok := cell.Number(spelling, cell.Point); ok {
+			sentinels = append(sentinels, value)
+		}
+	}
 	decoders := make([]*decoder, len(fields))
 	for i, f := range fields {
-		decoders[i] = &decoder{field: f, missing: cell.Missing{Spellings: d.options.MissingValues}}
+		decoders[i] = &decoder{field: f, missing: cell.Missing{Spellings: d.options.MissingValues}, sentinels: sentinels}
 	}
 	return decoders
 }
 
 // decode reads one array of a piece. The result lasts until the next call.
 func (d *decoder) decode(p *piece, slot int) ([]float64, error) {
-	values := p.arrays[slot]
 	if d.form == asLabels {
 		if untyped := p.member.file.Untyped; d.coder.Code == nil || untyped != d.untyped {
 			d.untyped, d.coder = untyped, column.Coder{Code: d.codeOf}
 		}
-		return d.coder.Codes(values), nil
+		return d.coder.Codes(p.arrays[slot]), nil
 	}
+	values, err := d.decodeNumbers(p, p.arrays[slot])
+	if err != nil || len(d.sentinels) == 0 || d.form == asInstants {
+		return values, err
+	}
+	d.buffer = append(d.buffer[:0], values...)
+	for row, value := range d.buffer {
+		if slices.Contains(d.sentinels, value) {
+			d.buffer[row] = math.NaN()
+		}
+	}
+	return d.buffer, nil
+}
+
+func (d *decoder) decodeNumbers(p *piece, values arrow.Array) ([]float64, error) {
 	if column.KindOf(values.DataType()) != column.Text {
 		return column.Floats(values, &d.buffer), nil
 	}
@@ -107,9 +131,12 @@ func (d *decoder) parse(text string) (float64, bool) {
 
 func (d *decoder) codeOf(text string) float64 {
 	label := cell.Label(text)
+	if d.fixed && d.role == featureRole && d.labels.code(label) != unseen {
+		return float64(d.labels.code(label))
+	}
 	// Where nulls exist, or in a task id, NA is more likely Namibia than a gap.
 	spelledOut := len(d.missing.Spellings) > 0 || d.untyped && d.role != taskRole
-	if label == "" || spelledOut && d.missing.AmongText(label) {
+	if label == "" || spelledOut && (d.missing.AmongText(label) || d.missing.AmongText(canonicalLevel(label))) {
 		return math.NaN()
 	}
 	if d.role != taskRole {

@@ -28,7 +28,7 @@ func (d *dataset) findTask(name, wantedBy string) (int, error) {
 	}
 	mistyped := slices.ContainsFunc(d.names(), func(other string) bool { return oneSlipApart(name, other) })
 	if name != fileTaskColumn && (mistyped || !slices.ContainsFunc(d.members, func(m *member) bool { return !m.isPart() })) {
-		return 0, d.errUnknown(name, wantedBy)
+		return 0, fmt.Errorf("%w (for one task per file, name the task %q)", d.errUnknown(name, wantedBy), fileTaskColumn)
 	}
 	task := d.append(format.Column{Name: name})
 	owners := map[string]*member{}

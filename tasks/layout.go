@@ -67,7 +67,7 @@ func findFiles(path string) (*layout, error) {
 		return nil, err
 	}
 	if len(l.files) == 0 {
-		return nil, fmt.Errorf("%s holds no data files (CSV, TSV, Parquet, Arrow, xlsx or MAT)", path)
+		return nil, fmt.Errorf("%s holds no data files (CSV, TSV, Parquet, Arrow, xlsx or MAT); for another extension give a pattern such as *.txt", path)
 	}
 	slices.SortStableFunc(l.files, func(a, b location) int { return slices.CompareFunc(a.order, b.order, compareNatural) })
 	return l, nil

@@ -43,6 +43,9 @@ func (d *dataset) assignRoles() (*plan, error) {
 	case len(o.Targets) > 0:
 	case d.members[0].file.Format == matfile.Name:
 		o.Task, o.Target = cmp.Or(o.Task, matfile.TaskColumn), cmp.Or(o.Target, matfile.TargetColumn)
+		if len(d.members) > 1 {
+			d.note("cells at the same position in the %d MAT files were joined into one task", len(d.members))
+		}
 	case o.Task == "" && d.looksLikeFilePerTask() && len(d.matching(fileTaskColumn)) == 0:
 		o.Task = fileTaskColumn
 	case o.Task == "" && len(d.members) > 1:

@@ -117,11 +117,11 @@ func (f *field) marksSplit() bool {
 
 // noteLookalikes points out labels that may be slips of the hand.
 func (d *dataset) noteLookalikes(f *field) {
+	if at := slices.IndexFunc(f.labels.labels, cell.Missing{}.AmongText); at >= 0 && len(d.options.MissingValues) == 0 {
+		d.note("%q in column %q was taken as a value; if it means missing, list it under data.missing_values", f.labels.labels[at], f.name)
+	}
 	seen := map[string]string{}
 	for _, label := range f.labels.labels {
-		if f.role == taskRole && (cell.Missing{}).AmongText(label) {
-			d.note("%q in column %q was taken as a task id; if it means missing, list it under data.missing_values", label, f.name)
-		}
 		simple := strings.ToLower(strings.TrimSuffix(canonicalLevel(label), "."))
 		if other, clash := seen[simple]; clash {
 			d.note("column %q has both %q and %q, which were kept apart", f.name, other, label)

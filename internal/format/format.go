@@ -92,11 +92,13 @@ func VisitSlices(ctx context.Context, schema *arrow.Schema, arrays []arrow.Array
 		for i, whole := range arrays {
 			slices[i] = array.NewSlice(whole, int64(from), int64(to))
 		}
-		if err := visit(Chunk{Record: array.NewRecord(schema, slices, int64(to-from))}); err != nil {
-			return err
-		}
+		record := array.NewRecord(schema, slices, int64(to-from))
 		for _, slice := range slices {
 			slice.Release()
+		}
+		err := visit(Chunk{Record: record})
+		if record.Release(); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -42,19 +42,14 @@ func Classify(text string) Class {
 		}
 		return Plain
 	}
-	if !strings.ContainsAny(text, "0123456789") && isASCII(text) {
-		if _, ok := Boolean(text); ok {
-			return Truth
-		}
-		if IsNumber(text) {
-			return Plain
-		}
-		return Word
+	// Only three digits after a point could be a group of thousands.
+	if whole, decimals, ok := strings.Cut(strings.TrimPrefix(text, "-"), "."); ok && whole != "" && len(decimals) != 3 && allDigits(whole) && allDigits(decimals) {
+		return PointOnly
+	}
+	if _, ok := Boolean(text); ok {
+		return Truth
 	}
 	asPoint, point := Number(text, Point)
-	if at := strings.IndexByte(text, '.'); point && at >= 0 && (len(text) < at+4 || len(text) > at+4 && isDigit(text[at+4])) {
-		return PointOnly // Not three digits after the point, so it separates no thousands.
-	}
 	asComma, comma := Number(text, Comma)
 	switch {
 	case point && comma && asPoint == asComma:
@@ -67,6 +62,8 @@ func Classify(text string) Class {
 		return PointOnly
 	case comma:
 		return CommaOnly
+	case !strings.ContainsAny(text, "0123456789"):
+		return Word
 	}
 	if _, ok := Instant(text); ok {
 		return ISODate
@@ -101,11 +98,12 @@ func (m Missing) AmongText(text string) bool {
 // AmongNumbers reports whether text is missing in a column of numbers, which
 // also holds for spellings that could be a category elsewhere.
 func (m Missing) AmongNumbers(text string) bool {
-	if len(m.Spellings) > 0 {
+	return (text == "" || !isDigit(text[len(text)-1]) || len(m.Spellings) > 0) && m.spelledAmongNumbers(text)
+}
+
+func (m Missing) spelledAmongNumbers(text string) bool {
+	if len(m.Spellings) > 0 || len(text) > len("missing") {
 		return m.AmongText(text)
-	}
-	if text != "" && (isDigit(text[len(text)-1]) || len(text) > len("missing")) {
-		return false
 	}
 	switch strings.ToLower(text) {
 	case "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", ".", "-", "--", "?", "\u2013", "\u2014":

@@ -28,9 +28,10 @@ func Number(text string, mark Mark) (float64, bool) {
 	if value, ok := shortNumber(text, mark); ok {
 		return value, true
 	}
-	if !isASCII(text) {
-		text = strings.Map(plainSymbol, text)
+	if value, ok := ungroupedNumber(text, mark); ok {
+		return value, true
 	}
+	text = strings.Map(plainSymbol, text)
 	sign := ""
 	if text != "" && (text[0] == '-' || text[0] == '+') {
 		sign = text[:1]
@@ -42,25 +43,22 @@ func Number(text string, mark Mark) (float64, bool) {
 		}
 		return math.Inf(1), true
 	}
-	if body == "" || (!isDigit(body[0]) && body[0] != byte(mark)) {
-		return 0, false
-	}
-	end := strings.IndexAny(body, string(rune(mark))+"eE")
+	end := strings.IndexByte(body, byte(mark))
 	if end < 0 {
 		end = len(body)
 	}
-	whole, rest := body[:end], body[end:]
-	for i := 1; i < len(rest); i++ {
-		if c := rest[i]; !isDigit(c) && c != 'e' && c != 'E' && c != '+' && c != '-' {
-			return 0, false
-		}
+	if whole, ok := ungroup(body[:end]); ok {
+		text = sign + whole + body[end:]
 	}
-	if !allDigits(whole) {
-		var ok bool
-		if whole, ok = ungroup(whole); !ok {
+	return ungroupedNumber(text, mark)
+}
+
+// ungroupedNumber keeps from ParseFloat what only Go would call a number, such as 0x1p3 and 1_0.
+func ungroupedNumber(text string, mark Mark) (float64, bool) {
+	for i := range len(text) {
+		if c := text[i]; !isDigit(c) && c != byte(mark) && c != 'e' && c != 'E' && c != '+' && c != '-' {
 			return 0, false
 		}
-		text = sign + whole + rest
 	}
 	if mark == Comma {
 		text = strings.Replace(text, ",", ".", 1)
@@ -173,15 +171,6 @@ func isDigit(c byte) bool { return c-'0' <= 9 }
 func allDigits(text string) bool {
 	for i := range len(text) {
 		if !isDigit(text[i]) {
-			return false
-		}
-	}
-	return true
-}
-
-func isASCII(text string) bool {
-	for i := range len(text) {
-		if text[i] >= utf8.RuneSelf {
 			return false
 		}
 	}

@@ -14,6 +14,17 @@ func Cast(a arrow.Array, kind arrow.DataType) (arrow.Array, error) {
 	}
 	builder := array.NewBuilder(memory.DefaultAllocator, kind)
 	builder.Reserve(a.Len())
+	if texts, ok := builder.(*array.StringBuilder); ok {
+		textAt := Texts(a)
+		for row := range a.Len() {
+			if text, present := textAt(row); present {
+				texts.Append(text)
+			} else {
+				texts.AppendNull()
+			}
+		}
+		return texts.NewArray(), nil
+	}
 	for row := range a.Len() {
 		if err := AppendRow(builder, a, row); err != nil {
 			return nil, err
@@ -85,6 +96,11 @@ func Plain(t arrow.DataType) arrow.DataType {
 		return arrow.StructOf(fields...)
 	case *arrow.BinaryType, *arrow.LargeBinaryType, *arrow.BinaryViewType, *arrow.FixedSizeBinaryType:
 		return arrow.BinaryTypes.Binary
+	case arrow.DecimalType:
+		if digits := t.GetPrecision(); digits < 1 || digits > 38 || t.GetScale() < 0 || t.GetScale() > digits || t.ID() != arrow.DECIMAL128 {
+			return arrow.BinaryTypes.String
+		}
+		return t
 	case *arrow.Float16Type:
 		return arrow.PrimitiveTypes.Float32
 	default:

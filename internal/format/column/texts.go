@@ -1,6 +1,7 @@
 package column
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"math"
@@ -65,16 +66,42 @@ func speller(a arrow.Array) func(int) string {
 	case *array.Timestamp:
 		return timestampSpeller(a)
 	}
-	if KindOf(a.DataType()) != Other {
-		return a.ValueStr
+	if _, nested := a.DataType().(arrow.NestedType); nested && !arrow.IsUnion(a.DataType().ID()) {
+		return func(i int) string { return string(appendJSON(nil, a, i)) }
 	}
-	return func(i int) string {
-		text, err := json.Marshal(a.GetOneForMarshal(i))
-		if err != nil {
-			return a.ValueStr(i)
+	return a.ValueStr
+}
+
+// appendJSON replaces Arrow's marshalling, which panics on NaN and rounds decimals.
+func appendJSON(out []byte, a arrow.Array, row int) []byte {
+	if list, ok := a.(array.ListLike); ok && a.IsValid(row) {
+		out = append(out, '[')
+		for at, end := list.ValueOffsets(row); at < end; at++ {
+			out = append(appendJSON(out, list.ListValues(), int(at)), ',')
 		}
-		return string(text)
+		return append(bytes.TrimSuffix(out, []byte(",")), ']')
 	}
+	if record, ok := a.(*array.Struct); ok && a.IsValid(row) {
+		out = append(out, '{')
+		for i, field := range a.DataType().(*arrow.StructType).Fields() {
+			out = append(appendQuoted(out, field.Name), ':')
+			out = append(appendJSON(out, record.Field(i), row), ',')
+		}
+		return append(bytes.TrimSuffix(out, []byte(",")), '}')
+	}
+	text, present := Texts(a)(row)
+	switch kind := KindOf(a.DataType()); {
+	case !present:
+		return append(out, "null"...)
+	case kind != Text && kind != Time && json.Valid([]byte(text)):
+		return append(out, text...)
+	}
+	return appendQuoted(out, text)
+}
+
+func appendQuoted(out []byte, text string) []byte {
+	quoted, _ := json.Marshal(text) // A string always can be.
+	return append(out, quoted...)
 }
 
 // timestampSpeller writes instants in UTC, so that no zone database is needed.

@@ -46,6 +46,8 @@ type Layout struct {
 	headerLine int
 	// positions holds each column's place in a row; unnamed holds the places between.
 	positions, unnamed []int
+	// maxFields exceeds the header if all rows end in further delimiters.
+	maxFields int
 }
 
 // Sample copies the first rows that are not blank, starting at a line. With an
@@ -95,6 +97,11 @@ func Find(sample []Row, options Options) (*Layout, error) {
 	}
 	if len(names) > format.MaxColumns {
 		return nil, fmt.Errorf("the file has %d columns; the limit is %d", len(names), format.MaxColumns)
+	}
+	layout.maxFields = len(names)
+	if len(body) > 1 {
+		shortest := slices.MinFunc(body, func(a, b Row) int { return len(a.Cells) - len(b.Cells) })
+		layout.maxFields = max(len(names), len(shortest.Cells))
 	}
 	for position, name := range names {
 		holdsValues := func(row Row) bool { return position < len(row.Cells) && row.Cells[position] != "" }

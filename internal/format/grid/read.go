@@ -15,13 +15,17 @@ import (
 	"github.com/mscra/mscra/internal/format/cell"
 )
 
-// maxChunkBytes ends a chunk of long cells early.
-const maxChunkBytes = 16 << 20
+const (
+	// maxChunkRows keeps the text of a chunk in cache until it is parsed.
+	maxChunkRows = 1024
+	// maxChunkBytes ends a chunk of long cells early.
+	maxChunkBytes = 16 << 20
+)
 
 // Read hands the rows below the header to visit, as records of text.
 func (l *Layout) Read(ctx context.Context, next Rows, columns []int, visit func(format.Chunk) error) error {
 	pending := newChunkBuilder(l, columns)
-	limit := format.ChunkRows(len(columns))
+	limit := min(format.ChunkRows(len(columns)), maxChunkRows)
 	lastLabel, totalRows := "", 0
 	for {
 		cells, line, err := next()
@@ -63,10 +67,10 @@ func (l *Layout) Read(ctx context.Context, next Rows, columns []int, visit func(
 // checkShape refuses a row whose cells may have slipped into other columns.
 func (l *Layout) checkShape(cells []string, line int) error {
 	width := len(l.positions) + len(l.unnamed)
-	short := len(cells) <= l.positions[len(l.positions)-1] && !l.options.Ragged
-	if short || len(cells) > width && firstFilled(cells[width:]) != "" {
-		return fmt.Errorf("line %d has %d fields, but the header on line %d has %d; mend the line, or set data.header_row or data.delimiter if the table was misjudged",
-			line, len(cells), l.headerLine, width)
+	uneven := len(cells) <= l.positions[len(l.positions)-1] || len(cells) > l.maxFields
+	if uneven && !l.options.Ragged || len(cells) > width && firstFilled(cells[width:]) != "" {
+		return fmt.Errorf("line %d does not fit the header on line %d (fields: %d, not %d); mend the line, or set data.header_row or data.delimiter if the table was misjudged",
+			line, l.headerLine, len(cells), width)
 	}
 	for _, position := range l.unnamed {
 		if position < len(cells) && cell.Trim(cells[position]) != "" {

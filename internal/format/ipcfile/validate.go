@@ -38,6 +38,8 @@ func rowCheck(a arrow.Array) func(int) bool {
 	case *array.Dictionary:
 		size := a.Dictionary().Len()
 		return func(i int) bool { return a.IsNull(i) || uint(a.GetValueIndex(i)) < uint(size) }
+	case array.Union:
+		return func(i int) bool { _ = a.ValueStr(i); return true }
 	case *array.RunEndEncoded:
 		return func(i int) bool { return a.GetPhysicalIndex(i) < a.Values().Len() }
 	case array.ListLike:

@@ -6,7 +6,6 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/apache/arrow/go/v15/parquet"
 	"github.com/apache/arrow/go/v15/parquet/compress"
 	"github.com/apache/arrow/go/v15/parquet/pqarrow"
@@ -31,10 +30,7 @@ func newParquetWriter(w io.Writer, schema *arrow.Schema) (Writer, error) {
 		parquet.WithMaxRowGroupLength(int64(min(max(groupCells/max(len(fields), 1), 1024), 1<<17))),
 	}
 	for i, field := range fields {
-		// Parquet has no durations, and Arrow's writer cannot convert these dates.
-		if id := field.Type.ID(); id == arrow.DURATION || id == arrow.DATE64 {
-			fields[i].Type = arrow.BinaryTypes.String
-		}
+		fields[i].Type = storable(field.Type)
 		if column.KindOf(field.Type) == column.Text {
 			options = append(options, parquet.WithDictionaryFor(field.Name, true))
 		}
@@ -42,12 +38,37 @@ func newParquetWriter(w io.Writer, schema *arrow.Schema) (Writer, error) {
 	metadata := schema.Metadata()
 	p := &parquetWriter{schema: arrow.NewSchema(fields, &metadata), sink: &stickyWriter{destination: w}}
 	var err error
-	p.file, err = pqarrow.NewFileWriter(p.schema, p.sink, parquet.NewWriterProperties(options...),
-		pqarrow.NewArrowWriterProperties(pqarrow.WithAllocator(memory.DefaultAllocator)))
+	p.file, err = pqarrow.NewFileWriter(p.schema, p.sink, parquet.NewWriterProperties(options...), pqarrow.DefaultWriterProps())
 	if err != nil {
 		return nil, fmt.Errorf("cannot store these columns as Parquet: %w", err)
 	}
 	return p, nil
+}
+
+// storable returns the type to hand to Arrow's writer so that the file says what t means.
+func storable(t arrow.DataType) arrow.DataType {
+	switch t := t.(type) {
+	case *arrow.DurationType, *arrow.Date64Type:
+		return arrow.BinaryTypes.String
+	case *arrow.TimestampType:
+		// The writer marks a column as instants if its zone is UTC or empty, and
+		// as local times under any other name, which it does not store.
+		if t.TimeZone == "" {
+			return &arrow.TimestampType{Unit: t.Unit, TimeZone: "Local"}
+		}
+		return &arrow.TimestampType{Unit: t.Unit, TimeZone: "UTC"}
+	case *arrow.ListType:
+		element := t.ElemField()
+		element.Type = storable(element.Type)
+		return arrow.ListOfField(element)
+	case *arrow.StructType:
+		fields := t.Fields()
+		for i := range fields {
+			fields[i].Type = storable(fields[i].Type)
+		}
+		return arrow.StructOf(fields...)
+	}
+	return t
 }
 
 func (p *parquetWriter) Write(record arrow.Record) (err error) {

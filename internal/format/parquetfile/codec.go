@@ -37,6 +37,9 @@ func (w *workspace) close() {
 // decompress never produces more than size bytes. The result lasts until the next call.
 func (w *workspace) decompress(codec parquet.CompressionCodec, stored []byte, size int) ([]byte, error) {
 	if codec == parquet.Uncompressed {
+		if len(stored) != size {
+			return nil, format.Damaged("%w", errPageSize)
+		}
 		return stored, nil
 	}
 	if size == 0 {

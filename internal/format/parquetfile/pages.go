@@ -171,7 +171,7 @@ func (p *pageReader) decodeData(count int, repetitions, definitions []byte, enco
 	if err != nil {
 		return nil, err
 	}
-	if encoding != parquet.RLEDictionary && encoding != parquet.PlainDictionary {
+	if encoding != parquet.RLEDictionary && encoding != parquet.PlainDictionary { //nolint:staticcheck // Files still use the old name.
 		if err := p.values.decode(l, encoding, encoded, present); err != nil {
 			return nil, err
 		}

@@ -1,6 +1,7 @@
 package parquetfile
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 
@@ -37,8 +38,10 @@ func (v *values) decode(l *leaf, encoding parquet.Encoding, encoded []byte, coun
 	case encoding == parquet.Plain && l.width == 0:
 		err = v.decodePlainBytes(encoded)
 	case encoding == parquet.Plain:
-		if copy(v.data, encoded) < len(v.data) {
+		if n := copy(v.data, encoded); n < len(v.data) {
 			err = errShortPage
+		} else if len(bytes.TrimLeft(encoded[n:], "\x00")) > 0 { // Some writers pad with zeros.
+			err = format.Damaged("a page holds more values than it declares")
 		}
 	case encoding == parquet.ByteStreamSplit && l.width > 0:
 		err = v.decodeStreams(encoded, l.width)

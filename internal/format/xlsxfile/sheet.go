@@ -30,12 +30,12 @@ type sheet struct {
 	commas   bool
 }
 
-func readSheet(ctx context.Context, book *excelize.File, name string) ([]grid.Row, error) {
+func readSheet(ctx context.Context, book *excelize.File, name string, commas bool) ([]grid.Row, error) {
 	properties, err := book.GetWorkbookProps()
 	if err != nil {
 		return nil, format.Damaged("%w", err)
 	}
-	s := &sheet{book: book, name: name, from1904: properties.Date1904 != nil && *properties.Date1904, dateStyles: map[int]bool{}}
+	s := &sheet{book: book, name: name, commas: commas, from1904: properties.Date1904 != nil && *properties.Date1904, dateStyles: map[int]bool{}}
 	rows, err := s.storedRows(ctx)
 	if err != nil {
 		return nil, err

@@ -4,6 +4,7 @@ package xlsxfile
 
 import (
 	"archive/zip"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -27,7 +28,9 @@ const (
 type Options struct {
 	// Sheet names the sheet. Without it, only one may hold a table.
 	Sheet string
-	Grid  grid.Options
+	// DecimalComma tells that numbers in text will be read with a decimal comma.
+	DecimalComma bool
+	Grid         grid.Options
 }
 
 // Open reads a sheet of the workbook at path into memory.
@@ -42,7 +45,7 @@ func Open(ctx context.Context, path string, options Options) (file *format.File,
 	if err != nil {
 		return nil, err
 	}
-	rows, err := readSheet(ctx, book, name)
+	rows, err := readSheet(ctx, book, name, options.DecimalComma)
 	if err != nil {
 		return nil, fmt.Errorf("sheet %q: %w", name, err)
 	}
@@ -91,15 +94,32 @@ func checkArchive(in *format.Input) error {
 			return fmt.Errorf("the workbook expands beyond the limit of %d MiB; save the sheet as CSV", maxUnzippedBytes>>20)
 		}
 		left -= part.UncompressedSize64
-		content, err := part.Open()
-		if err == nil {
-			_, err = io.Copy(io.Discard, content)
-		}
-		if err != nil {
+		if err := checkPart(in, part); err != nil {
 			return format.Damaged("%s: %w", part.Name, err)
 		}
 	}
 	return nil
+}
+
+// checkPart also looks for the second copy of a part's name, just before its
+// content: under a damaged name the texts or styles would silently be absent.
+func checkPart(in *format.Input, part *zip.File) error {
+	start, err := part.DataOffset()
+	if err != nil {
+		return err
+	}
+	header, err := in.Bytes(nil, max(0, start-1<<16), min(start, 1<<16))
+	if err != nil {
+		return err
+	}
+	if !bytes.Contains(header, []byte(part.Name)) {
+		return errors.New("the archive has two names for this part")
+	}
+	content, err := part.Open()
+	if err == nil {
+		_, err = io.Copy(io.Discard, content)
+	}
+	return err
 }
 
 // chooseSheet passes over hidden sheets and sheets of notes.

@@ -1,0 +1,66 @@
+package cell
+
+import (
+	"math"
+	"strconv"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+func TestNumber(t *testing.T) {
+	for text, want := range map[string]float64{
+		"0": 0, "-.5": -0.5, "+5.": 5, "1e3": 1000, "1,234,567.5": 1234567.5, "-1 234": -1234, "1'234.5": 1234.5,
+		"12,34,567": 1234567, "\u22123": -3, "１２.５": 12.5, "-Infinity": math.Inf(-1), "1e999": math.Inf(1),
+	} {
+		if got, ok := Number(text, Point); !ok || got != want {
+			t.Errorf("Number(%q) = %v, %v; want %v", text, got, ok, want)
+		}
+	}
+	for _, text := range []string{"", "-", ".", "e5", "1e", "1,5", "1,2345", "0,123", "1234,567", "1,234 567", "1.2.3", "1.5,000", "0x10", "1_000", "--1", "NaN", "1 2"} {
+		if got, ok := Number(text, Point); ok {
+			t.Errorf("Number(%q) = %v; want no number", text, got)
+		}
+	}
+}
+
+func TestNumberRoundsLikeStrconv(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		text := rapid.StringMatching(`-?[0-9]{1,12}(\.[0-9]{1,12})?(e-?[0-9]{1,2})?`).Draw(t, "text")
+		want, _ := strconv.ParseFloat(text, 64)
+		point, _ := Number(text, Point)
+		comma, _ := Number(strings.Replace(text, ".", ",", 1), Comma)
+		if math.Float64bits(point) != math.Float64bits(want) || math.Float64bits(comma) != math.Float64bits(want) {
+			t.Fatalf("got %v and %v, want %v", point, comma, want)
+		}
+	})
+}
+
+func TestClassify(t *testing.T) {
+	for want, texts := range map[Class][]string{
+		Plain: {"12", "-3", "1e5", "1 234", "inf"}, Padded: {"007"}, Truth: {"True"},
+		PointOnly: {"1.5", "0.123", "1234.567", "1,234,567"}, CommaOnly: {"1,5", "0,123", "1.234.567"},
+		EitherPoint: {"1.234", "-12.000"}, EitherComma: {"1,234"},
+		ISODate:   {"2024-01-31", "2024/1/3", "2024-01", "2024-01-31 10:00:00.5 UTC"},
+		OtherDate: {"01/02/2024", "1.2.24", "3 Jan 2024", "Jan 3, 2024", "2024-02-30", "10:30"},
+		Quantity:  {"$5", "5 €", "5%", "5 kg", "(5)", "5-"}, Word: {"red", "3A", "10-20", "may"},
+	} {
+		for _, text := range texts {
+			if got := Classify(text); got != want {
+				t.Errorf("Classify(%q) = %d, want %d", text, got, want)
+			}
+		}
+	}
+}
+
+func TestInstant(t *testing.T) {
+	for text, want := range map[string]float64{
+		"1970-02": 31 * 86400, "1969/12/31": -86400, "1970-01-01 00:01": 60, "1970-01-01T00:00:01.5Z": 1.5,
+		"1970-01-01T05:30:00+05:30": 0, "1970-01-01 00:00:00-0100": 3600, "1970-01-01 01:00:00+01": 0,
+	} {
+		if got, ok := Instant(text); !ok || got != want {
+			t.Errorf("Instant(%q) = %v, %v; want %v", text, got, ok, want)
+		}
+	}
+}

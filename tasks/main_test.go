@@ -1,0 +1,9 @@
+package tasks_test
+
+import (
+	"testing"
+
+	"github.com/mscra/mscra/internal/format/proptest"
+)
+
+func TestMain(m *testing.M) { proptest.Main(m) }
