@@ -90,11 +90,30 @@ func (t *tuner) approachLimit(ctx context.Context, p *path) error {
 	return nil
 }
 
+// centre returns the middle of the run of trials, around the best, whose cost is
+// within the share slack of it. At the ends of such a run a group is about to
+// leave or enter, which other rows or another pooling could tip.
+func (t *tuner) centre(p *path, slack float64) int {
+	near := func(i int) bool {
+		return i >= 0 && i < len(p.trials) && t.cost(p.trials[i]) <= t.cost(p.trials[p.best])*(1+slack)
+	}
+	first, last := p.best, p.best
+	for near(first - 1) {
+		first--
+	}
+	for near(last + 1) {
+		last++
+	}
+	return (first + last + 1) / 2
+}
+
 // choose applies the selection rule, and warns of a choice at an end of the grid.
 func (t *tuner) choose(p *path) int {
 	chosen := p.best
 	if best := p.trials[p.best]; t.OneStandardError && p.criterion == CV {
 		chosen = slices.IndexFunc(p.trials, func(trial Trial) bool { return t.cost(trial) <= float64(best.Score+best.StandardError) })
+	} else if p.criterion == CV && p.best > 0 {
+		chosen = t.centre(p, 1e-5)
 	}
 	switch {
 	case chosen == 0 && p.trials[0].Lambda > 0:

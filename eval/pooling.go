@@ -106,7 +106,7 @@ func (t *tuner) tunePooling(ctx context.Context) (best *path, err error) {
 	return best, err
 }
 
-// walkKeepingBest walks the path at the current pooling, and returns its best trial that has groups to pool.
+// walkKeepingBest walks the path at the current pooling, and returns a trial near the best that has groups to pool.
 func (t *tuner) walkKeepingBest(ctx context.Context, best **path) (Trial, error) {
 	p, err := t.walk(ctx, CV)
 	if err != nil {
@@ -115,10 +115,11 @@ func (t *tuner) walkKeepingBest(ctx context.Context, best **path) (Trial, error)
 	if *best == nil || t.cost(p.trials[p.best]) <= t.cost((*best).trials[(*best).best]) {
 		*best = p
 	}
-	if p.best == 0 && len(p.trials) > 1 && !math.IsInf(t.cost(p.trials[1]), 1) {
-		return p.trials[1], nil
+	at := t.centre(p, 0.005)
+	if at == 0 && len(p.trials) > 1 && !math.IsInf(t.cost(p.trials[1]), 1) {
+		at = 1
 	}
-	return p.trials[p.best], nil
+	return p.trials[at], nil
 }
 
 // climb moves one strength while the CV error falls, in half decades and then in quarters.

@@ -1,0 +1,113 @@
+package eval
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/synth"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func syntheticProblem(t *testing.T, m synth.MultiTask) (Problem, Truth) {
+	data := must(m.Generate())
+	division := &Division{Data: &Dataset{Source: data}, Split: Whole(Rows, 1), TuningFolds: 5}
+	train := must(division.Train(t.Context()))
+	return Problem{
+		Train: train, Folds: func() ([]Fold, error) { return division.Folds(t.Context(), 5) },
+		Scaling: features.Standardize(train, false), Intercept: true, Groups: features.ByFeature(features.NewEncoding(data.Schema().Features)),
+	}, data.Truth
+}
+
+func TestSparseRulesFindTheRelevantFeatures(t *testing.T) {
+	searches := map[string]Search{
+		"one standard error": {Criterion: CV, OneStandardError: true, Pooling: true, InterceptPooling: true},
+		"EBIC":               {Criterion: EBIC, Pooling: true, InterceptPooling: true},
+		"group lasso":        {Criterion: CV},
+	}
+	exact, errors := map[string]int{}, map[string]Number{}
+	for seed := range uint64(10) {
+		problem, truth := syntheticProblem(t, synth.MultiTask{Tasks: 30, Rows: 40, Features: 200, Relevant: 8, Spread: 0.5, Noise: 1, Seed: seed + 1})
+		for name, search := range searches {
+			if problem.Options.MaxStages = 0; name == "group lasso" {
+				problem.Options.MaxStages = 1
+			}
+			tuned := must(Tune(t.Context(), problem, search))
+			if errors[name] += truth.RelativeError(&tuned.Coefficients) / 10; slices.Equal(tuned.Active, truth.Support(problem.Groups)) {
+				exact[name]++
+			}
+		}
+	}
+	t.Logf("exact support in 10 seeds: %v; mean relative error: %v", exact, errors)
+	for _, name := range []string{"one standard error", "EBIC"} {
+		if exact[name] < 9 || errors[name] >= errors["group lasso"] {
+			t.Errorf("%s falls short", name)
+		}
+	}
+}
+
+// The search must not stall far from the best pooling, whether tasks are alike or unlike.
+func TestSearchComesCloseToAnExhaustiveGrid(t *testing.T) {
+	for _, spread := range []float64{0, 0.1, 0.5, 3} {
+		problem, _ := syntheticProblem(t, synth.MultiTask{Tasks: 20, Rows: 30, Features: 12, Relevant: 4, Spread: spread, Noise: 1, Seed: 2})
+		score := func(search Search) float64 {
+			tuning := must(Tune(t.Context(), problem, search)).Tuning
+			return float64(tuning.Path[tuning.Chosen].Score)
+		}
+		found, best := score(Search{Criterion: CV, Pooling: true, InterceptPooling: true}), math.Inf(1)
+		for _, pooling := range floats.LogSpan(make([]float64, 13), 0.03, 30_000) {
+			problem.Options.Shrinkage = model.Shrinkage{Pooling: pooling, InterceptPooling: pooling}
+			best = min(best, score(Search{Criterion: CV}))
+		}
+		if found > 1.01*best {
+			t.Errorf("spread %v: CV error %v, but the grid has %v", spread, found, best)
+		}
+	}
+}
+
+func TestMaxGroupsIsReachedAndKept(t *testing.T) {
+	problem, _ := syntheticProblem(t, synth.DefaultMultiTask())
+	for limit := 1; limit <= 4; limit++ {
+		if tuned := must(Tune(t.Context(), problem, Search{Criterion: CV, MaxGroups: limit})); len(tuned.Active) != limit {
+			t.Errorf("limit %d: groups %v", limit, tuned.Active)
+		}
+	}
+}
+
+func TestChoicesAtTheGridsEdgeWarn(t *testing.T) {
+	noise := synth.DefaultMultiTask()
+	noise.Relevant = 0
+	for want, c := range map[string]struct {
+		data   synth.MultiTask
+		search Search
+	}{
+		"largest lambda":  {noise, Search{Criterion: BIC}},
+		"smallest lambda": {synth.DefaultMultiTask(), Search{Criterion: CV, PathLength: 2, MinRatio: 0.85}},
+	} {
+		problem, _ := syntheticProblem(t, c.data)
+		problem.Options.MaxStages = 1
+		if got := must(Tune(t.Context(), problem, c.search)).Warnings; len(got) != 1 || !strings.Contains(got[0], want) {
+			t.Errorf("want a warning of the %s, got %q", want, got)
+		}
+	}
+}
+
+func TestScoresFollowTheirDefinitions(t *testing.T) {
+	rows := &features.Rows{Start: []int{0, 2, 3}, Columns: [][]float64{{0, 1, 2}}, Target: []float64{1, 5, 3}, Weight: []float64{1, 1, 2}}
+	c := &model.Coefficients{Columns: []int{0}, Centre: []float64{0}, Tasks: []int{0}, Levels: []float64{1}, Slopes: []float64{2}, MeanSlopes: []float64{1}}
+	overall, perTask := Evaluate(c, rows.Sample(nil))
+	if want := (Score{1.5, Number(math.Sqrt(1.5)), 0.75, 0.25}); overall != want || perTask[0].MSE != 2 || perTask[1].MSE != 1 || perTask[1].NMSE.Defined() {
+		t.Errorf("got %+v and %+v", overall, perTask)
+	}
+}
