@@ -59,7 +59,9 @@ func (s *rowSample) part(column []float64, t int) []float64 { return column[s.st
 
 func (s *rowSample) Shape() (tasks, columns int) { return len(s.tasks), len(s.rows.Columns) }
 
-func (s *rowSample) Count(t int) (rows int, weight float64) { return s.tasks[t].rows, s.tasks[t].weight }
+func (s *rowSample) Count(t int) (rows int, weight float64) {
+	return s.tasks[t].rows, s.tasks[t].weight
+}
 
 func (s *rowSample) Mean(t, j int, origin float64) float64 {
 	if s.tasks[t].rows == 0 {

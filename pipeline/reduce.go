@@ -41,9 +41,16 @@ func Reduce(ctx context.Context, config *Config, options Options) (string, error
 	if in.table == nil {
 		return "", &ConfigError{errors.New("only files of rows can be reduced to moments")}
 	}
+	out, err := os.Stat(options.Out)
+	if err != nil {
+		return "", err
+	}
 	// A shard cannot hash files that it does not read, but it can see their sizes.
 	origin := sha256.New()
 	for _, path := range in.table.Files() {
+		if beside, err := os.Stat(filepath.Dir(path)); err == nil && os.SameFile(beside, out) {
+			return "", &ConfigError{fmt.Errorf("%s holds the data; the moments need a folder of their own", options.Out)}
+		}
 		if info, err := os.Stat(path); err == nil {
 			origin.Write(fmt.Appendf(nil, "%q %d\n", filepath.Base(path), info.Size()))
 		}

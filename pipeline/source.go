@@ -112,7 +112,7 @@ func (c *Config) check(schema *tasks.Schema) error {
 
 // readTruth reads a table with the columns task, feature and coefficient. What it does not list is zero.
 func readTruth(ctx context.Context, path string, schema *tasks.Schema) (eval.Truth, error) {
-	table, err := tasks.Open(ctx, tasks.Options{Path: path, Task: "task", Target: "coefficient", Keys: []string{"feature"}})
+	table, err := tasks.Open(ctx, tasks.Options{Path: path, Task: "task", Target: "coefficient", Features: []string{"feature"}, Categorical: []string{"feature"}})
 	if err != nil {
 		return nil, fmt.Errorf("data.truth: %w", err)
 	}
@@ -123,14 +123,11 @@ func readTruth(ctx context.Context, path string, schema *tasks.Schema) (eval.Tru
 				return nil, fmt.Errorf("%s: the data has no %s %q%s", path, kind, name, suggest.Hint(name, among))
 			}
 		}
-		if indices == nil {
-			return nil, fmt.Errorf("%s: column %q must hold names", path, kind)
-		}
 		return indices, nil
 	}
 	names := features.NewEncoding(schema.Features).Names()
 	taskOf, taskErr := locate("task", table.Schema().Tasks, schema.Tasks)
-	columnOf, columnErr := locate("feature", table.Schema().Keys[0].Levels, names)
+	columnOf, columnErr := locate("feature", table.Schema().Features[0].Levels, names)
 	if err := errors.Join(taskErr, columnErr); err != nil {
 		return nil, err
 	}
@@ -140,7 +137,7 @@ func readTruth(ctx context.Context, path string, schema *tasks.Schema) (eval.Tru
 	}
 	return truth, table.Scan(ctx, func(b *tasks.Batch) error {
 		for row, t := range b.Task {
-			truth[taskOf[t]][columnOf[int(b.Keys[0][row])]] = b.Target[row]
+			truth[taskOf[t]][columnOf[int(b.Features[0][row])]] = b.Target[row]
 		}
 		return nil
 	})

@@ -1,0 +1,85 @@
+package pipeline_test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/mscra/mscra/configs"
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/eval/results"
+	"github.com/mscra/mscra/internal/sharedtest"
+	"github.com/mscra/mscra/pipeline"
+)
+
+func runShared(t *testing.T, name string, assignments ...string) *results.Run {
+	config := configFor(sharedtest.Path(t, name), append([]string{"data.task=school", "data.target=score"}, assignments...)...)
+	return must(pipeline.Run(t.Context(), config, pipeline.Options{}))
+}
+
+// The limits are lme4's test MSE with a random intercept, and that of one regression on all rows.
+func TestDefaultsPredictAsWellAsAMixedModel(t *testing.T) {
+	for name, want := range map[string]struct{ mixed, single eval.Number }{
+		"reference/school_split.csv": {103.27, 109.54}, "data/chem97.csv": {5.455, 6.077},
+	} {
+		unit := runShared(t, name, "split.column=split").Units[0]
+		t.Logf("%s: %v; baselines %+v", name, unit.MSE, unit.Baselines)
+		if single := unit.Baselines[1].MSE / want.single; !(unit.MSE <= want.mixed) || len(unit.Warnings) > 0 || single < 0.9999 || single > 1.0001 {
+			t.Errorf("%s: MSE %v, baselines %+v, warnings %v", name, unit.MSE, unit.Baselines, unit.Warnings)
+		}
+	}
+}
+
+func TestThreeGroupsBeatOneRegressionOnSchool(t *testing.T) {
+	unit := runShared(t, "reference/school_split.csv", "split.column=split", "fit.max_groups=3", "baselines=off").Units[0]
+	t.Log(unit.MSE, unit.ActiveGroups)
+	if !(unit.MSE < 109.5) || len(unit.ActiveGroups) > 3 {
+		t.Fail()
+	}
+}
+
+func TestEveryWritersFileGivesItsTwinsResult(t *testing.T) {
+	options := []string{"split.repeats=2", "baselines=off", "data.missing=drop"}
+	twins := map[bool]*results.Run{
+		false: runShared(t, "data/writers/plain.csv", options...), true: runShared(t, "data/writers/duckdb_v2_floats.csv", options...),
+	}
+	for _, entry := range must(os.ReadDir(sharedtest.Path(t, "data/writers"))) {
+		t.Run(entry.Name(), func(t *testing.T) {
+			float32s, tolerance := strings.Contains(entry.Name(), "floats"), 1e-9
+			if float32s {
+				tolerance = 1e-6
+			}
+			requireClose(t, twins[float32s], runShared(t, "data/writers/"+entry.Name(), options...), tolerance)
+		})
+	}
+}
+
+func TestMATGivesTheResultOfItsTable(t *testing.T) {
+	run := func(overrides ...pipeline.Override) *results.Run {
+		school, _ := configs.Text("school")
+		run := must(pipeline.Run(t.Context(), must(pipeline.Parse("", school, overrides...)), pipeline.Options{}))
+		for _, unit := range run.Units {
+			// The MAT file has no column names to compare.
+			unit.ActiveGroups = make([]string, len(unit.ActiveGroups))
+		}
+		return run
+	}
+	requireClose(t, run(pipeline.SetText("data.path", sharedtest.Path(t, "reference/school_split.csv"))),
+		run(pipeline.Set("data", "{}"), pipeline.SetText("data.path", sharedtest.Path(t, "data/school.mat"))), 1e-9)
+}
+
+func TestEveryExampleConfigRuns(t *testing.T) {
+	for _, name := range configs.Names() {
+		t.Run(name, func(t *testing.T) {
+			config := must(pipeline.Load(filepath.Join("..", "configs", name+".yaml")))
+			if config.Data.Path != "" {
+				config.Data.Path = sharedtest.Path(t, "data/school.csv")
+			}
+			summary := must(pipeline.Run(t.Context(), config, pipeline.Options{Out: t.TempDir()})).Summarize()
+			if !summary.Converged || !(summary.Mean.R2 > 0.3) || summary.Recovery != nil && summary.Recovery.Recall != 1 {
+				t.Errorf("%+v", summary.Aggregate)
+			}
+		})
+	}
+}
