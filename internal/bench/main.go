@@ -1,0 +1,111 @@
+// Command bench measures mscra beside the peers that are installed, and prints
+// Markdown tables. Run it from the repository's root on an idle machine.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mscra/mscra/internal/kernel"
+)
+
+type bench struct {
+	shared, scratch string
+	slep, malsar    string
+}
+
+func main() {
+	log.SetFlags(0)
+	if len(os.Args) > 1 && os.Args[1] == launchCommand {
+		launch(os.Args[2:])
+		return
+	}
+	b := &bench{}
+	names := []string{"peers", "school", "growth", "memory", "stream"}
+	suites := []func(){b.peers, b.school, b.growth, b.memory, b.stream}
+	only := flag.String("only", strings.Join(names, ","), "the suites to run")
+	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
+	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")
+	flag.StringVar(&b.malsar, "malsar", "", "the folder of MALSAR")
+	flag.Parse()
+	b.scratch = must(os.MkdirTemp("", "mscra-bench"))
+	defer func() { _ = os.RemoveAll(b.scratch) }()
+	fmt.Printf("%s, %s/%s, %d processors, %s kernels\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), kernel.Name())
+	for name := range strings.SplitSeq(*only, ",") {
+		i := slices.Index(names, name)
+		if i < 0 {
+			log.Panicf("unknown suite %q; the suites are %v", name, names)
+		}
+		suites[i]()
+	}
+}
+
+// check ends the benchmark, by a panic so that the scratch folder is removed.
+func check(err error) {
+	if err != nil {
+		log.Panic(err)
+	}
+}
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// timeOf returns the median seconds of several runs, after one to warm up.
+func timeOf(repeats int, work func()) float64 {
+	work()
+	times := make([]float64, repeats)
+	for i := range times {
+		start := time.Now()
+		work()
+		times[i] = time.Since(start).Seconds()
+	}
+	return median(times)
+}
+
+// oneThread keeps the program, its garbage collector included, on one processor until the result is called.
+func oneThread() (restore func()) {
+	before := runtime.GOMAXPROCS(1)
+	return func() { runtime.GOMAXPROCS(before) }
+}
+
+func row(cells ...string) { fmt.Println("| " + strings.Join(cells, " | ") + " |") }
+
+func header(cells ...string) {
+	fmt.Println()
+	row(cells...)
+	row(slices.Repeat([]string{"---"}, len(cells))...)
+}
+
+func duration(seconds float64) string {
+	if seconds < 1 {
+		return fmt.Sprintf("%.3g ms", 1000*seconds)
+	}
+	return fmt.Sprintf("%.3g s", seconds)
+}
+
+func times(ratio float64) string {
+	if ratio >= 100 {
+		return fmt.Sprintf("%.0f×", ratio)
+	}
+	return fmt.Sprintf("%.3g×", ratio)
+}
+
+// haveShared reports whether the School data is there, and says so if not.
+func (b *bench) haveShared() bool {
+	_, err := os.Stat(filepath.Join(b.shared, "data", "school.csv"))
+	if err != nil {
+		fmt.Printf("\nThe School benchmarks are left out: %v\n", err)
+	}
+	return err == nil
+}
