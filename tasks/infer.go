@@ -93,10 +93,13 @@ func (d *dataset) inferMarks(fields []*field) (problems []error) {
 		others.point = others.point || f.profile.counts[cell.PointOnly] > 0
 		others.comma = others.comma || f.profile.counts[cell.CommaOnly] > 0
 	}
+	delimiters := map[byte]bool{}
 	for _, m := range d.members {
-		others.semicolons = others.semicolons || m.file.Delimiter == ';'
-		others.tabs = others.tabs || m.file.Delimiter == '\t'
+		if m.file.Untyped {
+			delimiters[m.file.Delimiter] = true
+		}
 	}
+	others.semicolons, others.tabs, others.severalDialects = delimiters[';'], delimiters['\t'], len(delimiters) > 1
 	for _, f := range fields {
 		if err := d.inferMark(f, others); err != nil {
 			f.unusable = true
@@ -107,7 +110,11 @@ func (d *dataset) inferMarks(fields []*field) (problems []error) {
 }
 
 // markEvidence is what a whole table suggests about its decimal mark.
-type markEvidence struct{ point, comma, semicolons, tabs bool }
+type markEvidence struct {
+	point, comma, semicolons, tabs bool
+	// severalDialects is set if one file's marks say nothing about another's.
+	severalDialects bool
+}
 
 func (d *dataset) inferMark(f *field, table markEvidence) error {
 	p := &f.profile
@@ -122,18 +129,22 @@ func (d *dataset) inferMark(f *field, table markEvidence) error {
 		return fmt.Errorf("%s: column %q has %q, which does not fit data.decimal=%s", against.place, f.name, against.text, chosen)
 	case against.text != "":
 		return fmt.Errorf("column %q mixes decimal marks: %q (%s) and %q (%s); use one throughout", f.name, point.text, point.place, comma.text, comma.place)
-	case chosen != "" || doubt.text == "" || point.text != "":
+	case chosen != "" || doubt.text == "":
 		return nil
-	case comma.text != "" && (p.counts[cell.EitherPoint] == 0 || table.semicolons):
-		return nil
-	case table.comma && !table.point && (p.counts[cell.EitherPoint] == 0 || table.semicolons):
+	}
+	proven := point.text != "" || comma.text != ""
+	unsettled := !proven && table.point == table.comma && (table.point || table.semicolons || p.counts[cell.EitherComma] > 0)
+	if !proven && table.comma {
 		f.mark = cell.Comma
-	case table.comma || !table.point && (table.semicolons || p.counts[cell.EitherComma] > 0):
+	}
+	// Only where semicolons are the custom is a point taken to separate thousands.
+	pointAsThousands := f.mark == cell.Comma && p.counts[cell.EitherPoint] > 0
+	asThousands := pointAsThousands || f.mark == cell.Point && p.counts[cell.EitherComma] > 0
+	if unsettled || pointAsThousands && !table.semicolons || asThousands && table.severalDialects {
 		return fmt.Errorf("%s: column %q has %q, where the mark may separate decimals or thousands; say which with --set data.decimal=point or data.decimal=comma",
 			doubt.place, f.name, doubt.text)
 	}
-	asThousands := f.mark == cell.Point && p.counts[cell.EitherComma] > 0 || f.mark == cell.Comma && p.counts[cell.EitherPoint] > 0
-	if asThousands || table.tabs && !table.point && !table.comma {
+	if !proven && (asThousands || table.tabs && !table.point && !table.comma) {
 		value, _ := cell.Number(doubt.text, f.mark)
 		d.note("in column %q, %q was read as %s (data.decimal chooses the other reading)", f.name, doubt.text, column.FormatFloat(value, 64))
 	}

@@ -37,6 +37,8 @@ func TestLayouts(t *testing.T) {
 		{files{"a.csv": one, "b.csv": "y,x,z\n1,2,3\n"}, "", reading{name: "extra column, ignored", options: tasks.Options{Ignore: []string{"z"}}, rows: "a 1 2; b 1 2"}},
 		{files{"a.csv": one, "b.csv": "y,x,t\n1,2,3\n"}, "", reading{name: "task column in one file", refusal: []string{"a.csv lacks", `"t"`}}},
 		{files{"a.csv": "y,x\n1,2\n", "b.csv": "y,x\n1,red\n1,blue\n"}, "", reading{name: "type from all files", rows: "a 1 2; b 1 red; b 1 blue"}},
+		{files{"a.csv": "y,x\n1,1.234\n", "b.csv": "y;x\n1;0,5\n"}, "", reading{name: "marks of another dialect", refusal: []string{"a.csv, line 2", "data.decimal"}}},
+		{files{"a.csv": "y,x\n1,0.5\n", "b.csv": "y;x\n1;1,234\n"}, "", reading{name: "commas of another dialect", refusal: []string{"b.csv, line 2", "data.decimal"}}},
 		{files{"a.csv": one, "a.tsv": one}, "", reading{name: "equal stems", refusal: []string{`both be task "a"`}}},
 		{files{"a.csv": one, "_delta_log/0.json": "{}"}, "", reading{name: "Delta table", refusal: []string{"deleted rows"}}},
 		{files{"notes.md": "hi"}, "", reading{name: "no data", refusal: []string{"no data files"}}},

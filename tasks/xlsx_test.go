@@ -1,8 +1,12 @@
 package tasks_test
 
 import (
+	"archive/zip"
+	"bytes"
 	"fmt"
+	"io/fs"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -56,4 +60,23 @@ func TestWorkbooks(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) { c.check(t, workbookOf(t, c.sheets...)) })
 	}
+}
+
+func TestASheetCutShortInASoundArchiveIsRefused(t *testing.T) {
+	whole := contentOf(t, workbookOf(t, cells{{"t", "y", "x"}, {"a", 1, 2}, {"b", 3, 4}}))
+	archive, err := zip.NewReader(strings.NewReader(whole), int64(len(whole)))
+	must(t, err)
+	var cut bytes.Buffer
+	writer := zip.NewWriter(&cut)
+	for _, part := range archive.File {
+		content, err := fs.ReadFile(archive, part.Name)
+		must(t, err)
+		content, _, _ = bytes.Cut(content, []byte(`<row r="3"`))
+		out, err := writer.Create(part.Name)
+		must(t, err)
+		_, err = out.Write(content)
+		must(t, err)
+	}
+	must(t, writer.Close())
+	reading{refusal: []string{"in.xlsx", "damaged"}}.check(t, fileOf(t, "in.xlsx", cut.String()))
 }

@@ -40,8 +40,9 @@ func readSheet(ctx context.Context, book *excelize.File, name string, commas boo
 	if err != nil {
 		return nil, err
 	}
-	// Parsing the sheet as a whole shows the bad XML that ends an iteration silently.
-	if _, err := book.GetSheetDimension(name); err != nil {
+	// Asking for a cell parses the whole sheet, which shows the bad XML that ends
+	// an iteration silently.
+	if _, err := book.GetCellType(name, "A1"); err != nil {
 		return nil, format.Damaged("%w", err)
 	}
 	for _, row := range rows {

@@ -21,7 +21,7 @@ import (
 
 const (
 	maxUnzippedBytes = 512 << 20
-	maxCells         = 20_000_000
+	maxCells         = 10_000_000
 )
 
 // Options settle what detection cannot.
