@@ -64,7 +64,7 @@ func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bou
 		if certificate.Converged || math.IsNaN(certificate.Gap) {
 			break
 		}
-		a.sigma = min(5*a.sigma, 1e10/curvature)
+		a.sigma = min(5*a.sigma, 1e13/curvature)
 	}
 	return certificate, nil
 }

@@ -64,7 +64,7 @@ func (e *Estimator) SetShrinkage(shrinkage Shrinkage) error {
 	}
 	s := &e.solver
 	e.options.Shrinkage = shrinkage
-	s.quadratic, s.nullSpaces = newQuadratic(s.design, s.layout, shrinkage), nullSpaces{}
+	s.quadratic = newQuadratic(s.design, s.layout, shrinkage)
 	for j := range s.columns {
 		if largest := maxAbs(s.column(s.c, j)); !(largest < 1e150) || largest > 1e100 && math.IsInf(s.diagonal(j, 0), 0) {
 			return &features.NotFiniteError{Column: j}

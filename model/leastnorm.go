@@ -1,88 +1,124 @@
 package model
 
 import (
-	"fmt"
+	"strconv"
 
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 )
 
-// nullSpaces remembers bases by the columns they were computed for: a path meets the same few again and again.
-type nullSpaces struct {
-	bases  map[string][][][]float64
+// dependencies describes the null space of H among a system's unpenalized
+// entries. Factoring without pivoting cannot be trusted to find it, so solves
+// leave its dependent columns out, and leastNorm then spreads the solution over them.
+type dependencies struct {
+	// free lists the system's columns that have unpenalized entries.
+	free []int
+	// With pooling, only directions in which all tasks move together can be null.
+	perTask  []linalg.NullSpace
+	together linalg.NullSpace
+}
+
+// dependencyCache remembers dependencies by their groups: a path meets the same few again and again.
+type dependencyCache struct {
+	known  map[string]dependencies
 	values int
 }
 
-const nullSpaceCacheValues = 1 << 19
+const dependencyCacheValues = 1 << 19
 
-// leastNorm moves the system's vector x to the equally good point whose
-// unpenalized part has the least norm. The system must be factored with no shift on that part.
-func (n *nullSpaces) leastNorm(s *system, x, omega []float64) {
+// freeShifts returns the shifts that hold every penalized group at zero.
+func (s *system) freeShifts(omega []float64) []float64 {
+	shifts, frozen := make([]float64, s.groups), s.frozen()
+	for g, w := range omega {
+		if w > 0 {
+			shifts[g] = frozen
+		}
+	}
+	return shifts
+}
+
+// findDependencies prepares the system for solves in which the groups of weight zero have no shift.
+func (s *system) findDependencies(omega []float64) {
+	var key []byte
+	for g, w := range omega {
+		if w == 0 && s.q.ridge == 0 {
+			key = append(strconv.AppendInt(key, int64(s.groupIDs[g]), 36), ' ')
+		}
+	}
+	if string(key) == s.freeKey {
+		return
+	}
+	cache := &s.q.dependencies
+	found, cached := cache.known[string(key)]
+	s.freeKey, s.dependencies, s.shifts = string(key), dependencies{}, nil
+	if key == nil {
+		return
+	}
 	free := s.columnsOf(func(g int) bool { return omega[g] == 0 })
-	if len(free) == 0 || s.q.ridge > 0 {
-		return
+	if !cached {
+		if cache.known == nil || cache.values > dependencyCacheValues {
+			*cache = dependencyCache{known: map[string]dependencies{}}
+		}
+		found = s.searchDependencies(omega, free)
+		cache.known[string(key)] = found
+		for _, null := range append(found.perTask, found.together) {
+			cache.values += 6 + len(null.Basis)*len(free)
+		}
 	}
-	part := make([]float64, len(free))
+	if found.perTask != nil || found.together.Basis != nil {
+		found.free, s.shifts = free, nil
+	}
+	s.dependencies = found
+}
+
+func (s *system) searchDependencies(omega []float64, free []int) (found dependencies) {
 	if s.q.pooling > 0 {
-		// Pooling leaves only the directions in which all tasks move together.
-		if s.schur.Weakest > 1e-6 || s.byTask() && maxAbs(omega) > 0 {
-			return
+		if !s.byTask() || maxAbs(omega) == 0 {
+			found.together = sharedNullSpace(s, free)
 		}
-		for _, v := range n.lookUp(s, free, 1, func(int) [][]float64 { return sharedNullSpace(s, free) })[0] {
-			for i, j := range free {
-				part[i] = s.q.sum(s.column(x, j)) / float64(s.tasks)
-			}
-			along := kernel.Dot(part, v)
-			for i, j := range free {
-				kernel.Axpy(s.column(x, j), -along*v[i], s.q.ones)
-			}
-		}
-		return
+		return found
 	}
+	// Pivoting is slow, so it is kept for the tasks that come near to singular without it.
+	s.factor(s.freeShifts(omega))
 	var block linalg.Square
-	bases := n.lookUp(s, free, s.tasks, func(t int) [][]float64 {
-		if !s.byTask() && !s.blocks.NearSingular(t) {
-			return nil
-		}
-		s.blocks.Get(t, free, &block)
-		return linalg.NullSpace(&block)
-	})
-	for t, basis := range bases {
-		if len(basis) == 0 || s.byTask() && omega[t] > 0 {
+	for t := range s.tasks {
+		if s.byTask() && omega[t] > 0 || !s.blocks.NearSingular(t) {
 			continue
 		}
-		for i, j := range free {
+		if found.perTask == nil {
+			found.perTask = make([]linalg.NullSpace, s.tasks)
+		}
+		s.blocks.Get(t, free, &block)
+		found.perTask[t] = linalg.NewNullSpace(&block)
+	}
+	return found
+}
+
+// leastNorm moves the system's vector x to the equally good point whose unpenalized part has the least norm.
+func (s *system) leastNorm(x []float64) {
+	part := make([]float64, len(s.free))
+	for _, v := range s.together.Basis {
+		for i, j := range s.free {
+			part[i] = s.q.sum(s.column(x, j)) / float64(s.tasks)
+		}
+		along := kernel.Dot(part, v)
+		for i, j := range s.free {
+			kernel.Axpy(s.column(x, j), -along*v[i], s.q.ones)
+		}
+	}
+	for t, null := range s.perTask {
+		for i, j := range s.free {
 			part[i] = x[j*s.tasks+t]
 		}
-		linalg.RemoveSpan(part, basis)
-		for i, j := range free {
+		null.Remove(part)
+		for i, j := range s.free {
 			x[j*s.tasks+t] = part[i]
 		}
 	}
 }
 
-func (n *nullSpaces) lookUp(s *system, free []int, count int, compute func(int) [][]float64) [][][]float64 {
-	var key []byte
-	for _, j := range free {
-		key = fmt.Append(key, s.indices[j], " ")
-	}
-	if bases, found := n.bases[string(key)]; found {
-		return bases
-	}
-	if n.bases == nil || n.values > nullSpaceCacheValues {
-		*n = nullSpaces{bases: map[string][][][]float64{}}
-	}
-	bases := make([][][]float64, count)
-	for t := range bases {
-		bases[t] = compute(t)
-		n.values += 3 + len(bases[t])*len(free)
-	}
-	n.bases[string(key)] = bases
-	return bases
-}
-
 // sharedNullSpace returns the null space of H among vectors that are the same for every task.
-func sharedNullSpace(s *system, free []int) [][]float64 {
+func sharedNullSpace(s *system, free []int) linalg.NullSpace {
 	var sum, block linalg.Square
 	sum.Reset(len(free))
 	for t := range s.tasks {
@@ -105,5 +141,5 @@ func sharedNullSpace(s *system, free []int) [][]float64 {
 			}
 		}
 	}
-	return linalg.NullSpace(&sum)
+	return linalg.NewNullSpace(&sum)
 }

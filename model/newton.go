@@ -44,6 +44,7 @@ func (s *solver) newton(ctx context.Context, it *iterate, omega []float64, colum
 		system: sys, omega: pick(omega, sys.groupIDs), frozen: sys.frozen(),
 		x: s.arena.Floats(sys.size()), u: s.arena.Floats(sys.size()), residual: s.arena.Floats(sys.size()),
 	}
+	sys.findDependencies(n.omega)
 	n.evaluate(n.start(s.gather(n.x, it.x, columns), s.gather(n.u, it.u, columns)))
 	damping, previous := minDamping, math.Inf(1)
 	for ; steps < maxNewtonSteps && ctx.Err() == nil; steps++ {
@@ -58,7 +59,7 @@ func (s *solver) newton(ctx context.Context, it *iterate, omega []float64, colum
 			break
 		}
 	}
-	s.nullSpaces.leastNorm(sys, n.x, n.omega)
+	sys.leastNorm(n.x)
 	s.scatter(it.x, n.x, columns)
 	return steps + 1, ctx.Err()
 }

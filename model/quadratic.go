@@ -26,7 +26,8 @@ type quadratic struct {
 	ones, errors []float64
 	all          []int
 	// squares caches groupSquare.
-	squares []float64
+	squares      []float64
+	dependencies dependencyCache
 }
 
 // misfit holds sums of squares at some x.

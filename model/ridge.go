@@ -36,7 +36,7 @@ func Ridge(ctx context.Context, design *features.Design, strengths []float64, vi
 		}
 		it := s.origin()
 		if strength > 0 {
-			s.system.factor([]float64{strength})
+			s.system.factorFree([]float64{strength}, nil, dependencies{})
 			s.system.solveAdd(it.x, s.c)
 		} else if err := s.solveFree(it, []float64{0}); err != nil {
 			return err

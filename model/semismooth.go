@@ -112,7 +112,7 @@ func (a *alm) solveNewtonEquation(p, b, norms []float64, accuracy float64) error
 		if err := sys.restrict(a.quadratic, columns); err != nil {
 			return err
 		}
-		sys.factorFree(shifts, free)
+		sys.factorFree(shifts, free, dependencies{})
 		masked := vector()
 		conjugateGradient(solution, right, accuracy/100, 10*plainCGSteps, func(y, v []float64) {
 			sys.multiply(y, v)

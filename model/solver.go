@@ -13,9 +13,8 @@ import (
 // solver solves the weighted convex problems of one quadratic, and owns their workspace.
 type solver struct {
 	*quadratic
-	system     system
-	nullSpaces nullSpaces
-	arena      linalg.Arena
+	system system
+	arena  linalg.Arena
 }
 
 const (
@@ -124,14 +123,14 @@ func (s *solver) solveFree(it *iterate, omega []float64) error {
 		return err
 	}
 	weights := pick(omega, sys.groupIDs)
-	shifts, free := make([]float64, sys.groups), make([]float64, sys.groups)
-	frozen := sys.frozen()
+	free := make([]float64, sys.groups)
 	for g, w := range weights {
-		if shifts[g] = frozen; w == 0 {
-			shifts[g], free[g] = 0, 1
+		if w == 0 {
+			free[g] = 1
 		}
 	}
-	sys.factor(shifts)
+	sys.findDependencies(weights)
+	sys.factor(sys.freeShifts(weights))
 	x, u, step := make([]float64, sys.size()), make([]float64, sys.size()), make([]float64, sys.size())
 	s.gather(x, it.x, sys.indices)
 	support := s.support(it.x, omega)
@@ -144,7 +143,7 @@ func (s *solver) solveFree(it *iterate, omega []float64) error {
 		for i, v := range step {
 			x[i] += v
 		}
-		s.nullSpaces.leastNorm(sys, x, weights)
+		sys.leastNorm(x)
 		s.scatter(it.x, x, sys.indices)
 	}
 	return nil

@@ -144,3 +144,15 @@ func TestUnreachableToleranceIsReported(t *testing.T) {
 		}
 	}
 }
+
+// Blocks with nearly as many unpenalized columns as rows defeat a factorization without pivoting.
+func TestNearlySquareBlocksConverge(t *testing.T) {
+	for seed := range uint64(600) {
+		p := randomProblem(seed, 30, 30, 25)
+		p.options.Pooling, p.options.Ridge = 0, 0
+		e := p.estimator(p.rows.Sample(nil))
+		if fit := must(e.Fit(t.Context(), e.LambdaAt(5e-4))); !fit.Converged {
+			t.Errorf("seed %d: %+v", seed, fit.Stages)
+		}
+	}
+}

@@ -2,6 +2,7 @@ package model
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/mscra/mscra/features"
@@ -24,6 +25,9 @@ type system struct {
 	// pull is the column of V for the mean intercept, κₜ times the task's means, and pulled is M⁻¹pull.
 	pull, pulled []float64
 	schur        linalg.Cholesky
+	// freeKey names the unpenalized groups that the dependencies belong to.
+	freeKey string
+	dependencies
 
 	arena          linalg.Arena
 	shift, scratch []float64
@@ -48,7 +52,7 @@ func (s *system) restrict(q *quadratic, columns []int) error {
 		return err
 	}
 	s.arena.Reset()
-	s.q, s.indices, s.shifts = q, columns, nil
+	s.q, s.indices, s.shifts, s.freeKey, s.dependencies = q, columns, nil, "", dependencies{}
 	s.layout, s.groupIDs = q.restrict(columns)
 	s.c, s.shift, s.scratch = s.gather(s.vector(), q.c, columns), s.vector(), s.vector()
 	s.blocks = q.design.Gram(columns, &s.arena)
@@ -127,22 +131,25 @@ func (s *system) factor(shifts []float64) {
 	if s.shifts != nil && slices.Equal(s.shifts, shifts) {
 		return
 	}
-	s.factorFree(shifts, nil)
+	s.factorFree(shifts, nil, s.dependencies)
 	s.shifts = slices.Clone(shifts)
 }
 
-// factorFree is factor with the entries at which free is zero held at zero. free may be nil.
-func (s *system) factorFree(shifts, free []float64) {
+// factorFree is factor without the dependent columns, and with the entries at which free is zero held at zero. free may be nil.
+func (s *system) factorFree(shifts, free []float64, omit dependencies) {
 	s.shifts = nil
 	totals := make([]float64, len(shifts))
 	for g, shift := range shifts {
 		totals[g] = shift + s.q.pooling + s.q.ridge
 	}
 	s.fill(s.shift, totals)
-	if slices.Contains(free, 0) {
-		frozen := s.frozen()
-		for i, f := range free {
-			s.shift[i] += (1 - f) * frozen
+	frozen := s.frozen()
+	for i, f := range free {
+		s.shift[i] += (1 - f) * frozen
+	}
+	for t, null := range omit.perTask {
+		for _, i := range null.Dependent {
+			s.shift[omit.free[i]*s.tasks+t] = frozen
 		}
 	}
 	s.blocks.Factor(s.shift)
@@ -167,6 +174,9 @@ func (s *system) factorFree(shifts, free []float64) {
 		for j, v := range s.project(s.pulled) {
 			s.schur.Row(j)[last] -= v
 		}
+	}
+	for _, i := range omit.together.Dependent {
+		noise[omit.free[i]] = math.Inf(1)
 	}
 	s.schur.Factor(noise)
 }

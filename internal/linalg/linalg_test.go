@@ -68,7 +68,7 @@ func TestNullSpaceHasTheRightSizeAndIsNull(t *testing.T) {
 	for range 200 {
 		rows, columns := 1+rng.IntN(20), 1+rng.IntN(20)
 		a := randomDense(rng, rows, columns)
-		basis := NullSpace(gramOf(&gram, a))
+		basis := NewNullSpace(gramOf(&gram, a)).Basis
 		if len(basis) != max(0, columns-rows) {
 			t.Fatalf("%d × %d: nullity %d", rows, columns, len(basis))
 		}

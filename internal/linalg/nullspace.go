@@ -7,10 +7,17 @@ import (
 	"github.com/mscra/mscra/internal/kernel"
 )
 
-// NullSpace returns an orthonormal basis of the null space of a positive
-// semidefinite matrix. Rank is decided by pivoted Cholesky on the matrix scaled
-// to a unit diagonal, so that a column's unit does not matter.
-func NullSpace(s *Square) [][]float64 {
+// NullSpace describes the dependencies among the columns of a positive semidefinite matrix.
+type NullSpace struct {
+	// Dependent lists the columns without which the rest are independent and well conditioned.
+	Dependent []int
+	// Basis is orthonormal.
+	Basis [][]float64
+}
+
+// NewNullSpace decides the rank by pivoted Cholesky on the matrix scaled to a
+// unit diagonal, so that a column's unit does not matter.
+func NewNullSpace(s *Square) (null NullSpace) {
 	n := s.Order
 	scale, left := make([]float64, n), make([]float64, n)
 	for i := range n {
@@ -42,7 +49,6 @@ func NullSpace(s *Square) [][]float64 {
 		pivots, rows = append(pivots, pivot), append(rows, row)
 	}
 
-	var basis [][]float64
 	for free := range n {
 		if taken[free] {
 			continue
@@ -58,17 +64,17 @@ func NullSpace(s *Square) [][]float64 {
 		for i := range v {
 			v[i] *= scale[i]
 		}
-		RemoveSpan(v, basis)
-		RemoveSpan(v, basis)
+		null.Remove(v)
+		null.Remove(v)
 		Scale(v, 1/math.Sqrt(kernel.Dot(v, v)))
-		basis = append(basis, v)
+		null.Dependent, null.Basis = append(null.Dependent, free), append(null.Basis, v)
 	}
-	return basis
+	return null
 }
 
-// RemoveSpan makes x orthogonal to an orthonormal basis.
-func RemoveSpan(x []float64, basis [][]float64) {
-	for _, v := range basis {
+// Remove makes x orthogonal to the null space.
+func (n NullSpace) Remove(x []float64) {
+	for _, v := range n.Basis {
 		kernel.Axpy(x, -kernel.Dot(x, v), v)
 	}
 }
