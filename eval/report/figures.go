@@ -73,7 +73,7 @@ func pathCharts(tuning *eval.Tuning) (score, groups chart.Chart) {
 	label := strings.ToUpper(string(tuning.Criterion))
 	scores, counts := chart.Series{Name: label}, chart.Series{Name: "groups"}
 	if tuning.Criterion == eval.CV {
-		label, scores.Name = "CV error", "mean over folds ± standard error"
+		label, scores.Name = "CV error", "mean ± standard error"
 	}
 	for i, trial := range tuning.Path {
 		if i%(1+len(tuning.Path)/200) == 0 {

@@ -40,7 +40,7 @@ func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
 // Okabe and Ito's palette, which colour-blind readers can tell apart.
 var colours = []color.RGBA{{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}, {90, 90, 90, 255}}
 
-var shapes = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.CrossGlyph{}, draw.PlusGlyph{}, draw.RingGlyph{}, draw.PyramidGlyph{}}
+var shapes = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}}
 
 const (
 	panelWidth  vg.Length = 330
@@ -63,7 +63,7 @@ func SVG(columns int, charts ...Chart) ([]byte, error) {
 				continue
 			}
 			i := len(glyphs) % len(colours)
-			if glyphs[s.Name] = (draw.GlyphStyle{Color: colours[i], Radius: 2.5, Shape: shapes[i]}); s.Ring {
+			if glyphs[s.Name] = (draw.GlyphStyle{Color: colours[i], Radius: 2.5, Shape: shapes[i%len(shapes)]}); s.Ring {
 				glyphs[s.Name] = draw.GlyphStyle{Color: color.Black, Radius: 6, Shape: draw.RingGlyph{}}
 			}
 			if s.Name != "" {
@@ -103,7 +103,8 @@ func SVG(columns int, charts ...Chart) ([]byte, error) {
 func legendPlaces(names []string, style text.Style, width vg.Length) (places []vg.Point, height vg.Length) {
 	x := width
 	for _, name := range names {
-		needed := style.Width(name) + 28
+		// A viewer without the font may substitute a wider one.
+		needed := 1.2*style.Width(name) + 22
 		if x+needed > width {
 			x, height = 2*margin, height+legendRow
 		}
