@@ -28,7 +28,9 @@ type alm struct {
 	joint bool
 	// direct preconditions them with a factorization.
 	direct bool
-	steps  int
+	// struggled tells that they ran into their limit.
+	struggled bool
+	steps     int
 }
 
 const (
@@ -48,10 +50,17 @@ func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bou
 	curvature, scale := a.scales()
 	a.sigma, a.largeSigma = 1/curvature, 1e4/curvature
 	var certificate Certificate
+	ceiling := 1e13 / curvature
 	for range maxALMRounds {
 		primal, err := a.minimizeLagrangian(ctx)
 		if err != nil {
 			return certificate, err
+		}
+		if a.struggled && a.sigma > 1/curvature {
+			// Too large a σ makes the subproblem hard, and magnifies rounding in the multiplier.
+			a.sigma, ceiling, a.struggled = a.sigma/5, a.sigma/5, false
+			a.dual.copyFrom(it)
+			continue
 		}
 		dual := distance(a.next, a.x) / a.sigma
 		copy(a.x, a.next)
@@ -64,7 +73,7 @@ func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bou
 		if certificate.Converged || math.IsNaN(certificate.Gap) {
 			break
 		}
-		a.sigma = min(5*a.sigma, 1e13/curvature)
+		a.sigma, ceiling = min(5*a.sigma, ceiling), min(1.5*ceiling, 1e13/curvature)
 	}
 	return certificate, nil
 }

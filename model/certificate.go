@@ -85,7 +85,7 @@ func (q *quadratic) certifyBoxed(it *iterate, omega []float64, bound float64) Ce
 }
 
 func (q *quadratic) certificate(objective, gap float64) Certificate {
-	// An exact fit has no objective to be relative to.
+	// An exact fit has no objective to be relative to; and no optimum is below zero.
 	scale := max(objective, linalg.PivotFloor*q.atZero.total, math.SmallestNonzeroFloat64)
-	return Certificate{Objective: objective, Gap: gap / scale}
+	return Certificate{Objective: objective, Gap: min(gap, objective) / scale}
 }

@@ -20,7 +20,7 @@ const (
 func (a *alm) semismoothNewton(ctx context.Context) error {
 	a.arena.Reset()
 	vector := func() []float64 { return a.arena.Floats(a.size()) }
-	step, image, correction, trial := vector(), vector(), vector(), vector()
+	step, image, work, trial := vector(), vector(), vector(), vector()
 	y, u := a.dual.x, a.dual.u
 	for count := 0; ; count++ {
 		if err := ctx.Err(); err != nil {
@@ -33,34 +33,35 @@ func (a *alm) semismoothNewton(ctx context.Context) error {
 		touched := a.columnsOf(func(g int) bool { return nextNorms[g] > 0 || stepNorms[g] > 0 })
 		gradientSquare := a.correlate(image, step, 0, touched).total
 		enough := 0.01 * square(distance(a.next, a.x)) / a.sigma
-		if count > 0 && gradientSquare <= enough || gradientSquare == 0 || count == maxSemismoothSteps {
+		if a.struggled = count == maxSemismoothSteps; a.struggled || count > 0 && gradientSquare <= enough || gradientSquare == 0 {
 			return nil
 		}
 		a.steps++
-		accuracy := min(0.1, max(1e-10, 0.3*math.Sqrt(enough/gradientSquare)))
-		if err := a.solveNewtonEquation(correction, image, nextNorms, accuracy); err != nil {
+		accuracy := min(0.1, max(1e-4, 0.3*math.Sqrt(enough/gradientSquare)))
+		if err := a.solveNewtonEquation(step, touched, nextNorms, accuracy, trial, image); err != nil {
 			return err
 		}
-		kernel.Axpy(step, 1, correction)
 		a.correlate(image, step, 0, nil)
-		length := a.lineSearch(step, image, trial, correction)
+		length := a.lineSearch(step, image, trial, work)
 		kernel.Axpy(y, length, step)
 		kernel.Axpy(u, length, image)
-		if length*maxAbs(step) <= 1e-14*maxAbs(y) {
+		// With a large σ the gradient drowns in rounding error long before the steps do.
+		if size := math.Sqrt(kernel.Dot(step, step)); length == 0 || size <= 1e-6*distance(y, a.x) || size <= 1e-13*maxAbs(y) {
 			a.multiplier(a.next, u)
 			return nil
 		}
 	}
 }
 
-// solveNewtonEquation solves (H + (σJ)⁻¹)p = b where J, the Jacobian of the
-// proximal map, is not zero. By Woodbury's identity that gives the paper's
-// Newton step, at a cost that depends only on the active groups.
-func (a *alm) solveNewtonEquation(p, b, norms []float64, accuracy float64) error {
+// solveNewtonEquation overwrites e = next − y, which is zero outside the touched
+// columns, with the step d of y that solves (I + σJH)d = e; J is the Jacobian of
+// the proximal map. Where J is zero, d = e. Elsewhere the equation is the definite
+// (H + (σJ)⁻¹)d = (σJ)⁻¹e, whose cost depends only on the active groups. p and b are workspace.
+func (a *alm) solveNewtonEquation(e []float64, touched []int, norms []float64, accuracy float64, p, b []float64) error {
 	columns := a.columnsOf(func(g int) bool { return norms[g] > 0 })
 	part, groups := a.restrict(columns)
 	vector := func() []float64 { return make([]float64, part.size()) }
-	x, right, free, solution, work := a.gather(vector(), a.next, columns), a.gather(vector(), b, columns), vector(), vector(), vector()
+	x, right, free, solution, work := a.gather(vector(), a.next, columns), vector(), vector(), vector(), vector()
 	// On group i, (σJ)⁻¹ = shiftᵢ·I − bendᵢ·xᵢxᵢᵀ.
 	shifts, bends := make([]float64, part.groups), make([]float64, part.groups)
 	for i, g := range groups {
@@ -84,6 +85,14 @@ func (a *alm) solveNewtonEquation(p, b, norms []float64, accuracy float64) error
 		part.scale(work, v, shifts)
 		kernel.Axpy(y, 1, work)
 	}
+	moving, held := vector(), a.gather(vector(), e, columns)
+	kernel.MulAdd(moving, held, free)
+	kernel.Axpy(held, -1, moving)
+	if a.scatter(e, held, columns); maxAbs(e) > 0 {
+		a.correlate(b, e, 0, touched)
+		a.gather(right, b, columns)
+	}
+	addBend(right, moving)
 
 	clear(p)
 	_, onRows := a.design.Within.(*features.RowBlocks)
@@ -126,7 +135,8 @@ func (a *alm) solveNewtonEquation(p, b, norms []float64, accuracy float64) error
 			kernel.MulAdd(z, work, free)
 		})
 	}
-	a.scatter(p, solution, columns)
+	kernel.Axpy(solution, 1, held)
+	a.scatter(e, solution, columns)
 	return nil
 }
 
