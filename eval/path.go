@@ -26,32 +26,25 @@ func improves(cost, than float64, criterion Criterion) bool {
 }
 
 // walk follows the λ grid down until the score has stopped improving and the
-// residual has nothing left to give. If it has, the grid is extended to twice its length.
+// residual has nothing left to give. While the score still improves, the grid is extended, to twice its length.
 func (t *tuner) walk(ctx context.Context, criterion Criterion) (*path, error) {
 	largest, err := t.full.LambdaMax(ctx)
 	if err != nil {
 		return nil, err
 	}
-	// Steps past the best are cheap while the columns are few, and dear when they are many.
-	patience := 6
-	if t.design.Columns > 100 {
-		if patience = 3; criterion != CV {
-			patience = 1
-		}
-	}
-	patience = int(math.Ceil(float64(patience) * max(1, float64(t.PathLength-1)/-math.Log10(t.MinRatio)/8)))
-	p, ruledOut := &path{criterion: criterion}, 0
+	long, short := t.patience(criterion)
+	p, overLimit := &path{criterion: criterion}, 0
 	for step := range 2 * t.PathLength {
 		trial, err := t.try(ctx, largest*math.Pow(t.MinRatio, float64(step)/float64(t.PathLength-1)), criterion)
 		if err != nil {
 			return nil, err
 		}
 		t.add(p, trial)
-		if ruledOut++; !math.IsInf(t.cost(trial), 1) {
-			ruledOut = 0
+		if overLimit++; t.MaxGroups == 0 || len(trial.Groups) <= t.MaxGroups {
+			overLimit = 0
 		}
 		stale, spent := step-p.best, trial.exhausted || trial.saturated
-		if largest == 0 || ruledOut == 3 || spent && (stale >= patience || stale > 0 && step+1 >= t.PathLength) {
+		if largest == 0 || overLimit == 3 || spent && (stale >= long || stale >= short && p.trials[p.best].exhausted) || stale >= long && step+1 >= t.PathLength {
 			break
 		}
 		p.cutShort = step+1 == 2*t.PathLength && stale == 0
@@ -60,6 +53,19 @@ func (t *tuner) walk(ctx context.Context, criterion Criterion) (*path, error) {
 		return nil, fmt.Errorf("no model on the path can be chosen: the sparsest has %d groups, too many for max_groups or for the rows", len(p.trials[0].Groups))
 	}
 	return p, t.approachLimit(ctx, p)
+}
+
+// patience returns how many steps past the best to look: the short count if even the best left nothing in its residual.
+func (t *tuner) patience(criterion Criterion) (long, short int) {
+	const manyColumns = 100
+	// Steps are cheap while the columns are few, and a criterion is less noisy than folds.
+	if long, short = 6, 6; t.design.Columns > manyColumns {
+		if short = 3; criterion != CV {
+			short = 1
+		}
+	}
+	density := max(1, int(math.Round(float64(t.PathLength-1)/-math.Log10(t.MinRatio)/8)))
+	return long * density, short * density
 }
 
 // add inserts a trial. Of equally good ones, that of the largest λ is the best.
