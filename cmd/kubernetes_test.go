@@ -1,0 +1,51 @@
+package cmd_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/mscra/mscra/cmd"
+	"github.com/mscra/mscra/internal/sharedtest"
+)
+
+func TestTheKubernetesJobsPodsCompleteItsRun(t *testing.T) {
+	var job struct {
+		Spec struct {
+			CompletionMode string `yaml:"completionMode"`
+			Completions    int
+			Template       struct {
+				Spec struct{ Containers []struct{ Args []string } }
+			}
+		}
+	}
+	if err := yaml.Unmarshal(must(os.ReadFile(filepath.Join("..", "configs", "kubernetes", "job.yaml"))), &job); err != nil {
+		t.Fatal(err)
+	}
+	out, arguments := t.TempDir(), job.Spec.Template.Spec.Containers[0].Args
+	if job.Spec.CompletionMode != "Indexed" || !slices.Contains(arguments, fmt.Sprint("auto/", job.Spec.Completions)) {
+		t.Fatalf("the shards do not match the pods: %+v", job)
+	}
+	volume := strings.NewReplacer("/volume/school.csv", sharedtest.Path(t, "data/school.csv"), "/volume/results", out)
+	for i := range arguments {
+		arguments[i] = volume.Replace(arguments[i])
+	}
+	run := func(arguments ...string) {
+		var output bytes.Buffer
+		if status := cmd.Execute(t.Context(), arguments, nil, &output, &output); status != 0 {
+			t.Fatalf("%v: status %d\n%s", arguments, status, &output)
+		}
+	}
+	t.Setenv("SLURM_ARRAY_TASK_ID", "")
+	for index := range job.Spec.Completions {
+		t.Setenv("JOB_COMPLETION_INDEX", fmt.Sprint(index))
+		run(arguments...)
+	}
+	run("merge", out)
+}
