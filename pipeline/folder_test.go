@@ -11,6 +11,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/mscra/mscra/eval/results"
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/pipeline/store"
 	"github.com/mscra/mscra/tasks"
@@ -121,6 +122,9 @@ func TestVersion1ResultsAndMomentsOpen(t *testing.T) {
 	if err := stored.Summarize().WriteJSON(&summary); err != nil || summary.String() != string(must(os.ReadFile(filepath.Join(fixture, "summary.json")))) {
 		t.Errorf("the stored units no longer give the stored summary (%v):\n%s", err, &summary)
 	}
-	config := must(pipeline.Load(filepath.Join("testdata", "fixture.yaml"), pipeline.SetText("data.path", filepath.Join("testdata", "moments-v1"))))
-	requireClose(t, stored, must(pipeline.Run(t.Context(), config, pipeline.Options{})), 1e-7)
+	run := func(data pipeline.Override) *results.Run {
+		return must(pipeline.Run(t.Context(), must(pipeline.Load(filepath.Join("testdata", "fixture.yaml"), data)), pipeline.Options{}))
+	}
+	fromRows := run(pipeline.Set("data", "{synthetic: {tasks: 3, rows: 30, features: 3, relevant: 1}}"))
+	requireClose(t, fromRows, run(pipeline.SetText("data.path", filepath.Join("testdata", "moments-v1"))), 1e-7)
 }
