@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -35,8 +34,7 @@ const stopGrace = 2 * time.Second
 // Main runs the command line of this process and exits.
 func Main() {
 	if os.Getenv("GOGC") == "" {
-		// The heap is a few large arrays without pointers, so collecting often costs little and bounds the peak.
-		debug.SetGCPercent(50)
+		limitGarbage(struct{}{})
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	go func() {

@@ -66,15 +66,21 @@ func (d *Dataset) cut(ctx context.Context, p *Partition, folds int) (cells, erro
 		moments, err := features.Accumulate(ctx, d.Source, p.Parts*folds, assign)
 		return momentCells(moments, folds), err
 	}
-	if d.rowsOnce.Do(func() { d.rows, d.rowsErr = features.Materialize(ctx, d.Source) }); d.rowsErr != nil {
+	d.rowsOnce.Do(func() {
+		d.rows, d.rowsErr = features.Materialize(ctx, d.Source)
+		if d.rowsErr == nil && !slices.ContainsFunc(d.rows.Weight, func(w float64) bool { return w != 1 }) {
+			d.rows.Weight = nil
+		}
+	})
+	if d.rowsErr != nil {
 		return nil, d.rowsErr
 	}
-	batch, labels := d.rows.Batch(), make([]int, len(d.rows.Target))
+	batch, labels := d.rows.Batch(), make([]int32, len(d.rows.Target))
 	for row := range labels {
-		labels[row] = assign(batch, row)
+		labels[row] = int32(assign(batch, row))
 	}
 	return func(chosen func(part, fold int) bool) features.Sample {
-		return d.rows.Sample(func(row int) bool { return chosen(labels[row]/folds, labels[row]%folds) })
+		return d.rows.Sample(func(row int) bool { return chosen(int(labels[row])/folds, int(labels[row])%folds) })
 	}, nil
 }
 

@@ -20,6 +20,7 @@ type Division struct {
 
 	cells       cells
 	train, test features.Sample
+	folds       []Fold
 }
 
 // Fold is one division of the training rows, for tuning.
@@ -65,6 +66,9 @@ func (v *Division) side(ctx context.Context, cache *features.Sample, parts []int
 
 // Folds divides the training rows for k-fold tuning, and leaves out folds that come up empty.
 func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
+	if k == v.TuningFolds && v.folds != nil {
+		return v.folds, nil
+	}
 	err := v.load(ctx)
 	c := v.cells
 	if err == nil && k != v.TuningFolds {
@@ -86,6 +90,9 @@ func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
 	}
 	if len(folds) < 2 {
 		return nil, ErrTooFewRows
+	}
+	if k == v.TuningFolds {
+		v.folds = folds
 	}
 	return folds, nil
 }

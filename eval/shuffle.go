@@ -50,14 +50,16 @@ func (s *shuffle) place(b *tasks.Batch, row int) (place, among, offset int) {
 
 // permute is a keyed permutation of 0..n−1: a Feistel network, applied until the result is in range.
 func permute(i, n int, key uint64) int {
-	width := max(4, bits.Len(uint(n-1)))
-	lowBits := width / 2
-	lowMask, highMask := uint64(1)<<lowBits-1, uint64(1)<<(width-lowBits)-1
+	// The high half counts only as far as n needs, so a second application is rare.
+	lowBits := max(4, bits.Len(uint(n-1))) / 2
+	lowMask := uint64(1)<<lowBits - 1
+	highs := max(4, (uint64(n)+lowMask)>>lowBits)
 	for v := uint64(i); ; {
 		low, high := v&lowMask, v>>lowBits
 		for round := range uint64(3) {
 			low = (low + mix(key+high<<3+round)) & lowMask
-			high = (high + mix(key+low<<3+round+4)) & highMask
+			step, _ := bits.Mul64(mix(key+low<<3+round+4), highs)
+			high = min(high+step, high+step-highs)
 		}
 		if v = high<<lowBits | low; v < uint64(n) || i >= n {
 			return int(v)

@@ -137,7 +137,8 @@ func Tune(ctx context.Context, problem Problem, search Search) (*Tuned, error) {
 			return nil, err
 		}
 		t.full.SetTolerance(tolerance)
-		tuned.Tuning = &t.record
+		// A pointer into t would keep every fold's estimator alive.
+		tuned.Tuning = new(t.record)
 	}
 	if tuned.Fit, err = t.full.Fit(ctx, lambda); err != nil {
 		return nil, err
@@ -221,6 +222,7 @@ func (t *tuner) prepareFolds() (err error) {
 		if err != nil {
 			return err
 		}
+		estimator.ShareWorkspace(t.full)
 		t.estimators = append(t.estimators, estimator)
 	}
 	return nil
@@ -259,8 +261,16 @@ func (t *tuner) try(ctx context.Context, lambda float64, criterion Criterion) (T
 		return trial, nil
 	}
 	var means, weights []float64
+	empty := !slices.ContainsFunc(fit.Active, t.penalized)
 	for k, estimator := range t.estimators {
-		fit, err := t.fit(ctx, estimator, lambda)
+		emptying := 0.0
+		if empty {
+			// A fold may still hold groups at this λ, and the empty model must not get their credit.
+			if emptying, err = estimator.LambdaMax(ctx); err != nil {
+				return Trial{}, err
+			}
+		}
+		fit, err := t.fit(ctx, estimator, max(lambda, emptying))
 		if err != nil {
 			return Trial{}, err
 		}
@@ -270,6 +280,11 @@ func (t *tuner) try(ctx context.Context, lambda float64, criterion Criterion) (T
 	}
 	trial.Score, trial.StandardError = Number(stat.Mean(means, weights)), Number(stat.StdErr(stat.StdDev(means, nil), float64(len(means))))
 	return trial, nil
+}
+
+func (t *tuner) penalized(g int) bool {
+	o := &t.problem.Options
+	return (o.Factors == nil || o.Factors[g] > 0) && (o.InitialWeights == nil || o.InitialWeights[g] < 1)
 }
 
 func (t *tuner) fit(ctx context.Context, estimator *model.Estimator, lambda float64) (*model.Fit, error) {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
+	"sync"
 
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
@@ -16,122 +16,142 @@ type Assign func(b *tasks.Batch, row int) int
 
 // Accumulate scans source once and returns the moments of each of the cells.
 // The result does not depend on how the source cuts its rows into batches.
+// A second goroutine reduces one buffer of rows while the next is read.
 func Accumulate(ctx context.Context, source tasks.Source, cells int, assign Assign) ([]*Moments, error) {
 	schema := source.Schema()
-	a := accumulator{encoding: NewEncoding(schema.Features), taskCount: len(schema.Tasks)}
-	a.width = a.encoding.Width() + 1
-	what := fmt.Sprintf("the moments of %d tasks with %d columns in %d parts", a.taskCount, a.width-1, cells)
-	if err := CheckSize(float64(cells)*float64(a.taskCount)*float64(linalg.Triangle(a.width+2)), what); err != nil {
+	encoding, taskCount := NewEncoding(schema.Features), len(schema.Tasks)
+	width := encoding.Width() + 1
+	what := fmt.Sprintf("the moments of %d tasks with %d columns in %d parts", taskCount, width-1, cells)
+	if err := CheckSize(float64(cells)*float64(taskCount)*float64(linalg.Triangle(width+2)), what); err != nil {
 		return nil, err
 	}
-	for range cells {
-		a.cells = append(a.cells, NewMoments(a.taskCount, a.width-1))
-	}
-	// Enough rows for each Gram product to pay for its merge, within 32 MB.
-	capacity := max(1, min(schema.TotalRows(), max(256, min(32*cells*a.taskCount, 1<<22/a.width))))
-	a.rows, a.last = make([]float64, capacity*a.width), make([]int32, cells*a.taskCount)
+	r := newReducer(cells, taskCount, width)
+	// Enough rows for each Gram product to pay for its merge, within 32 MB; but
+	// few slots need few rows, which then stay in the cache.
+	capacity := max(1, min(schema.TotalRows(), max(1024, min(32*cells*taskCount, 1<<22/r.stride))))
+	filling, spare := &rowBuffer{}, &rowBuffer{}
+	// Columns turn into rows much faster in a short run that stays in the cache.
+	const runRows = 64
+	run := make([]float64, runRows*r.stride)
+	var reducing sync.WaitGroup
 	err := source.Scan(ctx, func(b *tasks.Batch) error {
 		for from := 0; from < b.Len(); {
-			// Short runs keep the rows being filled in the cache.
-			to := min(b.Len(), from+128, from+capacity-len(a.weights))
-			a.take(b, from, to, assign)
-			if from = to; len(a.weights) == capacity {
-				a.flush()
+			if filling.rows == nil {
+				filling.rows = make([]float64, capacity*r.stride)
+			}
+			to := min(b.Len(), from+runRows, from+capacity-len(filling.slots))
+			rows, place := run[:(to-from)*r.stride], filling.rows[len(filling.slots)*r.stride:]
+			encoding.Encode(rows, r.stride, b.Features, from, to)
+			for row := from; row < to; row++ {
+				rows[(row-from)*r.stride+width-1] = b.Target[row]
+				filling.slots = append(filling.slots, int32(assign(b, row)*taskCount)+b.Task[row])
+				if b.Weight == nil {
+					filling.weights = append(filling.weights, 1)
+				} else {
+					filling.weights = append(filling.weights, b.Weight[row])
+				}
+			}
+			copy(place, rows)
+			if from = to; len(filling.slots) == capacity {
+				reducing.Wait()
+				full := filling
+				filling, spare = spare, full
+				reducing.Go(func() { r.drain(full) })
 			}
 		}
 		return ctx.Err()
 	})
-	if err != nil {
+	if reducing.Wait(); err != nil {
 		return nil, err
 	}
-	a.flush()
-	return a.cells, nil
+	r.drain(filling)
+	return r.cells, nil
 }
 
-// accumulator buffers encoded rows, and reduces those of each task and cell together.
-type accumulator struct {
-	encoding         *Encoding
-	taskCount, width int
-	cells            []*Moments
-
+// rowBuffer holds encoded rows, each ending in the target, with their slots. A slot is one task of one cell.
+type rowBuffer struct {
 	rows, weights []float64
-	// The buffered rows of each slot (a cell's task) form a chain, from last[slot]
-	// through previous. Rows count from 1, and 0 ends a chain.
-	last, previous []int32
-	touched        []int
-
-	members []int32
-	gram    linalg.Gram
-	part    Moment
+	slots         []int32
 }
 
-func (a *accumulator) take(b *tasks.Batch, from, to int, assign Assign) {
-	rows := a.rows[len(a.weights)*a.width:]
-	a.encoding.Encode(rows, a.width, b.Features, from, to)
-	for r := from; r < to; r++ {
-		rows[(r-from+1)*a.width-1] = b.Target[r]
-		weight := 1.0
-		if b.Weight != nil {
-			weight = b.Weight[r]
-		}
-		slot := assign(b, r)*a.taskCount + int(b.Task[r])
-		a.weights, a.previous = append(a.weights, weight), append(a.previous, a.last[slot])
-		if weight > 0 {
-			if a.last[slot] == 0 {
-				a.touched = append(a.touched, slot)
-			}
-			a.last[slot] = int32(len(a.weights))
-		}
-	}
+// reducer adds buffered rows to the moments, those of each slot together.
+type reducer struct {
+	taskCount, width, stride int
+	cells                    []*Moments
+
+	// ends is zero between buffers; touched lists the slots of the current one.
+	ends, touched, sorted []int32
+	gram                  linalg.Gram
+	offset                []float64
 }
 
-func (a *accumulator) flush() {
-	for _, slot := range a.touched {
-		a.members = a.members[:0]
-		for r := a.last[slot]; r != 0; r = a.previous[r-1] {
-			a.members = append(a.members, r-1)
-		}
-		slices.Reverse(a.members)
-		a.last[slot] = 0
-		a.reduce()
-		a.cells[slot/a.taskCount].Tasks[slot%a.taskCount].Add(&a.part)
+func newReducer(cells, taskCount, width int) *reducer {
+	stride := (width + kernel.Lanes - 1) / kernel.Lanes * kernel.Lanes
+	r := &reducer{taskCount: taskCount, width: width, stride: stride, ends: make([]int32, cells*taskCount), offset: make([]float64, stride)}
+	for range cells {
+		r.cells = append(r.cells, NewMoments(taskCount, width-1))
 	}
-	a.touched, a.weights, a.previous = a.touched[:0], a.weights[:0], a.previous[:0]
+	return r
 }
 
-// reduce sets part to the moment of the members.
-func (a *accumulator) reduce() {
-	row := func(r int32) []float64 { return a.rows[int(r)*a.width:][:a.width] }
-	// The heaviest row is near the mean in the sense that bounds the cancellation below.
-	heaviest := a.members[0]
-	for _, r := range a.members {
-		if a.weights[r] > a.weights[heaviest] {
-			heaviest = r
-		}
-	}
-	part := &a.part
-	part.Rows, part.Origin = len(a.members), row(heaviest)
-	// An extra column of ones yields the sums and the weight.
-	product := a.gram.Compute(len(a.members), a.width+1, func(chunk []float64, stride, from, count int) {
-		for i, r := range a.members[from : from+count] {
-			shifted := chunk[i*stride:][:a.width+1]
-			copy(shifted, row(r))
-			kernel.Axpy(shifted[:a.width], -1, part.Origin)
-			shifted[a.width] = 1
-			if a.weights[r] != 1 {
-				linalg.Scale(shifted, math.Sqrt(a.weights[r]))
+// drain sorts the buffer's rows by slot, reduces them, and leaves it empty.
+func (r *reducer) drain(b *rowBuffer) {
+	for row, slot := range b.slots {
+		if b.weights[row] > 0 {
+			if r.ends[slot]++; r.ends[slot] == 1 {
+				r.touched = append(r.touched, slot)
 			}
 		}
+	}
+	var total int32
+	for _, slot := range r.touched {
+		r.ends[slot], total = total, total+r.ends[slot]
+	}
+	r.sorted = append(r.sorted[:0], b.slots...)
+	for row, slot := range b.slots {
+		if b.weights[row] > 0 {
+			r.sorted[r.ends[slot]] = int32(row)
+			r.ends[slot]++
+		}
+	}
+	var from int32
+	for _, slot := range r.touched {
+		for end := r.ends[slot]; from < end; {
+			to := min(end, from+linalg.GramDepth-1)
+			r.add(&r.cells[int(slot)/r.taskCount].Tasks[int(slot)%r.taskCount], b, r.sorted[from:to])
+			from = to
+		}
+		r.ends[slot] = 0
+	}
+	r.touched, b.slots, b.weights = r.touched[:0], b.slots[:0], b.weights[:0]
+}
+
+// add merges some rows into m by one Gram product: of the rows about their
+// own mean, and of one more for the distance from that mean to m's.
+func (r *reducer) add(m *Moment, b *rowBuffer, members []int32) {
+	// The heaviest row cannot be far from the mean, so differences from it keep their digits.
+	weight, heaviest := 0.0, members[0]
+	for _, row := range members {
+		if weight += b.weights[row]; b.weights[row] > b.weights[heaviest] {
+			heaviest = row
+		}
+	}
+	origin, offset := b.rows[int(heaviest)*r.stride:][:r.stride], r.offset
+	product := r.gram.Compute(len(members)+1, r.width, func(chunk []float64, stride, _, _ int) {
+		kernel.Gather(chunk, stride, b.rows, members, origin)
+		clear(offset)
+		for i, row := range members {
+			kernel.Axpy(offset, b.weights[row]/weight, chunk[i*stride:])
+		}
+		for i, row := range members {
+			centred := chunk[i*stride:][:r.stride]
+			if kernel.Axpy(centred, -1, offset); b.weights[row] != 1 {
+				linalg.Scale(centred, math.Sqrt(b.weights[row]))
+			}
+		}
+		m.addMean(chunk[len(members)*stride:][:r.width], &Moment{Rows: len(members), Weight: weight, Origin: origin[:r.width], Offset: offset[:r.width]})
 	})
-	part.Weight, part.Offset, part.Scatter = 0, part.Offset[:0], part.Scatter[:0]
-	for _, r := range a.members {
-		part.Weight += a.weights[r]
-	}
-	for i := range a.width {
-		part.Offset = append(part.Offset, product.Row(i)[a.width]/part.Weight)
-		part.Scatter = append(part.Scatter, product.Row(i)[i:a.width]...)
-	}
-	for i, offset := range part.Offset {
-		kernel.Axpy(part.row(i), -part.Weight*offset, part.Offset[i:])
+	for i := range r.width {
+		kernel.Axpy(m.row(i), 1, product.Row(i)[i:])
 	}
 }

@@ -31,10 +31,12 @@ type Design struct {
 	TargetCentre float64
 	Within
 
-	sample    Sample
-	scaling   *Scaling
-	factor    []float64
-	diagonals [][]float64
+	sample  Sample
+	scaling *Scaling
+	factor  []float64
+	// diagonals is filled, column by column, as Diagonal asks.
+	diagonals []float64
+	measured  []bool
 }
 
 // Within is the part of a design that is left when each task's means are subtracted.
@@ -93,7 +95,7 @@ func NewDesign(sample Sample, scaling *Scaling, intercept bool) (*Design, error)
 		}
 		d.TargetMean = append(d.TargetMean, mean)
 	}
-	d.diagonals = make([][]float64, columns)
+	d.diagonals, d.measured = make([]float64, columns*d.Tasks), make([]bool, columns)
 	d.Within = sample.within(d)
 	return d, nil
 }
@@ -105,13 +107,14 @@ func (d *Design) Column(vector []float64, j int) []float64 { return vector[j*d.T
 
 // Diagonal returns each task's square norm of column j of Within. The caller must not change it.
 func (d *Design) Diagonal(j int) []float64 {
-	if d.diagonals[j] == nil {
-		d.diagonals[j] = make([]float64, d.Tasks)
+	diagonal := d.Column(d.diagonals, j)
+	if !d.measured[j] {
+		d.measured[j] = true
 		for t, factor := range d.Column(d.factor, j) {
-			d.diagonals[j][t] = d.sample.Scatter(d.TaskIDs[t], j) * factor * factor
+			diagonal[t] = d.sample.Scatter(d.TaskIDs[t], j) * factor * factor
 		}
 	}
-	return d.diagonals[j]
+	return diagonal
 }
 
 // Unscale turns task t's coefficient of column j into a slope in the column's

@@ -1,6 +1,10 @@
 package features
 
-import "github.com/mscra/mscra/tasks"
+import (
+	"slices"
+
+	"github.com/mscra/mscra/tasks"
+)
 
 // Encoding maps features to the columns of a design: a numeric feature to one
 // column, a categorical one to an indicator for each level.
@@ -42,8 +46,13 @@ func (e *Encoding) Names() []string {
 // Encode writes the encoded rows from to to−1 of columns into dst, stride apart.
 // A negative level, which stands for an unseen one, sets no indicator.
 func (e *Encoding) Encode(dst []float64, stride int, columns [][]float64, from, to int) {
-	for f, feature := range e.Features {
-		at := e.start[f]
+	for f := 0; f < len(e.Features); f++ {
+		at, feature := e.start[f], &e.Features[f]
+		if f+4 <= len(e.Features) && e.numericRun(f, 4) {
+			interleave(dst[at:], stride, columns[f][from:to], columns[f+1][from:], columns[f+2][from:], columns[f+3][from:])
+			f += 3
+			continue
+		}
 		if len(feature.Levels) == 0 {
 			for _, v := range columns[f][from:to] {
 				dst[at] = v
@@ -58,5 +67,18 @@ func (e *Encoding) Encode(dst []float64, stride int, columns [][]float64, from, 
 			}
 			at += stride
 		}
+	}
+}
+
+func (e *Encoding) numericRun(f, count int) bool {
+	return !slices.ContainsFunc(e.Features[f:f+count], func(c tasks.Column) bool { return len(c.Levels) > 0 })
+}
+
+// interleave writes four columns side by side, which is faster than one at a time.
+func interleave(dst []float64, stride int, a, b, c, d []float64) {
+	b, c, d = b[:len(a)], c[:len(a)], d[:len(a)]
+	for i, v := range a {
+		row := (*[4]float64)(dst[i*stride:])
+		row[0], row[1], row[2], row[3] = v, b[i], c[i], d[i]
 	}
 }

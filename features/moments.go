@@ -1,6 +1,7 @@
 package features
 
 import (
+	"math"
 	"slices"
 
 	"github.com/mscra/mscra/internal/kernel"
@@ -34,16 +35,29 @@ func (m *Moment) Add(other *Moment) {
 		return
 	}
 	var small [64]float64
-	delta := small[:0]
-	for j := range m.Origin {
-		delta = append(delta, (other.Origin[j]-m.Origin[j])+(other.Offset[j]-m.Offset[j]))
+	between := linalg.Zeros(small[:], len(m.Origin))
+	m.addMean(between, other)
+	kernel.Axpy(m.Scatter, 1, other.Scatter)
+	for i, d := range between {
+		kernel.Axpy(m.row(i), d, between[i:])
+	}
+}
+
+// addMean merges all of other but the scatter. It sets between to the vector whose
+// outer product the distance of the two means adds to the scatter.
+func (m *Moment) addMean(between []float64, other *Moment) {
+	if m.Rows == 0 {
+		*m = Moment{other.Rows, other.Weight, slices.Clone(other.Origin), slices.Clone(other.Offset), make([]float64, linalg.Triangle(len(between)))}
+		clear(between)
+		return
 	}
 	share := other.Weight / (m.Weight + other.Weight)
-	kernel.Axpy(m.Scatter, 1, other.Scatter)
-	for i, d := range delta {
-		kernel.Axpy(m.row(i), m.Weight*share*d, delta[i:])
+	root := math.Sqrt(m.Weight * share)
+	for j := range between {
+		delta := (other.Origin[j] - m.Origin[j]) + (other.Offset[j] - m.Offset[j])
+		between[j] = root * delta
+		m.Offset[j] += share * delta
 	}
-	kernel.Axpy(m.Offset, share, delta)
 	m.Rows, m.Weight = m.Rows+other.Rows, m.Weight+other.Weight
 }
 

@@ -2,6 +2,7 @@ package features
 
 import (
 	"math"
+	"slices"
 
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
@@ -18,7 +19,7 @@ type RowBlocks struct {
 	means             []float64
 	reciprocalWeights []float64
 	residual          []float64
-	all               []int
+	all, moving       []int
 	gram              linalg.Gram
 }
 
@@ -32,10 +33,13 @@ func (s *rowSample) within(d *Design) Within {
 			b.means[j*d.Tasks+t] = s.Mean(id, j, 0)
 		}
 	}
-	b.residual, b.reciprocalWeights = make([]float64, b.Len()), make([]float64, b.Len())
-	for row, w := range s.weight {
-		if w > 0 {
-			b.reciprocalWeights[row] = 1 / w
+	b.residual, b.reciprocalWeights = make([]float64, b.Len()), s.weight
+	if slices.ContainsFunc(s.weight, func(w float64) bool { return w != 0 && w != 1 }) {
+		b.reciprocalWeights = make([]float64, b.Len())
+		for row, w := range s.weight {
+			if w > 0 {
+				b.reciprocalWeights[row] = 1 / w
+			}
 		}
 	}
 	return b
@@ -50,26 +54,69 @@ func (b *RowBlocks) Residual(r, x []float64, beta float64, columns []int) {
 	for t, mean := range b.design.Column(b.means, b.design.Columns) {
 		kernel.AxpyCentred(r[b.from[t]:b.to[t]], beta, b.sample.rows.Target[b.from[t]:], mean, b.sample.weight[b.from[t]:])
 	}
+	b.moving = b.moving[:0]
 	for _, j := range columns {
-		b.Subtract(r, j, b.design.Column(x, j))
+		if slices.ContainsFunc(b.design.Column(x, j), func(v float64) bool { return v != 0 }) {
+			b.moving = append(b.moving, j)
+		}
+	}
+	b.subtract(r, b.moving, x, b.moving)
+}
+
+// Subtract takes the columns, times each task's coefficients, from r. coefficients holds these columns alone.
+func (b *RowBlocks) Subtract(r []float64, columns []int, coefficients []float64) {
+	b.subtract(r, columns, coefficients, b.all)
+}
+
+// Dot sets dst, which holds these columns alone, to each task's products of the columns with r.
+func (b *RowBlocks) Dot(dst []float64, columns []int, r []float64) { b.dot(dst, b.all, columns, r) }
+
+// point sets q to task t's part of four columns.
+func (b *RowBlocks) point(q *kernel.Quad, columns []int, t int) {
+	for i, j := range columns[:4] {
+		q.Columns[i], q.Centres[i] = b.sample.rows.Columns[j][b.from[t]:], b.means[j*b.design.Tasks+t]
 	}
 }
 
-// Subtract takes column j, times each task's coefficient, from r.
-func (b *RowBlocks) Subtract(r []float64, j int, coefficients []float64) {
-	at, column := j*b.design.Tasks, b.sample.rows.Columns[j]
-	for t, x := range coefficients {
-		if from := b.from[t]; x != 0 {
-			kernel.AxpyCentred(r[from:b.to[t]], -x*b.design.factor[at+t], column[from:], b.means[at+t], b.sample.weight[from:])
+// subtract finds the coefficients of columns[i] in column places[i] of x.
+func (b *RowBlocks) subtract(r []float64, columns []int, x []float64, places []int) {
+	tasks, factor, weight := b.design.Tasks, b.design.factor, b.sample.weight
+	var quad kernel.Quad
+	var alphas [4]float64
+	for ; len(columns) >= 4; columns, places = columns[4:], places[4:] {
+		for t, from := range b.from {
+			for i := range alphas {
+				alphas[i] = -x[places[i]*tasks+t] * factor[columns[i]*tasks+t]
+			}
+			b.point(&quad, columns, t)
+			quad.Axpy(r[from:b.to[t]], &alphas, weight[from:])
+		}
+	}
+	for i, j := range columns {
+		at, column := j*tasks, b.sample.rows.Columns[j]
+		for t, from := range b.from {
+			kernel.AxpyCentred(r[from:b.to[t]], -x[places[i]*tasks+t]*factor[at+t], column[from:], b.means[at+t], weight[from:])
 		}
 	}
 }
 
-// Dot sets dst to each task's product of column j with r.
-func (b *RowBlocks) Dot(dst []float64, j int, r []float64) {
-	at, column := j*b.design.Tasks, b.sample.rows.Columns[j]
-	for t, from := range b.from {
-		dst[t] = b.design.factor[at+t] * kernel.DotCentred(column[from:b.to[t]], b.means[at+t], r[from:])
+// dot puts the products of columns[i] in column places[i] of dst.
+func (b *RowBlocks) dot(dst []float64, places, columns []int, r []float64) {
+	tasks, factor := b.design.Tasks, b.design.factor
+	var quad kernel.Quad
+	for ; len(columns) >= 4; columns, places = columns[4:], places[4:] {
+		for t, from := range b.from {
+			b.point(&quad, columns, t)
+			for i, sum := range quad.Dot(r[from:b.to[t]]) {
+				dst[places[i]*tasks+t] = factor[columns[i]*tasks+t] * sum
+			}
+		}
+	}
+	for i, j := range columns {
+		at, column := j*tasks, b.sample.rows.Columns[j]
+		for t, from := range b.from {
+			dst[places[i]*tasks+t] = factor[at+t] * kernel.DotCentred(column[from:b.to[t]], b.means[at+t], r[from:])
+		}
 	}
 }
 
@@ -82,9 +129,7 @@ func (b *RowBlocks) Correlate(u, x []float64, beta float64, columns []int) float
 		columns = b.all
 	}
 	b.Residual(b.residual, x, beta, columns)
-	for _, j := range columns {
-		b.Dot(b.design.Column(u, j), j, b.residual)
-	}
+	b.dot(u, columns, columns, b.residual)
 	return b.SquareNorm(b.residual)
 }
 

@@ -17,8 +17,10 @@ import (
 // that the multiplier x converges to the solution rather than to its negative.
 type alm struct {
 	*solver
-	omega                    []float64
-	bound, sigma, largeSigma float64
+	// omega is infinite outside the working set, whose columns are listed in working.
+	omega                   []float64
+	working                 []int
+	bound, sigma, unitSigma float64
 	// dual holds y and −Aᵀξ.
 	dual   *iterate
 	x, eta []float64
@@ -43,15 +45,16 @@ const (
 
 func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bound, tolerance float64) (Certificate, error) {
 	a := &alm{
-		solver: s, omega: omega, bound: bound, dual: &iterate{},
+		solver: s, omega: slices.Repeat([]float64{math.Inf(1)}, s.groups), bound: bound, dual: &iterate{},
 		x: slices.Clone(it.x), eta: make([]float64, s.size()), next: make([]float64, s.size()),
 	}
 	a.dual.copyFrom(it)
 	curvature, scale := a.scales()
-	a.sigma, a.largeSigma = 1/curvature, 1e4/curvature
+	a.sigma, a.unitSigma = 1/curvature, 1/curvature
 	var certificate Certificate
 	ceiling := 1e13 / curvature
 	for range maxALMRounds {
+		a.admit(it, omega)
 		primal, err := a.minimizeLagrangian(ctx)
 		if err != nil {
 			return certificate, err
@@ -64,7 +67,7 @@ func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bou
 		}
 		dual := distance(a.next, a.x) / a.sigma
 		copy(a.x, a.next)
-		if certificate, err = a.certifyMultiplier(it); err != nil {
+		if certificate, err = a.certifyMultiplier(it, omega); err != nil {
 			return certificate, err
 		}
 		certificate.Method, certificate.Iterations = "alm", a.steps
@@ -76,6 +79,21 @@ func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bou
 		a.sigma, ceiling = min(5*a.sigma, ceiling), min(1.5*ceiling, 1e13/curvature)
 	}
 	return certificate, nil
+}
+
+// admit adds to the working set the groups that it shows to need it most.
+func (a *alm) admit(it *iterate, omega []float64) {
+	chosen, _ := a.workingSet(it, omega)
+	for g, w := range omega {
+		if chosen[g] || a.byTask() {
+			a.omega[g] = w
+		}
+	}
+	before := len(a.working)
+	a.working = a.columnsOf(func(g int) bool { return !math.IsInf(a.omega[g], 1) })
+	if before > 0 && len(a.working) > before {
+		a.correlate(a.dual.u, a.dual.x, 1, a.working)
+	}
 }
 
 // scales returns the curvature of the group most correlated with b, and ‖c‖: they make σ and the residuals free of units.
@@ -181,28 +199,28 @@ func (a *alm) boxedFactor(z []float64, g int, threshold, most float64) float64 {
 }
 
 // certifyMultiplier sets it to the best feasible point at hand and bounds its gap.
-func (a *alm) certifyMultiplier(it *iterate) (Certificate, error) {
+func (a *alm) certifyMultiplier(it *iterate, omega []float64) (Certificate, error) {
 	// After a Newton step y equals the multiplier, without the rounding error that σ magnifies in it.
 	feasible := func() {
 		for i, v := range a.x {
-			if it.x[i] = a.clip(v); v != 0 && math.Abs(v) < a.bound && a.sigma > a.largeSigma {
+			if it.x[i] = a.clip(v); v != 0 && math.Abs(v) < a.bound && a.sigma > 1e4*a.unitSigma {
 				it.x[i] = a.clip(a.dual.x[i])
 			}
 		}
 	}
 	feasible()
-	if slices.Contains(a.omega, 0) {
-		if err := a.solveFree(it, a.omega); err != nil {
+	if slices.Contains(omega, 0) {
+		if err := a.solveFree(it, omega); err != nil {
 			return Certificate{}, err
 		}
 	}
 	if maxAbs(it.x) < a.bound {
 		a.refresh(it)
-		return a.certify(it, a.omega), nil
+		return a.certify(it, omega), nil
 	}
 	feasible()
 	a.refresh(it)
-	return a.certifyBoxed(it, a.omega, a.bound), nil
+	return a.certifyBoxed(it, omega, a.bound), nil
 }
 
 func square(v float64) float64 { return v * v }

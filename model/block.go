@@ -11,6 +11,7 @@ import (
 // For a single column that is exact; for several, stretch grows until steps descend.
 type block struct {
 	q                  *quadratic
+	columns            []int
 	stretch            float64
 	x, diagonal, means []float64
 	target, work       []float64
@@ -19,7 +20,7 @@ type block struct {
 func newBlock(q *quadratic, columns []int, arena *linalg.Arena) block {
 	size := len(columns) * q.tasks
 	space := arena.Floats(5 * size)
-	b := block{q, 1, space[:size], space[size : 2*size], space[2*size : 3*size], space[3*size : 4*size], space[4*size:]}
+	b := block{q, columns, 1, space[:size], space[size : 2*size], space[2*size : 3*size], space[3*size : 4*size], space[4*size:]}
 	q.gather(b.means, q.design.Mean, columns)
 	for i, j := range columns {
 		for t := range q.tasks {

@@ -18,8 +18,8 @@ type Estimator struct {
 	// factors and initial are Options.Factors and InitialWeights for the design's own groups.
 	factors, initial []float64
 	repeats          []int
-	// first is the last solution of stage 1, and current that of the last stage.
-	first, current *iterate
+	// first is the last solution of stage 1.
+	first *iterate
 }
 
 // NewEstimator prepares to fit design.
@@ -33,7 +33,7 @@ func NewEstimator(design *features.Design, groups features.Groups, options Optio
 		return nil, err
 	}
 	e := &Estimator{groups: groups, options: options}
-	e.solver.quadratic = &quadratic{layout: l, design: design}
+	e.solver = solver{&quadratic{layout: l, design: design}, &workspace{}}
 	e.factors, e.initial = e.own(options.Factors, 1), e.own(options.InitialWeights, 0)
 	return e, e.SetShrinkage(options.Shrinkage)
 }
@@ -74,12 +74,16 @@ func (e *Estimator) SetShrinkage(shrinkage Shrinkage) error {
 		return e.factors[g] > 0 && e.factors[g] == e.factors[h] && e.initial[g] < 1 && e.initial[g] == e.initial[h]
 	})
 	if e.first == nil {
-		e.first, e.current = s.origin(), &iterate{}
+		e.first = s.origin()
 	} else {
 		s.refresh(e.first)
 	}
 	return nil
 }
+
+// ShareWorkspace saves memory where estimators take turns: e works in other's from
+// now on. Freedom and Exhausted then hold only until either fits again.
+func (e *Estimator) ShareWorkspace(other *Estimator) { e.solver.workspace = other.solver.workspace }
 
 // SetTolerance changes Options.Tolerance for the fits that follow.
 func (e *Estimator) SetTolerance(tolerance float64) { e.options.Tolerance = tolerance }
@@ -142,14 +146,14 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 	}
 	s, fit := &e.solver, &Fit{Lambda: lambda, Shrinkage: e.options.Shrinkage, Converged: true}
 	w, rho := slices.Clone(e.initial), 0.0
-	e.current.copyFrom(e.first)
+	s.current.copyFrom(e.first)
 	for {
 		stage, norms, err := e.runStage(ctx, lambda, w)
 		if err != nil {
 			return nil, err
 		}
 		if len(fit.Stages) == 0 {
-			e.first.copyFrom(e.current)
+			e.first.copyFrom(&s.current)
 		}
 		fit.Stages, fit.Converged = append(fit.Stages, stage), fit.Converged && stage.Converged
 		if e.options.OnStage != nil {
@@ -202,7 +206,7 @@ func (e *Estimator) Path(ctx context.Context, count int, minRatio float64) ([]*F
 
 // runStage solves the convex problem for the weights w, and returns the group norms.
 func (e *Estimator) runStage(ctx context.Context, lambda float64, w []float64) (Stage, []float64, error) {
-	s, it, n := &e.solver, e.current, e.solver.design.TotalWeight
+	s, it, n := &e.solver, &e.solver.current, e.solver.design.TotalWeight
 	omega := make([]float64, s.groups)
 	for g := range omega {
 		omega[g] = n * lambda * e.factors[g] * (1 - w[g])
@@ -242,15 +246,15 @@ func (e *Estimator) runStage(ctx context.Context, lambda float64, w []float64) (
 // zeroGroups clears the nonzero groups of the current iterate that unwanted accepts, and returns the norms.
 func (e *Estimator) zeroGroups(unwanted func(g int, norm float64) bool) []float64 {
 	s, changed := &e.solver, false
-	norms := s.norms(e.current.x)
+	norms := s.norms(s.current.x)
 	for g, norm := range norms {
 		if norm > 0 && unwanted(g, norm) {
-			s.each(g, func(j, t int) { e.current.x[j*s.tasks+t] = 0 })
+			s.each(g, func(j, t int) { s.current.x[j*s.tasks+t] = 0 })
 			norms[g], changed = 0, true
 		}
 	}
 	if changed {
-		s.refresh(e.current)
+		s.refresh(&s.current)
 	}
 	return norms
 }

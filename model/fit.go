@@ -32,7 +32,7 @@ type Fit struct {
 
 // describe completes fit from the current iterate.
 func (e *Estimator) describe(fit *Fit) {
-	s, x := &e.solver, e.current.x
+	s, x := &e.solver, e.solver.current.x
 	norms := s.norms(x)
 	fit.Active = []int{}
 	for g, norm := range norms {
@@ -64,7 +64,7 @@ func (e *Estimator) Freedom() float64 {
 		}
 	}
 	for j := range s.columns {
-		if x := s.column(e.current.x, j); maxAbs(x) > 0 {
+		if x := s.column(s.current.x, j); maxAbs(x) > 0 {
 			add(s.pooling, s.ridge, func(t int) float64 {
 				if x[t] == 0 {
 					return 0
@@ -85,7 +85,7 @@ func (e *Estimator) Freedom() float64 {
 // Exhausted reports whether the groups left out of the last fit correlate with
 // its residual no more than they would with noise, so that a smaller λ has nothing to find.
 func (e *Estimator) Exhausted() bool {
-	s, it := &e.solver, e.current
+	s, it := &e.solver, &e.solver.current
 	xNorms, uNorms := s.norms(it.x), s.norms(it.u)
 	var inactive []int
 	for g, norm := range xNorms {

@@ -18,6 +18,19 @@ type layout struct {
 	// are nil when group t is task t.
 	members [][]int
 	owner   []int
+	runs    []run
+}
+
+// run is a stretch of a vector's entries that belong to one group of columns.
+type run struct{ group, from, to int }
+
+func (l *layout) findRuns() {
+	for j, g := range l.owner {
+		if j == 0 || l.owner[j-1] != g {
+			l.runs = append(l.runs, run{g, j * l.tasks, 0})
+		}
+		l.runs[len(l.runs)-1].to = (j + 1) * l.tasks
+	}
 }
 
 func newLayout(design *features.Design, groups features.Groups) (layout, error) {
@@ -46,32 +59,29 @@ func newLayout(design *features.Design, groups features.Groups) (layout, error) 
 	if j := slices.Index(l.owner, -1); j >= 0 {
 		return l, fmt.Errorf("column %d is in no group", j)
 	}
+	l.findRuns()
 	return l, nil
 }
 
-func (l layout) byTask() bool { return l.members == nil }
+func (l *layout) byTask() bool { return l.members == nil }
 
-func (l layout) size() int { return l.tasks * l.columns }
+func (l *layout) size() int { return l.tasks * l.columns }
 
-func (l layout) column(vector []float64, j int) []float64 { return vector[j*l.tasks:][:l.tasks] }
+func (l *layout) column(vector []float64, j int) []float64 { return vector[j*l.tasks:][:l.tasks] }
 
 // products returns each group's inner product of a and b.
-func (l layout) products(a, b []float64) []float64 {
+func (l *layout) products(a, b []float64) []float64 {
 	sums := make([]float64, l.groups)
-	for j := range l.columns {
-		switch {
-		case l.byTask():
-			kernel.MulAdd(sums, l.column(a, j), l.column(b, j))
-		case l.tasks == 1:
-			sums[l.owner[j]] += a[j] * b[j]
-		default:
-			sums[l.owner[j]] += kernel.Dot(l.column(a, j), l.column(b, j))
-		}
+	for j := 0; l.byTask() && j < l.columns; j++ {
+		kernel.MulAdd(sums, l.column(a, j), l.column(b, j))
+	}
+	for _, r := range l.runs {
+		sums[r.group] += kernel.Dot(a[r.from:r.to], b[r.from:r.to])
 	}
 	return sums
 }
 
-func (l layout) norms(x []float64) []float64 {
+func (l *layout) norms(x []float64) []float64 {
 	norms := l.products(x, x)
 	for g, square := range norms {
 		norms[g] = math.Sqrt(square)
@@ -80,35 +90,30 @@ func (l layout) norms(x []float64) []float64 {
 }
 
 // scale sets dst to src times the factor of each entry's group.
-func (l layout) scale(dst, src, factors []float64) {
-	for j := range l.columns {
-		to, from := l.column(dst, j), l.column(src, j)
-		if l.byTask() {
-			for t, v := range from {
-				to[t] = v * factors[t]
-			}
-			continue
+func (l *layout) scale(dst, src, factors []float64) {
+	for j := 0; l.byTask() && j < l.columns; j++ {
+		to := l.column(dst, j)
+		for t, v := range l.column(src, j) {
+			to[t] = v * factors[t]
 		}
-		factor := factors[l.owner[j]]
-		for t, v := range from {
-			to[t] = v * factor
-		}
+	}
+	for _, r := range l.runs {
+		kernel.Scale(dst[r.from:r.to], factors[r.group], src[r.from:r.to])
 	}
 }
 
 // fill sets each entry of dst to the value of its group.
-func (l layout) fill(dst, values []float64) {
-	for j := range l.columns {
-		if l.byTask() {
-			copy(l.column(dst, j), values)
-		} else {
-			setAll(l.column(dst, j), values[l.owner[j]])
-		}
+func (l *layout) fill(dst, values []float64) {
+	for j := 0; l.byTask() && j < l.columns; j++ {
+		copy(l.column(dst, j), values)
+	}
+	for _, r := range l.runs {
+		setAll(dst[r.from:r.to], values[r.group])
 	}
 }
 
 // each visits the entries of group g, as column and task.
-func (l layout) each(g int, visit func(j, t int)) {
+func (l *layout) each(g int, visit func(j, t int)) {
 	if l.byTask() {
 		for j := range l.columns {
 			visit(j, g)
@@ -123,7 +128,7 @@ func (l layout) each(g int, visit func(j, t int)) {
 }
 
 // columnsOf returns, in order, the columns that the chosen groups touch.
-func (l layout) columnsOf(chosen func(g int) bool) []int {
+func (l *layout) columnsOf(chosen func(g int) bool) []int {
 	anyTask := false
 	for g := 0; l.byTask() && g < l.groups && !anyTask; g++ {
 		anyTask = chosen(g)
@@ -138,7 +143,7 @@ func (l layout) columnsOf(chosen func(g int) bool) []int {
 }
 
 // restrict returns the layout of the given columns, and which group each of its groups is.
-func (l layout) restrict(columns []int) (part layout, groups []int) {
+func (l *layout) restrict(columns []int) (part layout, groups []int) {
 	part = layout{tasks: l.tasks, columns: len(columns)}
 	if l.byTask() {
 		for t := range l.tasks {
@@ -158,18 +163,19 @@ func (l layout) restrict(columns []int) (part layout, groups []int) {
 		part.owner, part.members[local] = append(part.owner, local), append(part.members[local], i)
 	}
 	part.groups = len(groups)
+	part.findRuns()
 	return part, groups
 }
 
 // gather copies the given columns of full into part, and scatter copies them back.
-func (l layout) gather(part, full []float64, columns []int) []float64 {
+func (l *layout) gather(part, full []float64, columns []int) []float64 {
 	for i, j := range columns {
 		copy(l.column(part, i), l.column(full, j))
 	}
 	return part
 }
 
-func (l layout) scatter(full, part []float64, columns []int) {
+func (l *layout) scatter(full, part []float64, columns []int) {
 	for i, j := range columns {
 		copy(l.column(full, j), l.column(part, i))
 	}

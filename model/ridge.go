@@ -26,7 +26,7 @@ func Ridge(ctx context.Context, design *features.Design, strengths []float64, vi
 	if err != nil {
 		return err
 	}
-	s := solver{quadratic: newQuadratic(design, l, Shrinkage{})}
+	s := solver{newQuadratic(design, l, Shrinkage{}), &workspace{}}
 	if err := s.system.restrict(s.quadratic, s.all); err != nil {
 		return err
 	}

@@ -22,6 +22,8 @@ func (a *alm) semismoothNewton(ctx context.Context) error {
 	vector := func() []float64 { return a.arena.Floats(a.size()) }
 	step, image, work, trial := vector(), vector(), vector(), vector()
 	y, u := a.dual.x, a.dual.u
+	// σ magnifies the error that conjugate gradients leave, until the step no longer descends.
+	caution := 1 / math.Sqrt(max(1, a.sigma/a.unitSigma))
 	for count := 0; ; count++ {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -37,12 +39,15 @@ func (a *alm) semismoothNewton(ctx context.Context) error {
 			return nil
 		}
 		a.steps++
-		accuracy := min(0.1, max(1e-4, 0.3*math.Sqrt(enough/gradientSquare)))
+		accuracy := caution * min(0.1, max(1e-4, 0.3*math.Sqrt(enough/gradientSquare)))
 		if err := a.solveNewtonEquation(step, touched, nextNorms, accuracy, trial, image); err != nil {
 			return err
 		}
-		a.correlate(image, step, 0, nil)
+		a.correlate(image, step, 0, a.working)
 		length := a.lineSearch(step, image, trial, work)
+		if length < 0.2 {
+			caution = max(caution/10, 1e-6)
+		}
 		kernel.Axpy(y, length, step)
 		kernel.Axpy(u, length, image)
 		// With a large σ the gradient drowns in rounding error long before the steps do.
@@ -103,6 +108,13 @@ func (a *alm) solveNewtonEquation(e []float64, touched []int, norms []float64, a
 		for i := range diagonal {
 			diagonal[i] = free[i] / max(diagonal[i]+a.diagonal(columns[i/a.tasks], i%a.tasks)+a.pooling+a.ridge, 1/a.sigma)
 		}
+		// The preconditioner is that diagonal with the bend, inverted by Sherman and Morrison's formula.
+		solved := vector()
+		kernel.MulAdd(solved, x, diagonal)
+		gains := part.products(x, solved)
+		for g, product := range gains {
+			gains[g] = bends[g] / max(1-bends[g]*product, 1e-12)
+		}
 		limit := plainCGSteps
 		if !canFactor {
 			limit *= 10
@@ -113,7 +125,11 @@ func (a *alm) solveNewtonEquation(e []float64, touched []int, norms []float64, a
 			linalg.Scale(a.gather(y, b, columns), -1)
 			addBend(y, v)
 		}, func(z, r []float64) {
-			clear(z)
+			along := part.products(solved, r)
+			for g, gain := range gains {
+				along[g] *= gain
+			}
+			part.scale(z, solved, along)
 			kernel.MulAdd(z, r, diagonal)
 		})
 	} else {

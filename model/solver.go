@@ -10,11 +10,18 @@ import (
 	"github.com/mscra/mscra/internal/linalg"
 )
 
-// solver solves the weighted convex problems of one quadratic, and owns their workspace.
+// solver solves the weighted convex problems of one quadratic.
 type solver struct {
 	*quadratic
+	*workspace
+}
+
+// workspace holds nothing that must outlast a fit.
+type workspace struct {
 	system system
 	arena  linalg.Arena
+	// current is the solution of the last stage.
+	current iterate
 }
 
 const (
@@ -52,8 +59,8 @@ func (s *solver) solveUnboxed(ctx context.Context, it *iterate, omega []float64,
 		if certificate.Converged || round == maxRounds || math.IsNaN(certificate.Gap) {
 			return certificate, nil
 		}
-		columns, entering := s.workingSet(it, omega)
-		target := inner
+		chosen, entering := s.workingSet(it, omega)
+		columns, target := s.columnsOf(func(g int) bool { return chosen[g] }), inner
 		if entering > roughTolerance && round < maxRounds/2 {
 			target = roughTolerance
 		} else if entering == 0 {
@@ -86,9 +93,9 @@ func (s *solver) solveUnboxed(ctx context.Context, it *iterate, omega []float64,
 	}
 }
 
-// workingSet returns the columns of the groups that are nonzero or unpenalized,
-// and of the worst violators among the rest, with the largest relative violation.
-func (s *solver) workingSet(it *iterate, omega []float64) (columns []int, violation float64) {
+// workingSet marks the groups that are nonzero or unpenalized, and the worst
+// violators among the rest, and returns the largest relative violation.
+func (s *solver) workingSet(it *iterate, omega []float64) (chosen []bool, violation float64) {
 	xNorms, uNorms := s.norms(it.x), s.norms(it.u)
 	chosen, count := make([]bool, s.groups), 0
 	var candidates []int
@@ -103,7 +110,7 @@ func (s *solver) workingSet(it *iterate, omega []float64) (columns []int, violat
 	for _, g := range candidates[:min(len(candidates), max(32, count))] {
 		chosen[g] = true
 	}
-	return s.columnsOf(func(g int) bool { return chosen[g] }), violation
+	return chosen, violation
 }
 
 // onlyFree reports whether every penalized group of x is zero.
@@ -119,7 +126,12 @@ func (s *solver) onlyFree(x, omega []float64) bool {
 // solveFree minimizes exactly over the unpenalized groups, and leaves it.u stale.
 func (s *solver) solveFree(it *iterate, omega []float64) error {
 	sys := &s.system
-	if err := sys.restrict(s.quadratic, s.columnsOf(func(g int) bool { return omega[g] == 0 })); err != nil {
+	columns, support := s.columnsOf(func(g int) bool { return omega[g] == 0 }), s.support(it.x, omega)
+	if 4*len(support) <= 5*len(columns) {
+		// The next stage will probably free the few others, and can then keep the Gram matrices.
+		columns = support
+	}
+	if err := sys.restrict(s.quadratic, columns); err != nil {
 		return err
 	}
 	weights := pick(omega, sys.groupIDs)
@@ -133,7 +145,6 @@ func (s *solver) solveFree(it *iterate, omega []float64) error {
 	sys.factor(sys.freeShifts(weights))
 	x, u, step := make([]float64, sys.size()), make([]float64, sys.size()), make([]float64, sys.size())
 	s.gather(x, it.x, sys.indices)
-	support := s.support(it.x, omega)
 	// The second pass removes the rounding error of the first.
 	for range 2 {
 		s.correlate(it.u, it.x, 1, support)

@@ -3,6 +3,9 @@ package model
 import (
 	"context"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
@@ -90,11 +93,9 @@ func (w *sweeper) update(g int) (move float64, nonzero bool) {
 	for t, kappa := range q.kappa {
 		w.meanChange[t] = kappa * w.errors[t]
 	}
-	for i, local := range w.members[g] {
-		w.rows.Dot(w.column(gradient, i), w.indices[local], w.residual)
-		if q.pooling > 0 || q.ridge > 0 {
-			q.addShrinkage(w.column(gradient, i), -1, w.column(x, i))
-		}
+	w.rows.Dot(gradient, b.columns, w.residual)
+	for i := 0; i < len(b.columns) && (q.pooling > 0 || q.ridge > 0); i++ {
+		q.addShrinkage(w.column(gradient, i), -1, w.column(x, i))
 	}
 	b.addMeans(gradient, w.meanChange)
 	for {
@@ -104,9 +105,7 @@ func (w *sweeper) update(g int) (move float64, nonzero bool) {
 			return 0, nonzero
 		}
 		clear(w.change)
-		for i, local := range w.members[g] {
-			w.rows.Subtract(w.change, w.indices[local], w.column(next, i))
-		}
+		w.rows.Subtract(w.change, b.columns, next)
 		b.meanFit(w.meanChange, next)
 		if len(w.members[g]) == 1 || b.accepts(next, w.rows.SquareNorm(w.change)+w.meanSquare(w.meanChange)) {
 			break
@@ -146,10 +145,10 @@ func (w *sweeper) extrapolate(history [][]float64, full []float64) {
 			gram.Row(i)[j] = kernel.Dot(steps[i], steps[j])
 		}
 	}
-	shares := []float64{1, 1, 1, 1, 1}
+	shares := slices.Repeat([]float64{1}, andersonDepth)
 	gram.Factor(nil)
 	gram.Solve(shares)
-	total := kernel.Dot(shares, []float64{1, 1, 1, 1, 1})
+	total := floats.Sum(shares)
 	if !(total > 0) {
 		return
 	}

@@ -7,7 +7,10 @@ package kernel
 
 //go:generate go run ./gen -out simd_amd64.s -stubs simd_amd64.go -pkg kernel
 
-import "unsafe"
+import (
+	"slices"
+	"unsafe"
+)
 
 type instructionSet int
 
@@ -86,6 +89,19 @@ func Axpy(y []float64, alpha float64, x []float64) {
 	}
 }
 
+// Scale sets each yᵢ to αxᵢ; y may be x.
+func Scale(y []float64, alpha float64, x []float64) {
+	n := len(y)
+	switch active {
+	case avx512:
+		scaleAVX512(first(y, n), first(x, n), n, alpha)
+	case avx2:
+		scaleAVX2(first(y, n), first(x, n), n, alpha)
+	default:
+		scaleGo(y, alpha, x)
+	}
+}
+
 // MulAdd adds aᵢbᵢ to each yᵢ.
 func MulAdd(y, a, b []float64) {
 	n := len(y)
@@ -136,51 +152,23 @@ func Tile(c []float64, alpha float64, a, b []float64, stride, depth int) {
 	}
 }
 
-// Lanes is the most matrices that Sweep inverts at once.
-const Lanes = 8
-
-// SweepWork returns the length of the workspace that Sweep needs.
-func SweepWork(order int) int { return Lanes * (2*order + order*(order+1)/2) }
-
-// Sweep sets dst to the inverses of src + diag(shift), for stride positive
-// semidefinite matrices at once; stride must be a multiple of Lanes. Entry
-// (i, j), j ≤ i, of matrix t is at (i(i+1)/2 + j)·stride + t, and its shift at
-// i·stride + t. A pivot of at most floor times its diagonal entry marks a
-// dependent column, whose row and column of the inverse are zero.
-func Sweep(dst, src, shift, work []float64, stride, order int, floor float64) {
-	if order == 0 {
+// Gather sets row i of dst to row indices[i] of src less centre. A row of src is as long as
+// centre, a multiple of Lanes, and the rows of dst are stride apart.
+func Gather(dst []float64, stride int, src []float64, indices []int32, centre []float64) {
+	width := len(centre)
+	if len(indices) == 0 || width == 0 {
 		return
 	}
-	size := order * (order + 1) / 2 * stride
-	dst, src, shift = dst[:size], src[:size], shift[:order*stride]
-	scratch := first(work, SweepWork(order))
+	if width%Lanes != 0 || slices.Min(indices) < 0 {
+		panic("kernel: bad arguments to Gather")
+	}
+	to, from := first(dst, (len(indices)-1)*stride+width), first(src, (int(slices.Max(indices))+1)*width)
 	switch active {
 	case avx512:
-		for t := 0; t+8 <= stride; t += 8 {
-			sweepAVX512(&dst[t], &src[t], &shift[t], scratch, stride, order, floor)
-		}
+		gatherAVX512(to, from, &centre[0], &indices[0], stride, width, len(indices))
 	case avx2:
-		for t := 0; t+4 <= stride; t += 4 {
-			sweepAVX2(&dst[t], &src[t], &shift[t], scratch, stride, order, floor)
-		}
+		gatherAVX2(to, from, &centre[0], &indices[0], stride, width, len(indices))
 	default:
-		for t := range stride {
-			sweepGo(dst[t:], src[t:], shift[t:], work, stride, order, floor)
-		}
-	}
-}
-
-// PackedMulAdd adds Mₜxₜ to yₜ for count symmetric matrices, laid out as for
-// Sweep. Entry i of xₜ and of yₜ is at i·count + t.
-func PackedMulAdd(y, m, x []float64, count, stride, order int) {
-	for i := range order {
-		yi, xi := y[i*count:][:count], x[i*count:]
-		for j := range i {
-			MulAdd(yi, m, x[j*count:])
-			MulAdd(y[j*count:][:count], m, xi)
-			m = m[stride:]
-		}
-		MulAdd(yi, m, xi)
-		m = m[stride:]
+		gatherGo(dst, stride, src, indices, centre)
 	}
 }

@@ -44,8 +44,12 @@ func TestVectorKernelsEqualTheirTwins(t *testing.T) {
 		sums := []float64{Dot(a, b), Dot3(a, b, c), DotCentred(a, 0.3, b), SquaresCentred(a, 0.3, b)}
 		Axpy(a, 1.5, b)
 		MulAdd(b, a, c)
+		Scale(a, -2, b)
 		AxpyCentred(c, -0.7, a, 0.2, b)
-		return slices.Concat(sums, x, y, z)
+		quad := Quad{[4][]float64{a, b, normals(rng, n), normals(rng, n)}, [4]float64(normals(rng, 4))}
+		quad.Axpy(c, (*[4]float64)(normals(rng, 4)), normals(rng, n))
+		products := quad.Dot(c)
+		return slices.Concat(sums, products[:], x, y, z)
 	})
 }
 
@@ -58,25 +62,40 @@ func TestTileEqualsItsTwin(t *testing.T) {
 	})
 }
 
-func TestSweepEqualsItsTwin(t *testing.T) {
+func TestGatherEqualsItsTwin(t *testing.T) {
 	requireTwins(t, func(rng *rand.Rand) []float64 {
-		order, stride := 1+rng.IntN(9), Lanes*(1+rng.IntN(2))
-		src, shift := make([]float64, order*(order+1)/2*stride), make([]float64, order*stride)
-		for lane := range stride {
+		width, indices := Lanes*(1+rng.IntN(4)), make([]int32, rng.IntN(10))
+		for i := range indices {
+			indices[i] = rng.Int32N(20)
+		}
+		dst := normals(rng, 10*(width+3))
+		Gather(dst, width+3, normals(rng, 20*width), indices, normals(rng, width))
+		return dst
+	})
+}
+
+func TestBatchKernelsEqualTheirTwins(t *testing.T) {
+	requireTwins(t, func(rng *rand.Rand) []float64 {
+		order, stride := 1+rng.IntN(9), Lanes+rng.IntN(5)
+		src, shift := make([]float64, BatchSize(order)), Vectors{make([]float64, order*stride), stride}
+		for lane := range Lanes {
 			columns := make([][]float64, order)
 			for i := range columns {
 				columns[i] = normals(rng, 30)
 				if i > 0 && rng.IntN(4) == 0 {
 					columns[i] = columns[0]
 				}
-				shift[i*stride+lane] = float64(rng.IntN(2))
+				shift.Data[i*stride+lane] = float64(rng.IntN(2))
 				for j := range i + 1 {
-					src[(i*(i+1)/2+j)*stride+lane] = floats.Dot(columns[i], columns[j])
+					src[(i*(i+1)/2+j)*Lanes+lane] = floats.Dot(columns[i], columns[j])
 				}
 			}
 		}
-		dst := make([]float64, len(src))
-		Sweep(dst, src, shift, make([]float64, SweepWork(order)), stride, order, 1e-11)
-		return dst
+		inverse, sum := make([]float64, len(src)), normals(rng, len(src))
+		x, y := Vectors{normals(rng, order*stride), stride}, normals(rng, order*stride)
+		BatchInvert(inverse, src, shift, make([]float64, BatchSize(order+2)), order, 1e-11)
+		BatchMulAdd(y, src, x, order)
+		BatchScaleAdd(sum, src, x, Vectors{normals(rng, order*Lanes), Lanes}, order)
+		return slices.Concat(inverse, y, sum)
 	})
 }

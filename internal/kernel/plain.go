@@ -43,6 +43,12 @@ func axpyGo(y []float64, alpha float64, x []float64) {
 	}
 }
 
+func scaleGo(y []float64, alpha float64, x []float64) {
+	for i, v := range x[:len(y)] {
+		y[i] = alpha * v
+	}
+}
+
 func mulAddGo(y, a, b []float64) {
 	b = b[:len(y)]
 	for i, v := range a[:len(y)] {
@@ -72,15 +78,49 @@ func tileGo(c []float64, alpha float64, a, b []float64, stride, depth int) {
 	}
 }
 
-// sweepGo applies the symmetric sweep operator to every pivot of one matrix, which leaves minus its inverse.
-func sweepGo(dst, src, shift, work []float64, stride, order int, floor float64) {
+func gatherGo(dst []float64, stride int, src []float64, indices []int32, centre []float64) {
+	for i, index := range indices {
+		to, from := dst[i*stride:][:len(centre)], src[int(index)*len(centre):][:len(centre)]
+		for j, c := range centre {
+			to[j] = from[j] - c
+		}
+	}
+}
+
+func batchMulAddGo(y, m, x []float64, stride, order int) {
+	for i := range order {
+		for j := range i + 1 {
+			if mulAddGo(y[i*stride:][:Lanes], m, x[j*stride:]); j < i {
+				mulAddGo(y[j*stride:][:Lanes], m, x[i*stride:])
+			}
+			m = m[Lanes:]
+		}
+	}
+}
+
+func batchScaleAddGo(dst, m, left, right []float64, leftStride, rightStride, order int) {
+	for i := range order {
+		l := (*[Lanes]float64)(left[i*leftStride:])
+		for j := range i + 1 {
+			sum, entry, r := (*[Lanes]float64)(dst), (*[Lanes]float64)(m), (*[Lanes]float64)(right[j*rightStride:])
+			for t := range Lanes {
+				sum[t] += entry[t] * l[t] * r[t]
+			}
+			dst, m = dst[Lanes:], m[Lanes:]
+		}
+	}
+}
+
+// batchInvertGo inverts the first lane. The symmetric sweep operator, applied to
+// every pivot, leaves minus the inverse, so it starts from minus the matrix.
+func batchInvertGo(dst, src, shift, work []float64, stride, order int, floor float64) {
 	floors, column, matrix := work[:order], work[order:2*order], work[2*order:][:order*(order+1)/2]
 	cell := func(i, j int) *float64 { return &matrix[max(i, j)*(max(i, j)+1)/2+min(i, j)] }
 	for e := range matrix {
-		matrix[e] = src[e*stride]
+		matrix[e] = -src[e*Lanes]
 	}
 	for i := range order {
-		*cell(i, i) += shift[i*stride]
+		*cell(i, i) -= shift[i*stride]
 		floors[i] = floor * *cell(i, i)
 	}
 	for pivot := range order {
@@ -88,7 +128,7 @@ func sweepGo(dst, src, shift, work []float64, stride, order int, floor float64) 
 			column[i] = *cell(i, pivot)
 		}
 		inverse := 0.0
-		if column[pivot] > floors[pivot] {
+		if column[pivot] < floors[pivot] {
 			inverse = 1 / column[pivot]
 		}
 		for i, v := range column {
@@ -100,6 +140,6 @@ func sweepGo(dst, src, shift, work []float64, stride, order int, floor float64) 
 		*cell(pivot, pivot) = -inverse
 	}
 	for e, v := range matrix {
-		dst[e*stride] = -v
+		dst[e*Lanes] = v
 	}
 }

@@ -20,16 +20,34 @@ func squaresCentredAVX2(x *float64, w *float64, n int, centre float64) float64
 func axpyAVX2(y *float64, x *float64, n int, alpha float64)
 
 //go:noescape
+func scaleAVX2(y *float64, x *float64, n int, alpha float64)
+
+//go:noescape
 func mulAddAVX2(y *float64, a *float64, b *float64, n int)
 
 //go:noescape
 func axpyCentredAVX2(y *float64, x *float64, w *float64, n int, alpha float64, centre float64)
 
 //go:noescape
+func quadDotAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, n int, centres *[4]float64, sums *[4]float64)
+
+//go:noescape
+func quadAxpyAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
+
+//go:noescape
 func tileAVX2(c *float64, a *float64, b *float64, stride int, depth int, alpha float64)
 
 //go:noescape
-func sweepAVX2(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
+func gatherAVX2(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
+
+//go:noescape
+func batchMulAddAVX2(y *float64, m *float64, x *float64, stride int, order int)
+
+//go:noescape
+func batchScaleAddAVX2(dst *float64, m *float64, left *float64, right *float64, leftStride int, rightStride int, order int)
+
+//go:noescape
+func batchInvertAVX2(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
 
 //go:noescape
 func dotAVX512(x *float64, y *float64, n int) float64
@@ -47,13 +65,31 @@ func squaresCentredAVX512(x *float64, w *float64, n int, centre float64) float64
 func axpyAVX512(y *float64, x *float64, n int, alpha float64)
 
 //go:noescape
+func scaleAVX512(y *float64, x *float64, n int, alpha float64)
+
+//go:noescape
 func mulAddAVX512(y *float64, a *float64, b *float64, n int)
 
 //go:noescape
 func axpyCentredAVX512(y *float64, x *float64, w *float64, n int, alpha float64, centre float64)
 
 //go:noescape
+func quadDotAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, n int, centres *[4]float64, sums *[4]float64)
+
+//go:noescape
+func quadAxpyAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
+
+//go:noescape
 func tileAVX512(c *float64, a *float64, b *float64, stride int, depth int, alpha float64)
 
 //go:noescape
-func sweepAVX512(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
+func gatherAVX512(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
+
+//go:noescape
+func batchMulAddAVX512(y *float64, m *float64, x *float64, stride int, order int)
+
+//go:noescape
+func batchScaleAddAVX512(dst *float64, m *float64, left *float64, right *float64, leftStride int, rightStride int, order int)
+
+//go:noescape
+func batchInvertAVX512(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)

@@ -223,10 +223,10 @@ done:
 	VADDPD       Y2, Y1, Y1
 	VADDPD       Y4, Y3, Y3
 	VADDPD       Y3, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X2
-	VADDPD       X2, X1, X1
-	VUNPCKHPD    X1, X1, X2
-	VADDSD       X2, X1, X1
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDSD       X0, X1, X1
 	MOVSD        X1, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -301,10 +301,10 @@ done:
 	VADDPD       Y2, Y1, Y1
 	VADDPD       Y4, Y3, Y3
 	VADDPD       Y3, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X2
-	VADDPD       X2, X1, X1
-	VUNPCKHPD    X1, X1, X2
-	VADDSD       X2, X1, X1
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDSD       X0, X1, X1
 	MOVSD        X1, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -364,6 +364,66 @@ singleDone:
 	VMASKMOVPD  (CX), Y1, Y3
 	VFMADD231PD Y0, Y3, Y2
 	VMASKMOVPD  Y2, Y1, (AX)
+
+done:
+	VZEROUPPER
+	RET
+
+// func scaleAVX2(y *float64, x *float64, n int, alpha float64)
+// Requires: AVX
+TEXT ·scaleAVX2(SB), NOSPLIT, $0-32
+	VBROADCASTSD alpha+24(FP), Y0
+	MOVQ         y+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVQ         n+16(FP), DX
+
+unrolled:
+	CMPQ    DX, $0x00000010
+	JL      unrolledDone
+	VMOVUPD (AX), Y1
+	VMOVUPD (CX), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, (AX)
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 32(CX), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD 64(AX), Y1
+	VMOVUPD 64(CX), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, 64(AX)
+	VMOVUPD 96(AX), Y1
+	VMOVUPD 96(CX), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, 96(AX)
+	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, CX
+	SUBQ    $0x00000010, DX
+	JMP     unrolled
+
+unrolledDone:
+single:
+	CMPQ    DX, $0x00000004
+	JL      singleDone
+	VMOVUPD (AX), Y1
+	VMOVUPD (CX), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, (AX)
+	ADDQ    $0x00000020, AX
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x00000004, DX
+	JMP     single
+
+singleDone:
+	TESTQ      DX, DX
+	JZ         done
+	LEAQ       tailMaskAVX2<>+32(SB), BX
+	NEGQ       DX
+	VMOVUPD    (BX)(DX*8), Y1
+	VMASKMOVPD (AX), Y1, Y2
+	VMASKMOVPD (CX), Y1, Y2
+	VMULPD     Y0, Y2, Y2
+	VMASKMOVPD Y2, Y1, (AX)
 
 done:
 	VZEROUPPER
@@ -514,6 +574,311 @@ singleDone:
 	VMULPD      Y5, Y4, Y4
 	VFMADD231PD Y0, Y4, Y3
 	VMASKMOVPD  Y3, Y2, (AX)
+
+done:
+	VZEROUPPER
+	RET
+
+// func quadDotAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, n int, centres *[4]float64, sums *[4]float64)
+// Requires: AVX, FMA3
+TEXT ·quadDotAVX2(SB), NOSPLIT, $0-64
+	MOVQ         centres+48(FP), AX
+	VBROADCASTSD (AX), Y0
+	VBROADCASTSD 8(AX), Y1
+	VBROADCASTSD 16(AX), Y2
+	VBROADCASTSD 24(AX), Y3
+	VXORPD       Y4, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	MOVQ         y+0(FP), AX
+	MOVQ         a+8(FP), CX
+	MOVQ         b+16(FP), DX
+	MOVQ         c+24(FP), BX
+	MOVQ         d+32(FP), SI
+	MOVQ         n+40(FP), DI
+
+unrolled:
+	CMPQ        DI, $0x00000010
+	JL          unrolledDone
+	VMOVUPD     (AX), Y8
+	VMOVUPD     (CX), Y9
+	VMOVUPD     (DX), Y10
+	VMOVUPD     (BX), Y11
+	VMOVUPD     (SI), Y12
+	VSUBPD      Y0, Y9, Y9
+	VFMADD231PD Y9, Y8, Y4
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y10, Y8, Y5
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y11, Y8, Y6
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y12, Y8, Y7
+	VMOVUPD     32(AX), Y8
+	VMOVUPD     32(CX), Y9
+	VMOVUPD     32(DX), Y10
+	VMOVUPD     32(BX), Y11
+	VMOVUPD     32(SI), Y12
+	VSUBPD      Y0, Y9, Y9
+	VFMADD231PD Y9, Y8, Y4
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y10, Y8, Y5
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y11, Y8, Y6
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y12, Y8, Y7
+	VMOVUPD     64(AX), Y8
+	VMOVUPD     64(CX), Y9
+	VMOVUPD     64(DX), Y10
+	VMOVUPD     64(BX), Y11
+	VMOVUPD     64(SI), Y12
+	VSUBPD      Y0, Y9, Y9
+	VFMADD231PD Y9, Y8, Y4
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y10, Y8, Y5
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y11, Y8, Y6
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y12, Y8, Y7
+	VMOVUPD     96(AX), Y8
+	VMOVUPD     96(CX), Y9
+	VMOVUPD     96(DX), Y10
+	VMOVUPD     96(BX), Y11
+	VMOVUPD     96(SI), Y12
+	VSUBPD      Y0, Y9, Y9
+	VFMADD231PD Y9, Y8, Y4
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y10, Y8, Y5
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y11, Y8, Y6
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y12, Y8, Y7
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	ADDQ        $0x00000080, SI
+	SUBQ        $0x00000010, DI
+	JMP         unrolled
+
+unrolledDone:
+single:
+	CMPQ        DI, $0x00000004
+	JL          singleDone
+	VMOVUPD     (AX), Y8
+	VMOVUPD     (CX), Y9
+	VMOVUPD     (DX), Y10
+	VMOVUPD     (BX), Y11
+	VMOVUPD     (SI), Y12
+	VSUBPD      Y0, Y9, Y9
+	VFMADD231PD Y9, Y8, Y4
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y10, Y8, Y5
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y11, Y8, Y6
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y12, Y8, Y7
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, BX
+	ADDQ        $0x00000020, SI
+	SUBQ        $0x00000004, DI
+	JMP         single
+
+singleDone:
+	TESTQ       DI, DI
+	JZ          done
+	LEAQ        tailMaskAVX2<>+32(SB), R8
+	NEGQ        DI
+	VMOVUPD     (R8)(DI*8), Y8
+	VMASKMOVPD  (AX), Y8, Y9
+	VMASKMOVPD  (CX), Y8, Y10
+	VMASKMOVPD  (DX), Y8, Y11
+	VMASKMOVPD  (BX), Y8, Y12
+	VMASKMOVPD  (SI), Y8, Y8
+	VSUBPD      Y0, Y10, Y10
+	VFMADD231PD Y10, Y9, Y4
+	VSUBPD      Y1, Y11, Y11
+	VFMADD231PD Y11, Y9, Y5
+	VSUBPD      Y2, Y12, Y12
+	VFMADD231PD Y12, Y9, Y6
+	VSUBPD      Y3, Y8, Y8
+	VFMADD231PD Y8, Y9, Y7
+
+done:
+	MOVQ         sums+56(FP), AX
+	VEXTRACTF128 $0x01, Y4, X0
+	VADDPD       X0, X4, X4
+	VUNPCKHPD    X4, X4, X0
+	VADDSD       X0, X4, X4
+	VMOVSD       X4, (AX)
+	VEXTRACTF128 $0x01, Y5, X0
+	VADDPD       X0, X5, X5
+	VUNPCKHPD    X5, X5, X0
+	VADDSD       X0, X5, X5
+	VMOVSD       X5, 8(AX)
+	VEXTRACTF128 $0x01, Y6, X0
+	VADDPD       X0, X6, X6
+	VUNPCKHPD    X6, X6, X0
+	VADDSD       X0, X6, X6
+	VMOVSD       X6, 16(AX)
+	VEXTRACTF128 $0x01, Y7, X0
+	VADDPD       X0, X7, X7
+	VUNPCKHPD    X7, X7, X0
+	VADDSD       X0, X7, X7
+	VMOVSD       X7, 24(AX)
+	VZEROUPPER
+	RET
+
+// func quadAxpyAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
+// Requires: AVX, FMA3
+TEXT ·quadAxpyAVX2(SB), NOSPLIT, $0-72
+	MOVQ         centres+56(FP), AX
+	VBROADCASTSD (AX), Y0
+	VBROADCASTSD 8(AX), Y1
+	VBROADCASTSD 16(AX), Y2
+	VBROADCASTSD 24(AX), Y3
+	MOVQ         alphas+64(FP), AX
+	VBROADCASTSD (AX), Y4
+	VBROADCASTSD 8(AX), Y5
+	VBROADCASTSD 16(AX), Y6
+	VBROADCASTSD 24(AX), Y7
+	MOVQ         y+0(FP), AX
+	MOVQ         a+8(FP), CX
+	MOVQ         b+16(FP), DX
+	MOVQ         c+24(FP), BX
+	MOVQ         d+32(FP), SI
+	MOVQ         w+40(FP), DI
+	MOVQ         n+48(FP), R8
+
+unrolled:
+	CMPQ        R8, $0x00000010
+	JL          unrolledDone
+	VMOVUPD     (AX), Y8
+	VMOVUPD     (CX), Y9
+	VMOVUPD     (DX), Y10
+	VMOVUPD     (BX), Y11
+	VMOVUPD     (SI), Y12
+	VMOVUPD     (DI), Y13
+	VSUBPD      Y0, Y9, Y9
+	VMULPD      Y4, Y9, Y9
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y5, Y10, Y9
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y6, Y11, Y9
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y7, Y12, Y9
+	VFMADD231PD Y13, Y9, Y8
+	VMOVUPD     Y8, (AX)
+	VMOVUPD     32(AX), Y8
+	VMOVUPD     32(CX), Y9
+	VMOVUPD     32(DX), Y10
+	VMOVUPD     32(BX), Y11
+	VMOVUPD     32(SI), Y12
+	VMOVUPD     32(DI), Y13
+	VSUBPD      Y0, Y9, Y9
+	VMULPD      Y4, Y9, Y9
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y5, Y10, Y9
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y6, Y11, Y9
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y7, Y12, Y9
+	VFMADD231PD Y13, Y9, Y8
+	VMOVUPD     Y8, 32(AX)
+	VMOVUPD     64(AX), Y8
+	VMOVUPD     64(CX), Y9
+	VMOVUPD     64(DX), Y10
+	VMOVUPD     64(BX), Y11
+	VMOVUPD     64(SI), Y12
+	VMOVUPD     64(DI), Y13
+	VSUBPD      Y0, Y9, Y9
+	VMULPD      Y4, Y9, Y9
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y5, Y10, Y9
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y6, Y11, Y9
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y7, Y12, Y9
+	VFMADD231PD Y13, Y9, Y8
+	VMOVUPD     Y8, 64(AX)
+	VMOVUPD     96(AX), Y8
+	VMOVUPD     96(CX), Y9
+	VMOVUPD     96(DX), Y10
+	VMOVUPD     96(BX), Y11
+	VMOVUPD     96(SI), Y12
+	VMOVUPD     96(DI), Y13
+	VSUBPD      Y0, Y9, Y9
+	VMULPD      Y4, Y9, Y9
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y5, Y10, Y9
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y6, Y11, Y9
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y7, Y12, Y9
+	VFMADD231PD Y13, Y9, Y8
+	VMOVUPD     Y8, 96(AX)
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	ADDQ        $0x00000080, SI
+	ADDQ        $0x00000080, DI
+	SUBQ        $0x00000010, R8
+	JMP         unrolled
+
+unrolledDone:
+single:
+	CMPQ        R8, $0x00000004
+	JL          singleDone
+	VMOVUPD     (AX), Y8
+	VMOVUPD     (CX), Y9
+	VMOVUPD     (DX), Y10
+	VMOVUPD     (BX), Y11
+	VMOVUPD     (SI), Y12
+	VMOVUPD     (DI), Y13
+	VSUBPD      Y0, Y9, Y9
+	VMULPD      Y4, Y9, Y9
+	VSUBPD      Y1, Y10, Y10
+	VFMADD231PD Y5, Y10, Y9
+	VSUBPD      Y2, Y11, Y11
+	VFMADD231PD Y6, Y11, Y9
+	VSUBPD      Y3, Y12, Y12
+	VFMADD231PD Y7, Y12, Y9
+	VFMADD231PD Y13, Y9, Y8
+	VMOVUPD     Y8, (AX)
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, BX
+	ADDQ        $0x00000020, SI
+	ADDQ        $0x00000020, DI
+	SUBQ        $0x00000004, R8
+	JMP         single
+
+singleDone:
+	TESTQ       R8, R8
+	JZ          done
+	LEAQ        tailMaskAVX2<>+32(SB), R9
+	NEGQ        R8
+	VMOVUPD     (R9)(R8*8), Y8
+	VMASKMOVPD  (AX), Y8, Y9
+	VMASKMOVPD  (CX), Y8, Y10
+	VMASKMOVPD  (DX), Y8, Y11
+	VMASKMOVPD  (BX), Y8, Y12
+	VMASKMOVPD  (SI), Y8, Y13
+	VMASKMOVPD  (DI), Y8, Y14
+	VSUBPD      Y0, Y10, Y10
+	VMULPD      Y4, Y10, Y10
+	VSUBPD      Y1, Y11, Y11
+	VFMADD231PD Y5, Y11, Y10
+	VSUBPD      Y2, Y12, Y12
+	VFMADD231PD Y6, Y12, Y10
+	VSUBPD      Y3, Y13, Y13
+	VFMADD231PD Y7, Y13, Y10
+	VFMADD231PD Y14, Y10, Y9
+	VMASKMOVPD  Y9, Y8, (AX)
 
 done:
 	VZEROUPPER
@@ -748,122 +1113,217 @@ part4_8:
 	VZEROUPPER
 	RET
 
-// func sweepAVX2(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
+// func gatherAVX2(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
+// Requires: AVX
+TEXT ·gatherAVX2(SB), NOSPLIT, $0-56
+	MOVQ dst+0(FP), AX
+	MOVQ src+8(FP), CX
+	MOVQ centre+16(FP), DX
+	MOVQ indices+24(FP), BX
+	MOVQ stride+32(FP), SI
+	SHLQ $0x03, SI
+	MOVQ width+40(FP), DI
+	SHLQ $0x03, DI
+	MOVQ count+48(FP), R8
+	MOVQ R8, R10
+
+row:
+	MOVLQSX (BX), R8
+	IMULQ   DI, R8
+	ADDQ    CX, R8
+	XORQ    R9, R9
+
+entry:
+	VMOVUPD (R8)(R9*1), Y0
+	VSUBPD  (DX)(R9*1), Y0, Y0
+	VMOVUPD Y0, (AX)(R9*1)
+	ADDQ    $0x00000020, R9
+	CMPQ    R9, DI
+	JL      entry
+	ADDQ    SI, AX
+	ADDQ    $0x00000004, BX
+	DECQ    R10
+	JNZ     row
+	VZEROUPPER
+	RET
+
+// func batchMulAddAVX2(y *float64, m *float64, x *float64, stride int, order int)
+// Requires: AVX, FMA3
+TEXT ·batchMulAddAVX2(SB), NOSPLIT, $0-40
+	MOVQ y+0(FP), AX
+	MOVQ x+16(FP), CX
+	MOVQ stride+24(FP), DX
+	SHLQ $0x03, DX
+	XORQ BX, BX
+	MOVQ m+8(FP), SI
+	MOVQ order+32(FP), DI
+	SHLQ $0x06, DI
+	MOVQ SI, R8
+	XORQ R9, R9
+
+productRow:
+	VMOVUPD (CX)(BX*1), Y0
+	VMOVUPD (AX)(BX*1), Y2
+	VXORPD  Y1, Y1, Y1
+	XORQ    SI, SI
+	XORQ    R10, R10
+
+productEntry:
+	VMOVUPD     (R8)(R10*1), Y3
+	VMOVUPD     (AX)(SI*1), Y4
+	VFMADD231PD (CX)(SI*1), Y3, Y1
+	VFMADD231PD Y0, Y3, Y4
+	VMOVUPD     Y4, (AX)(SI*1)
+	ADDQ        DX, SI
+	ADDQ        $0x00000040, R10
+	CMPQ        R10, R9
+	JLE         productEntry
+	VADDPD      Y2, Y1, Y1
+	VMOVUPD     Y1, (AX)(BX*1)
+	ADDQ        DX, BX
+	ADDQ        R10, R8
+	ADDQ        $0x00000040, R9
+	CMPQ        R9, DI
+	JL          productRow
+	VZEROUPPER
+	RET
+
+// func batchScaleAddAVX2(dst *float64, m *float64, left *float64, right *float64, leftStride int, rightStride int, order int)
+// Requires: AVX, FMA3
+TEXT ·batchScaleAddAVX2(SB), NOSPLIT, $0-56
+	MOVQ m+8(FP), AX
+	MOVQ left+16(FP), CX
+	MOVQ right+24(FP), DX
+	MOVQ leftStride+32(FP), BX
+	SHLQ $0x03, BX
+	MOVQ rightStride+40(FP), SI
+	SHLQ $0x03, SI
+	MOVQ dst+0(FP), DI
+	MOVQ order+48(FP), R8
+	SHLQ $0x06, R8
+	MOVQ DI, R9
+	XORQ R10, R10
+
+scaleRow:
+	VMOVUPD (CX), Y0
+	MOVQ    DX, DI
+	XORQ    R11, R11
+
+scaleEntry:
+	VMOVUPD     (R9)(R11*1), Y2
+	VMULPD      (AX), Y0, Y1
+	VFMADD231PD (DI), Y1, Y2
+	VMOVUPD     Y2, (R9)(R11*1)
+	ADDQ        $0x00000040, AX
+	ADDQ        SI, DI
+	ADDQ        $0x00000040, R11
+	CMPQ        R11, R10
+	JLE         scaleEntry
+	ADDQ        BX, CX
+	ADDQ        R11, R9
+	ADDQ        $0x00000040, R10
+	CMPQ        R10, R8
+	JL          scaleRow
+	VZEROUPPER
+	RET
+
+// func batchInvertAVX2(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·sweepAVX2(SB), NOSPLIT, $0-56
-	MOVQ         stride+32(FP), AX
+TEXT ·batchInvertAVX2(SB), NOSPLIT, $0-56
+	MOVQ         dst+0(FP), AX
 	MOVQ         order+40(FP), CX
-	SHLQ         $0x03, AX
+	SHLQ         $0x06, CX
 	MOVQ         work+24(FP), DX
-	IMUL3Q       $0x00000020, CX, CX
 	MOVQ         DX, BX
 	ADDQ         CX, BX
-	MOVQ         BX, SI
-	ADDQ         CX, SI
-	MOVQ         src+8(FP), DI
-	MOVQ         shift+16(FP), R8
+	MOVQ         src+8(FP), SI
+	MOVQ         shift+16(FP), DI
+	MOVQ         stride+32(FP), R8
+	SHLQ         $0x03, R8
 	VBROADCASTSD floor+48(FP), Y0
-	MOVQ         SI, R9
+	VXORPD       Y1, Y1, Y1
+	MOVQ         AX, R9
 	XORQ         R10, R10
 
 loadRow:
 	XORQ R11, R11
 
 loadEntry:
-	VMOVUPD      (DI), Y1
-	VMOVUPD      Y1, (R9)(R11*1)
-	ADDQ         AX, DI
-	ADDQ         $0x00000020, R11
+	VSUBPD       (SI), Y1, Y2
+	VMOVUPD      Y2, (R9)(R11*1)
+	ADDQ         $0x00000040, SI
+	ADDQ         $0x00000040, R11
 	CMPQ         R11, R10
 	JLE          loadEntry
-	VMOVUPD      (R9)(R10*1), Y1
-	VADDPD       (R8), Y1, Y1
-	VMOVUPD      Y1, (R9)(R10*1)
-	VMULPD       Y0, Y1, Y1
-	VMOVUPD      Y1, (DX)(R10*1)
-	ADDQ         AX, R8
+	VMOVUPD      (R9)(R10*1), Y2
+	VSUBPD       (DI), Y2, Y2
+	VMOVUPD      Y2, (R9)(R10*1)
+	VMULPD       Y0, Y2, Y2
+	VMOVUPD      Y2, (DX)(R10*1)
+	ADDQ         R8, DI
 	ADDQ         R11, R9
-	ADDQ         $0x00000020, R10
+	ADDQ         $0x00000040, R10
 	CMPQ         R10, CX
 	JL           loadRow
-	MOVQ         SI, R8
-	VXORPD       Y0, Y0, Y0
-	VBROADCASTSD oneAVX2<>+0(SB), Y1
-	XORQ         DI, DI
+	MOVQ         AX, DI
+	VBROADCASTSD oneAVX2<>+0(SB), Y0
+	XORQ         SI, SI
 
 pivot:
-	MOVQ R8, R9
-	XORQ R10, R10
+	MOVQ DI, R8
+	XORQ R9, R9
 
 gather:
-	VMOVUPD (R9), Y2
-	VMOVUPD Y2, (BX)(R10*1)
-	XORQ    R11, R11
-	CMPQ    R10, DI
-	CMOVQGE R10, R11
-	LEAQ    32(R9)(R11*1), R9
-	ADDQ    $0x00000020, R10
-	CMPQ    R10, CX
-	JL      gather
-	VMOVUPD (BX)(DI*1), Y2
-	VDIVPD  Y2, Y1, Y3
-	VCMPPD  $0x1e, (DX)(DI*1), Y2, Y2
-	VANDPD  Y2, Y3, Y3
-	MOVQ    SI, R9
+	VMOVUPD (R8), Y2
+	VMOVUPD Y2, (BX)(R9*1)
 	XORQ    R10, R10
+	CMPQ    R9, SI
+	CMOVQGE R9, R10
+	LEAQ    64(R8)(R10*1), R8
+	ADDQ    $0x00000040, R9
+	CMPQ    R9, CX
+	JL      gather
+	VMOVUPD (BX)(SI*1), Y2
+	VDIVPD  Y2, Y0, Y3
+	VCMPPD  $0x11, (DX)(SI*1), Y2, Y2
+	VANDPD  Y2, Y3, Y3
+	MOVQ    AX, R8
+	XORQ    R9, R9
 
 updateRow:
-	VMULPD (BX)(R10*1), Y3, Y2
-	XORQ   R11, R11
+	VMULPD (BX)(R9*1), Y3, Y2
+	XORQ   R10, R10
 
 updateEntry:
-	VMOVUPD      (R9)(R11*1), Y4
-	VFNMADD231PD (BX)(R11*1), Y2, Y4
-	VMOVUPD      Y4, (R9)(R11*1)
-	ADDQ         $0x00000020, R11
-	CMPQ         R11, R10
+	VMOVUPD      (R8)(R10*1), Y4
+	VFNMADD231PD (BX)(R10*1), Y2, Y4
+	VMOVUPD      Y4, (R8)(R10*1)
+	ADDQ         $0x00000040, R10
+	CMPQ         R10, R9
 	JLE          updateEntry
-	ADDQ         R11, R9
-	ADDQ         $0x00000020, R10
-	CMPQ         R10, CX
+	ADDQ         R10, R8
+	ADDQ         $0x00000040, R9
+	CMPQ         R9, CX
 	JL           updateRow
-	MOVQ         R8, R9
-	XORQ         R10, R10
+	MOVQ         DI, R8
+	XORQ         R9, R9
 
 scatter:
-	VMULPD  (BX)(R10*1), Y3, Y2
-	VMOVUPD Y2, (R9)
-	XORQ    R11, R11
-	CMPQ    R10, DI
-	CMOVQGE R10, R11
-	LEAQ    32(R9)(R11*1), R9
-	ADDQ    $0x00000020, R10
-	CMPQ    R10, CX
+	VMULPD  (BX)(R9*1), Y3, Y2
+	VMOVUPD Y2, (R8)
+	XORQ    R10, R10
+	CMPQ    R9, SI
+	CMOVQGE R9, R10
+	LEAQ    64(R8)(R10*1), R8
+	ADDQ    $0x00000040, R9
+	CMPQ    R9, CX
 	JL      scatter
-	VSUBPD  Y3, Y0, Y3
-	VMOVUPD Y3, (R8)(DI*1)
-	ADDQ    $0x00000020, DI
-	ADDQ    DI, R8
-	CMPQ    DI, CX
-	JL      pivot
-	MOVQ    dst+0(FP), DX
-	MOVQ    SI, BX
-	XORQ    SI, SI
-
-storeRow:
-	XORQ DI, DI
-
-storeEntry:
-	VSUBPD  (BX)(DI*1), Y0, Y2
-	VMOVUPD Y2, (DX)
-	ADDQ    AX, DX
-	ADDQ    $0x00000020, DI
-	CMPQ    DI, SI
-	JLE     storeEntry
-	ADDQ    DI, BX
-	ADDQ    $0x00000020, SI
+	VSUBPD  Y3, Y1, Y3
+	VMOVUPD Y3, (DI)(SI*1)
+	ADDQ    $0x00000040, SI
+	ADDQ    SI, DI
 	CMPQ    SI, CX
-	JL      storeRow
+	JL      pivot
 	VZEROUPPER
 	RET
 
@@ -1104,12 +1564,12 @@ done:
 	VADDPD        Z2, Z1, Z1
 	VADDPD        Z4, Z3, Z3
 	VADDPD        Z3, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y2
-	VADDPD        Y2, Y1, Y1
-	VEXTRACTF128  $0x01, Y1, X2
-	VADDPD        X2, X1, X1
-	VUNPCKHPD     X1, X1, X2
-	VADDSD        X2, X1, X1
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X0, X1, X1
+	VUNPCKHPD     X1, X1, X0
+	VADDSD        X0, X1, X1
 	MOVSD         X1, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -1185,12 +1645,12 @@ done:
 	VADDPD        Z2, Z1, Z1
 	VADDPD        Z4, Z3, Z3
 	VADDPD        Z3, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y2
-	VADDPD        Y2, Y1, Y1
-	VEXTRACTF128  $0x01, Y1, X2
-	VADDPD        X2, X1, X1
-	VUNPCKHPD     X1, X1, X2
-	VADDSD        X2, X1, X1
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X0, X1, X1
+	VUNPCKHPD     X1, X1, X0
+	VADDSD        X0, X1, X1
 	MOVSD         X1, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -1251,6 +1711,67 @@ singleDone:
 	VMOVUPD.Z   (CX), K1, Z2
 	VFMADD231PD Z0, Z2, Z1
 	VMOVUPD     Z1, K1, (AX)
+
+done:
+	VZEROUPPER
+	RET
+
+// func scaleAVX512(y *float64, x *float64, n int, alpha float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·scaleAVX512(SB), NOSPLIT, $0-32
+	VBROADCASTSD alpha+24(FP), Z0
+	MOVQ         y+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVQ         n+16(FP), DX
+
+unrolled:
+	CMPQ    DX, $0x00000020
+	JL      unrolledDone
+	VMOVUPD (AX), Z1
+	VMOVUPD (CX), Z1
+	VMULPD  Z0, Z1, Z1
+	VMOVUPD Z1, (AX)
+	VMOVUPD 64(AX), Z1
+	VMOVUPD 64(CX), Z1
+	VMULPD  Z0, Z1, Z1
+	VMOVUPD Z1, 64(AX)
+	VMOVUPD 128(AX), Z1
+	VMOVUPD 128(CX), Z1
+	VMULPD  Z0, Z1, Z1
+	VMOVUPD Z1, 128(AX)
+	VMOVUPD 192(AX), Z1
+	VMOVUPD 192(CX), Z1
+	VMULPD  Z0, Z1, Z1
+	VMOVUPD Z1, 192(AX)
+	ADDQ    $0x00000100, AX
+	ADDQ    $0x00000100, CX
+	SUBQ    $0x00000020, DX
+	JMP     unrolled
+
+unrolledDone:
+single:
+	CMPQ    DX, $0x00000008
+	JL      singleDone
+	VMOVUPD (AX), Z1
+	VMOVUPD (CX), Z1
+	VMULPD  Z0, Z1, Z1
+	VMOVUPD Z1, (AX)
+	ADDQ    $0x00000040, AX
+	ADDQ    $0x00000040, CX
+	SUBQ    $0x00000008, DX
+	JMP     single
+
+singleDone:
+	TESTQ     DX, DX
+	JZ        done
+	LEAQ      tailMaskAVX512<>+64(SB), BX
+	NEGQ      DX
+	VMOVUPD   (BX)(DX*8), Z1
+	VPMOVQ2M  Z1, K1
+	VMOVUPD.Z (AX), K1, Z1
+	VMOVUPD.Z (CX), K1, Z1
+	VMULPD    Z0, Z1, Z1
+	VMOVUPD   Z1, K1, (AX)
 
 done:
 	VZEROUPPER
@@ -1408,6 +1929,321 @@ done:
 	VZEROUPPER
 	RET
 
+// func quadDotAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, n int, centres *[4]float64, sums *[4]float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·quadDotAVX512(SB), NOSPLIT, $0-64
+	MOVQ         centres+48(FP), AX
+	VBROADCASTSD (AX), Z0
+	VBROADCASTSD 8(AX), Z1
+	VBROADCASTSD 16(AX), Z2
+	VBROADCASTSD 24(AX), Z3
+	VXORPD       Z4, Z4, Z4
+	VXORPD       Z5, Z5, Z5
+	VXORPD       Z6, Z6, Z6
+	VXORPD       Z7, Z7, Z7
+	MOVQ         y+0(FP), AX
+	MOVQ         a+8(FP), CX
+	MOVQ         b+16(FP), DX
+	MOVQ         c+24(FP), BX
+	MOVQ         d+32(FP), SI
+	MOVQ         n+40(FP), DI
+
+unrolled:
+	CMPQ        DI, $0x00000020
+	JL          unrolledDone
+	VMOVUPD     (AX), Z8
+	VMOVUPD     (CX), Z9
+	VMOVUPD     (DX), Z10
+	VMOVUPD     (BX), Z11
+	VMOVUPD     (SI), Z12
+	VSUBPD      Z0, Z9, Z9
+	VFMADD231PD Z9, Z8, Z4
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z10, Z8, Z5
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z11, Z8, Z6
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z12, Z8, Z7
+	VMOVUPD     64(AX), Z8
+	VMOVUPD     64(CX), Z9
+	VMOVUPD     64(DX), Z10
+	VMOVUPD     64(BX), Z11
+	VMOVUPD     64(SI), Z12
+	VSUBPD      Z0, Z9, Z9
+	VFMADD231PD Z9, Z8, Z4
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z10, Z8, Z5
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z11, Z8, Z6
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z12, Z8, Z7
+	VMOVUPD     128(AX), Z8
+	VMOVUPD     128(CX), Z9
+	VMOVUPD     128(DX), Z10
+	VMOVUPD     128(BX), Z11
+	VMOVUPD     128(SI), Z12
+	VSUBPD      Z0, Z9, Z9
+	VFMADD231PD Z9, Z8, Z4
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z10, Z8, Z5
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z11, Z8, Z6
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z12, Z8, Z7
+	VMOVUPD     192(AX), Z8
+	VMOVUPD     192(CX), Z9
+	VMOVUPD     192(DX), Z10
+	VMOVUPD     192(BX), Z11
+	VMOVUPD     192(SI), Z12
+	VSUBPD      Z0, Z9, Z9
+	VFMADD231PD Z9, Z8, Z4
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z10, Z8, Z5
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z11, Z8, Z6
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z12, Z8, Z7
+	ADDQ        $0x00000100, AX
+	ADDQ        $0x00000100, CX
+	ADDQ        $0x00000100, DX
+	ADDQ        $0x00000100, BX
+	ADDQ        $0x00000100, SI
+	SUBQ        $0x00000020, DI
+	JMP         unrolled
+
+unrolledDone:
+single:
+	CMPQ        DI, $0x00000008
+	JL          singleDone
+	VMOVUPD     (AX), Z8
+	VMOVUPD     (CX), Z9
+	VMOVUPD     (DX), Z10
+	VMOVUPD     (BX), Z11
+	VMOVUPD     (SI), Z12
+	VSUBPD      Z0, Z9, Z9
+	VFMADD231PD Z9, Z8, Z4
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z10, Z8, Z5
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z11, Z8, Z6
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z12, Z8, Z7
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
+	ADDQ        $0x00000040, SI
+	SUBQ        $0x00000008, DI
+	JMP         single
+
+singleDone:
+	TESTQ       DI, DI
+	JZ          done
+	LEAQ        tailMaskAVX512<>+64(SB), R8
+	NEGQ        DI
+	VMOVUPD     (R8)(DI*8), Z8
+	VPMOVQ2M    Z8, K1
+	VMOVUPD.Z   (AX), K1, Z8
+	VMOVUPD.Z   (CX), K1, Z9
+	VMOVUPD.Z   (DX), K1, Z10
+	VMOVUPD.Z   (BX), K1, Z11
+	VMOVUPD.Z   (SI), K1, Z12
+	VSUBPD      Z0, Z9, Z9
+	VFMADD231PD Z9, Z8, Z4
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z10, Z8, Z5
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z11, Z8, Z6
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z12, Z8, Z7
+
+done:
+	MOVQ          sums+56(FP), AX
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPD        Y0, Y4, Y4
+	VEXTRACTF128  $0x01, Y4, X0
+	VADDPD        X0, X4, X4
+	VUNPCKHPD     X4, X4, X0
+	VADDSD        X0, X4, X4
+	VMOVSD        X4, (AX)
+	VEXTRACTF64X4 $0x01, Z5, Y0
+	VADDPD        Y0, Y5, Y5
+	VEXTRACTF128  $0x01, Y5, X0
+	VADDPD        X0, X5, X5
+	VUNPCKHPD     X5, X5, X0
+	VADDSD        X0, X5, X5
+	VMOVSD        X5, 8(AX)
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPD        Y0, Y6, Y6
+	VEXTRACTF128  $0x01, Y6, X0
+	VADDPD        X0, X6, X6
+	VUNPCKHPD     X6, X6, X0
+	VADDSD        X0, X6, X6
+	VMOVSD        X6, 16(AX)
+	VEXTRACTF64X4 $0x01, Z7, Y0
+	VADDPD        Y0, Y7, Y7
+	VEXTRACTF128  $0x01, Y7, X0
+	VADDPD        X0, X7, X7
+	VUNPCKHPD     X7, X7, X0
+	VADDSD        X0, X7, X7
+	VMOVSD        X7, 24(AX)
+	VZEROUPPER
+	RET
+
+// func quadAxpyAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·quadAxpyAVX512(SB), NOSPLIT, $0-72
+	MOVQ         centres+56(FP), AX
+	VBROADCASTSD (AX), Z0
+	VBROADCASTSD 8(AX), Z1
+	VBROADCASTSD 16(AX), Z2
+	VBROADCASTSD 24(AX), Z3
+	MOVQ         alphas+64(FP), AX
+	VBROADCASTSD (AX), Z4
+	VBROADCASTSD 8(AX), Z5
+	VBROADCASTSD 16(AX), Z6
+	VBROADCASTSD 24(AX), Z7
+	MOVQ         y+0(FP), AX
+	MOVQ         a+8(FP), CX
+	MOVQ         b+16(FP), DX
+	MOVQ         c+24(FP), BX
+	MOVQ         d+32(FP), SI
+	MOVQ         w+40(FP), DI
+	MOVQ         n+48(FP), R8
+
+unrolled:
+	CMPQ        R8, $0x00000020
+	JL          unrolledDone
+	VMOVUPD     (AX), Z8
+	VMOVUPD     (CX), Z9
+	VMOVUPD     (DX), Z10
+	VMOVUPD     (BX), Z11
+	VMOVUPD     (SI), Z12
+	VMOVUPD     (DI), Z13
+	VSUBPD      Z0, Z9, Z9
+	VMULPD      Z4, Z9, Z9
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z5, Z10, Z9
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z6, Z11, Z9
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z7, Z12, Z9
+	VFMADD231PD Z13, Z9, Z8
+	VMOVUPD     Z8, (AX)
+	VMOVUPD     64(AX), Z8
+	VMOVUPD     64(CX), Z9
+	VMOVUPD     64(DX), Z10
+	VMOVUPD     64(BX), Z11
+	VMOVUPD     64(SI), Z12
+	VMOVUPD     64(DI), Z13
+	VSUBPD      Z0, Z9, Z9
+	VMULPD      Z4, Z9, Z9
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z5, Z10, Z9
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z6, Z11, Z9
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z7, Z12, Z9
+	VFMADD231PD Z13, Z9, Z8
+	VMOVUPD     Z8, 64(AX)
+	VMOVUPD     128(AX), Z8
+	VMOVUPD     128(CX), Z9
+	VMOVUPD     128(DX), Z10
+	VMOVUPD     128(BX), Z11
+	VMOVUPD     128(SI), Z12
+	VMOVUPD     128(DI), Z13
+	VSUBPD      Z0, Z9, Z9
+	VMULPD      Z4, Z9, Z9
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z5, Z10, Z9
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z6, Z11, Z9
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z7, Z12, Z9
+	VFMADD231PD Z13, Z9, Z8
+	VMOVUPD     Z8, 128(AX)
+	VMOVUPD     192(AX), Z8
+	VMOVUPD     192(CX), Z9
+	VMOVUPD     192(DX), Z10
+	VMOVUPD     192(BX), Z11
+	VMOVUPD     192(SI), Z12
+	VMOVUPD     192(DI), Z13
+	VSUBPD      Z0, Z9, Z9
+	VMULPD      Z4, Z9, Z9
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z5, Z10, Z9
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z6, Z11, Z9
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z7, Z12, Z9
+	VFMADD231PD Z13, Z9, Z8
+	VMOVUPD     Z8, 192(AX)
+	ADDQ        $0x00000100, AX
+	ADDQ        $0x00000100, CX
+	ADDQ        $0x00000100, DX
+	ADDQ        $0x00000100, BX
+	ADDQ        $0x00000100, SI
+	ADDQ        $0x00000100, DI
+	SUBQ        $0x00000020, R8
+	JMP         unrolled
+
+unrolledDone:
+single:
+	CMPQ        R8, $0x00000008
+	JL          singleDone
+	VMOVUPD     (AX), Z8
+	VMOVUPD     (CX), Z9
+	VMOVUPD     (DX), Z10
+	VMOVUPD     (BX), Z11
+	VMOVUPD     (SI), Z12
+	VMOVUPD     (DI), Z13
+	VSUBPD      Z0, Z9, Z9
+	VMULPD      Z4, Z9, Z9
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z5, Z10, Z9
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z6, Z11, Z9
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z7, Z12, Z9
+	VFMADD231PD Z13, Z9, Z8
+	VMOVUPD     Z8, (AX)
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
+	ADDQ        $0x00000040, SI
+	ADDQ        $0x00000040, DI
+	SUBQ        $0x00000008, R8
+	JMP         single
+
+singleDone:
+	TESTQ       R8, R8
+	JZ          done
+	LEAQ        tailMaskAVX512<>+64(SB), R9
+	NEGQ        R8
+	VMOVUPD     (R9)(R8*8), Z8
+	VPMOVQ2M    Z8, K1
+	VMOVUPD.Z   (AX), K1, Z8
+	VMOVUPD.Z   (CX), K1, Z9
+	VMOVUPD.Z   (DX), K1, Z10
+	VMOVUPD.Z   (BX), K1, Z11
+	VMOVUPD.Z   (SI), K1, Z12
+	VMOVUPD.Z   (DI), K1, Z13
+	VSUBPD      Z0, Z9, Z9
+	VMULPD      Z4, Z9, Z9
+	VSUBPD      Z1, Z10, Z10
+	VFMADD231PD Z5, Z10, Z9
+	VSUBPD      Z2, Z11, Z11
+	VFMADD231PD Z6, Z11, Z9
+	VSUBPD      Z3, Z12, Z12
+	VFMADD231PD Z7, Z12, Z9
+	VFMADD231PD Z13, Z9, Z8
+	VMOVUPD     Z8, K1, (AX)
+
+done:
+	VZEROUPPER
+	RET
+
 // func tileAVX512(c *float64, a *float64, b *float64, stride int, depth int, alpha float64)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·tileAVX512(SB), NOSPLIT, $0-48
@@ -1510,121 +2346,216 @@ part0_0:
 	VZEROUPPER
 	RET
 
-// func sweepAVX512(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
+// func gatherAVX512(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
+// Requires: AVX, AVX512F
+TEXT ·gatherAVX512(SB), NOSPLIT, $0-56
+	MOVQ dst+0(FP), AX
+	MOVQ src+8(FP), CX
+	MOVQ centre+16(FP), DX
+	MOVQ indices+24(FP), BX
+	MOVQ stride+32(FP), SI
+	SHLQ $0x03, SI
+	MOVQ width+40(FP), DI
+	SHLQ $0x03, DI
+	MOVQ count+48(FP), R8
+	MOVQ R8, R10
+
+row:
+	MOVLQSX (BX), R8
+	IMULQ   DI, R8
+	ADDQ    CX, R8
+	XORQ    R9, R9
+
+entry:
+	VMOVUPD (R8)(R9*1), Z0
+	VSUBPD  (DX)(R9*1), Z0, Z0
+	VMOVUPD Z0, (AX)(R9*1)
+	ADDQ    $0x00000040, R9
+	CMPQ    R9, DI
+	JL      entry
+	ADDQ    SI, AX
+	ADDQ    $0x00000004, BX
+	DECQ    R10
+	JNZ     row
+	VZEROUPPER
+	RET
+
+// func batchMulAddAVX512(y *float64, m *float64, x *float64, stride int, order int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·batchMulAddAVX512(SB), NOSPLIT, $0-40
+	MOVQ y+0(FP), AX
+	MOVQ x+16(FP), CX
+	MOVQ stride+24(FP), DX
+	SHLQ $0x03, DX
+	XORQ BX, BX
+	MOVQ m+8(FP), SI
+	MOVQ order+32(FP), DI
+	SHLQ $0x06, DI
+	MOVQ SI, R8
+	XORQ R9, R9
+
+productRow:
+	VMOVUPD (CX)(BX*1), Z0
+	VMOVUPD (AX)(BX*1), Z2
+	VXORPD  Z1, Z1, Z1
+	XORQ    SI, SI
+	XORQ    R10, R10
+
+productEntry:
+	VMOVUPD     (R8)(R10*1), Z3
+	VMOVUPD     (AX)(SI*1), Z4
+	VFMADD231PD (CX)(SI*1), Z3, Z1
+	VFMADD231PD Z0, Z3, Z4
+	VMOVUPD     Z4, (AX)(SI*1)
+	ADDQ        DX, SI
+	ADDQ        $0x00000040, R10
+	CMPQ        R10, R9
+	JLE         productEntry
+	VADDPD      Z2, Z1, Z1
+	VMOVUPD     Z1, (AX)(BX*1)
+	ADDQ        DX, BX
+	ADDQ        R10, R8
+	ADDQ        $0x00000040, R9
+	CMPQ        R9, DI
+	JL          productRow
+	VZEROUPPER
+	RET
+
+// func batchScaleAddAVX512(dst *float64, m *float64, left *float64, right *float64, leftStride int, rightStride int, order int)
+// Requires: AVX, AVX512F
+TEXT ·batchScaleAddAVX512(SB), NOSPLIT, $0-56
+	MOVQ m+8(FP), AX
+	MOVQ left+16(FP), CX
+	MOVQ right+24(FP), DX
+	MOVQ leftStride+32(FP), BX
+	SHLQ $0x03, BX
+	MOVQ rightStride+40(FP), SI
+	SHLQ $0x03, SI
+	MOVQ dst+0(FP), DI
+	MOVQ order+48(FP), R8
+	SHLQ $0x06, R8
+	MOVQ DI, R9
+	XORQ R10, R10
+
+scaleRow:
+	VMOVUPD (CX), Z0
+	MOVQ    DX, DI
+	XORQ    R11, R11
+
+scaleEntry:
+	VMOVUPD     (R9)(R11*1), Z2
+	VMULPD      (AX), Z0, Z1
+	VFMADD231PD (DI), Z1, Z2
+	VMOVUPD     Z2, (R9)(R11*1)
+	ADDQ        $0x00000040, AX
+	ADDQ        SI, DI
+	ADDQ        $0x00000040, R11
+	CMPQ        R11, R10
+	JLE         scaleEntry
+	ADDQ        BX, CX
+	ADDQ        R11, R9
+	ADDQ        $0x00000040, R10
+	CMPQ        R10, R8
+	JL          scaleRow
+	VZEROUPPER
+	RET
+
+// func batchInvertAVX512(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
 // Requires: AVX, AVX512DQ, AVX512F, CMOV
-TEXT ·sweepAVX512(SB), NOSPLIT, $0-56
-	MOVQ         stride+32(FP), AX
+TEXT ·batchInvertAVX512(SB), NOSPLIT, $0-56
+	MOVQ         dst+0(FP), AX
 	MOVQ         order+40(FP), CX
-	SHLQ         $0x03, AX
+	SHLQ         $0x06, CX
 	MOVQ         work+24(FP), DX
-	IMUL3Q       $0x00000040, CX, CX
 	MOVQ         DX, BX
 	ADDQ         CX, BX
-	MOVQ         BX, SI
-	ADDQ         CX, SI
-	MOVQ         src+8(FP), DI
-	MOVQ         shift+16(FP), R8
+	MOVQ         src+8(FP), SI
+	MOVQ         shift+16(FP), DI
+	MOVQ         stride+32(FP), R8
+	SHLQ         $0x03, R8
 	VBROADCASTSD floor+48(FP), Z0
-	MOVQ         SI, R9
+	VXORPD       Z1, Z1, Z1
+	MOVQ         AX, R9
 	XORQ         R10, R10
 
 loadRow:
 	XORQ R11, R11
 
 loadEntry:
-	VMOVUPD      (DI), Z1
-	VMOVUPD      Z1, (R9)(R11*1)
-	ADDQ         AX, DI
+	VSUBPD       (SI), Z1, Z2
+	VMOVUPD      Z2, (R9)(R11*1)
+	ADDQ         $0x00000040, SI
 	ADDQ         $0x00000040, R11
 	CMPQ         R11, R10
 	JLE          loadEntry
-	VMOVUPD      (R9)(R10*1), Z1
-	VADDPD       (R8), Z1, Z1
-	VMOVUPD      Z1, (R9)(R10*1)
-	VMULPD       Z0, Z1, Z1
-	VMOVUPD      Z1, (DX)(R10*1)
-	ADDQ         AX, R8
+	VMOVUPD      (R9)(R10*1), Z2
+	VSUBPD       (DI), Z2, Z2
+	VMOVUPD      Z2, (R9)(R10*1)
+	VMULPD       Z0, Z2, Z2
+	VMOVUPD      Z2, (DX)(R10*1)
+	ADDQ         R8, DI
 	ADDQ         R11, R9
 	ADDQ         $0x00000040, R10
 	CMPQ         R10, CX
 	JL           loadRow
-	MOVQ         SI, R8
-	VXORPD       Z0, Z0, Z0
-	VBROADCASTSD oneAVX512<>+0(SB), Z1
-	XORQ         DI, DI
+	MOVQ         AX, DI
+	VBROADCASTSD oneAVX512<>+0(SB), Z0
+	XORQ         SI, SI
 
 pivot:
-	MOVQ R8, R9
-	XORQ R10, R10
+	MOVQ DI, R8
+	XORQ R9, R9
 
 gather:
-	VMOVUPD  (R9), Z2
-	VMOVUPD  Z2, (BX)(R10*1)
-	XORQ     R11, R11
-	CMPQ     R10, DI
-	CMOVQGE  R10, R11
-	LEAQ     64(R9)(R11*1), R9
-	ADDQ     $0x00000040, R10
-	CMPQ     R10, CX
-	JL       gather
-	VMOVUPD  (BX)(DI*1), Z2
-	VCMPPD   $0x1e, (DX)(DI*1), Z2, K1
-	VDIVPD.Z Z2, Z1, K1, Z2
-	MOVQ     SI, R9
+	VMOVUPD  (R8), Z2
+	VMOVUPD  Z2, (BX)(R9*1)
 	XORQ     R10, R10
+	CMPQ     R9, SI
+	CMOVQGE  R9, R10
+	LEAQ     64(R8)(R10*1), R8
+	ADDQ     $0x00000040, R9
+	CMPQ     R9, CX
+	JL       gather
+	VMOVUPD  (BX)(SI*1), Z2
+	VCMPPD   $0x11, (DX)(SI*1), Z2, K1
+	VDIVPD.Z Z2, Z0, K1, Z2
+	MOVQ     AX, R8
+	XORQ     R9, R9
 
 updateRow:
-	VMULPD (BX)(R10*1), Z2, Z3
-	XORQ   R11, R11
+	VMULPD (BX)(R9*1), Z2, Z3
+	XORQ   R10, R10
 
 updateEntry:
-	VMOVUPD      (R9)(R11*1), Z4
-	VFNMADD231PD (BX)(R11*1), Z3, Z4
-	VMOVUPD      Z4, (R9)(R11*1)
-	ADDQ         $0x00000040, R11
-	CMPQ         R11, R10
-	JLE          updateEntry
-	ADDQ         R11, R9
+	VMOVUPD      (R8)(R10*1), Z4
+	VFNMADD231PD (BX)(R10*1), Z3, Z4
+	VMOVUPD      Z4, (R8)(R10*1)
 	ADDQ         $0x00000040, R10
-	CMPQ         R10, CX
+	CMPQ         R10, R9
+	JLE          updateEntry
+	ADDQ         R10, R8
+	ADDQ         $0x00000040, R9
+	CMPQ         R9, CX
 	JL           updateRow
-	MOVQ         R8, R9
-	XORQ         R10, R10
+	MOVQ         DI, R8
+	XORQ         R9, R9
 
 scatter:
-	VMULPD  (BX)(R10*1), Z2, Z3
-	VMOVUPD Z3, (R9)
-	XORQ    R11, R11
-	CMPQ    R10, DI
-	CMOVQGE R10, R11
-	LEAQ    64(R9)(R11*1), R9
-	ADDQ    $0x00000040, R10
-	CMPQ    R10, CX
+	VMULPD  (BX)(R9*1), Z2, Z3
+	VMOVUPD Z3, (R8)
+	XORQ    R10, R10
+	CMPQ    R9, SI
+	CMOVQGE R9, R10
+	LEAQ    64(R8)(R10*1), R8
+	ADDQ    $0x00000040, R9
+	CMPQ    R9, CX
 	JL      scatter
-	VSUBPD  Z2, Z0, Z2
-	VMOVUPD Z2, (R8)(DI*1)
-	ADDQ    $0x00000040, DI
-	ADDQ    DI, R8
-	CMPQ    DI, CX
-	JL      pivot
-	MOVQ    dst+0(FP), DX
-	MOVQ    SI, BX
-	XORQ    SI, SI
-
-storeRow:
-	XORQ DI, DI
-
-storeEntry:
-	VSUBPD  (BX)(DI*1), Z0, Z3
-	VMOVUPD Z3, (DX)
-	ADDQ    AX, DX
-	ADDQ    $0x00000040, DI
-	CMPQ    DI, SI
-	JLE     storeEntry
-	ADDQ    DI, BX
+	VSUBPD  Z2, Z1, Z2
+	VMOVUPD Z2, (DI)(SI*1)
 	ADDQ    $0x00000040, SI
+	ADDQ    SI, DI
 	CMPQ    SI, CX
-	JL      storeRow
+	JL      pivot
 	VZEROUPPER
 	RET
 

@@ -93,8 +93,4 @@ func (c *Cholesky) Inverse(dst, work *Square) {
 }
 
 // Scale multiplies x by alpha.
-func Scale(x []float64, alpha float64) {
-	for i := range x {
-		x[i] *= alpha
-	}
-}
+func Scale(x []float64, alpha float64) { kernel.Scale(x, alpha, x) }

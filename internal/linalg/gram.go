@@ -1,7 +1,7 @@
 package linalg
 
-// gramDepth keeps one tile's columns of a chunk in the first-level cache.
-const gramDepth = 128
+// GramDepth is the most rows in a chunk. It keeps one tile's columns of a chunk in the first-level cache.
+const GramDepth = 128
 
 // Gram computes Gram matrices in a workspace that it reuses.
 type Gram struct {
@@ -14,11 +14,11 @@ type Gram struct {
 func (g *Gram) Compute(rows, columns int, fill func(chunk []float64, stride, from, count int)) *Square {
 	resized := g.product.Order != columns
 	g.product.Reset(columns)
-	if size := min(rows, gramDepth) * g.product.stride; resized || len(g.chunk) < size {
+	if size := min(rows, GramDepth) * g.product.stride; resized || len(g.chunk) < size {
 		g.chunk = Zeros(g.chunk, size)
 	}
-	for from := 0; from < rows && columns > 0; from += gramDepth {
-		count := min(gramDepth, rows-from)
+	for from := 0; from < rows && columns > 0; from += GramDepth {
+		count := min(GramDepth, rows-from)
 		fill(g.chunk, g.product.stride, from, count)
 		g.product.addGram(g.chunk, count)
 	}

@@ -2,90 +2,156 @@ package linalg
 
 import "github.com/mscra/mscra/internal/kernel"
 
-// laneStack stores each entry of the lower triangle as a vector over the tasks.
+const lanes = kernel.Lanes
+
+// laneStack stores the matrices in the kernels' batches, so that every operation runs on eight tasks at once.
 type laneStack struct {
-	count, order, stride int
-	arena                *Arena
-	matrix               []float64
-	inverse, shift       []float64
-	work, ones           []float64
+	count, order, batches, size int
+	arena                       *Arena
+	matrix                      []float64
+
+	// inverses holds every batch's inverse, or, if lean, only that of the batch inverted last.
+	inverses, shift []float64
+	lean            bool
+	inverted        int
+
+	ones  kernel.Vectors
+	tails [2][]float64
+	sums  [2][]float64
+	work  []float64
 }
+
+// leanValues is the size (64 MB) beyond which inverting anew for each use takes
+// not much longer than fetching stored inverses from memory, and halves the space.
+var leanValues = 1 << 23
 
 func newLaneStack(count, order int, arena *Arena) *laneStack {
-	stride := roundUp(count, kernel.Lanes)
-	return &laneStack{count: count, order: order, stride: stride, arena: arena, matrix: arena.Floats(Triangle(order) * stride)}
+	s := &laneStack{count: count, order: order, batches: roundUp(count, lanes) / lanes, size: kernel.BatchSize(order), arena: arena}
+	s.matrix, s.lean = arena.Floats(s.batches*s.size), s.batches*s.size > leanValues
+	s.ones.Data = []float64{1, 1, 1, 1, 1, 1, 1, 1}
+	s.tails = [2][]float64{arena.Floats(order * lanes), arena.Floats(order * lanes)}
+	return s
 }
 
-// entry returns entry (i, j), j ≤ i, of every task.
-func (s *laneStack) entry(data []float64, i, j int) []float64 {
-	return data[(Triangle(i)+j)*s.stride:][:s.count]
-}
+func (s *laneStack) batch(data []float64, b int) []float64 { return data[b*s.size:][:s.size] }
 
-func (s *laneStack) part(vector []float64, i int) []float64 { return vector[i*s.count:][:s.count] }
+func entry(i, j int) int { return (Triangle(i) + j) * lanes }
+
+// vectors returns batch b's part of vector, where nil stands for ones. A last batch that is not full is copied to a tail.
+func (s *laneStack) vectors(vector []float64, b, tail int) kernel.Vectors {
+	switch {
+	case vector == nil:
+		return s.ones
+	case (b+1)*lanes <= s.count:
+		return kernel.Vectors{Data: vector[b*lanes:], Stride: s.count}
+	}
+	clear(s.tails[tail])
+	for i := range s.order {
+		copy(s.tails[tail][i*lanes:], vector[i*s.count+b*lanes:(i+1)*s.count])
+	}
+	return kernel.Vectors{Data: s.tails[tail], Stride: lanes}
+}
 
 func (s *laneStack) Set(t int, m *Square) {
+	batch := s.batch(s.matrix, t/lanes)
 	for i := range s.order {
 		for j := range i + 1 {
-			s.matrix[t] = m.data[j*m.stride+i]
-			t += s.stride
+			batch[entry(i, j)+t%lanes] = m.data[j*m.stride+i]
 		}
 	}
 }
 
 func (s *laneStack) Get(t int, indices []int, dst *Square) {
 	dst.Reset(len(indices))
+	batch := s.batch(s.matrix, t/lanes)
 	for a, i := range indices {
 		row := dst.Row(a)
 		for b := a; b < len(row); b++ {
-			row[b] = s.entry(s.matrix, max(i, indices[b]), min(i, indices[b]))[t]
+			row[b] = batch[entry(max(i, indices[b]), min(i, indices[b]))+t%lanes]
 		}
 	}
 }
 
 func (s *laneStack) Select(indices []int, arena *Arena) Stack {
 	selected := newLaneStack(s.count, len(indices), arena)
-	for a, i := range indices {
-		for b, j := range indices[:a+1] {
-			copy(selected.entry(selected.matrix, a, b), s.entry(s.matrix, i, j))
+	if len(indices) == s.order {
+		copy(selected.matrix, s.matrix)
+		return selected
+	}
+	for b := range s.batches {
+		to, from := selected.batch(selected.matrix, b), s.batch(s.matrix, b)
+		for a, i := range indices {
+			for c, j := range indices[:a+1] {
+				copy(to[entry(a, c):][:lanes], from[entry(i, j):])
+			}
 		}
 	}
 	return selected
 }
 
-func (s *laneStack) AddOuter(a, b []float64) {
-	for i := range s.order {
-		for j := range i + 1 {
-			kernel.MulAdd(s.entry(s.matrix, i, j), s.part(a, i), s.part(b, j))
-		}
+func (s *laneStack) AddOuter(left, right []float64) {
+	ones := s.arena.Floats(s.size)
+	for i := range ones {
+		ones[i] = 1
+	}
+	for b := 0; b < s.batches && s.order > 0; b++ {
+		kernel.BatchScaleAdd(s.batch(s.matrix, b), ones, s.vectors(left, b, 0), s.vectors(right, b, 1), s.order)
 	}
 }
 
 func (s *laneStack) MulAdd(y, x []float64) {
-	kernel.PackedMulAdd(y, s.matrix, x, s.count, s.stride, s.order)
+	s.mulAdd(y, x, func(b int) []float64 { return s.batch(s.matrix, b) })
 }
 
-func (s *laneStack) SolveAdd(x, b []float64) {
-	kernel.PackedMulAdd(x, s.inverse, b, s.count, s.stride, s.order)
+func (s *laneStack) SolveAdd(x, b []float64) { s.mulAdd(x, b, s.inverse) }
+
+func (s *laneStack) mulAdd(y, x []float64, matrices func(b int) []float64) {
+	for b := 0; b < s.batches && s.order > 0; b++ {
+		m := matrices(b)
+		sum := s.vectors(y, b, 0)
+		kernel.BatchMulAdd(sum.Data, m, s.vectors(x, b, 1), s.order)
+		for i := 0; (b+1)*lanes > s.count && i < s.order; i++ {
+			copy(y[i*s.count+b*lanes:(i+1)*s.count], sum.Data[i*lanes:])
+		}
+	}
 }
 
 func (s *laneStack) Factor(shift []float64) {
-	if s.ones == nil {
-		s.inverse, s.shift = s.arena.Floats(len(s.matrix)), s.arena.Floats(s.order*s.stride)
-		s.work, s.ones = s.arena.Floats(kernel.SweepWork(s.order)), s.arena.Floats(s.count)
-		for t := range s.ones {
-			s.ones[t] = 1
+	if s.work == nil {
+		stored := len(s.matrix)
+		if s.lean {
+			stored = s.size
 		}
+		s.inverses, s.work = s.arena.Floats(stored), s.arena.Floats(kernel.BatchSize(s.order+2))
+		s.sums = [2][]float64{s.arena.Floats(s.size), s.arena.Floats(s.size)}
 	}
-	for i := range s.order {
-		copy(s.shift[i*s.stride:], s.part(shift, i))
+	s.shift, s.inverted = shift, -1
+	for b := 0; b < s.batches && s.order > 0 && !s.lean; b++ {
+		s.invert(s.batch(s.inverses, b), b)
 	}
-	kernel.Sweep(s.inverse, s.matrix, s.shift, s.work, s.stride, s.order, PivotFloor)
+}
+
+func (s *laneStack) invert(dst []float64, b int) {
+	kernel.BatchInvert(dst, s.batch(s.matrix, b), s.vectors(s.shift, b, 0), s.work, s.order, PivotFloor)
+}
+
+// inverse may use the first tail.
+func (s *laneStack) inverse(b int) []float64 {
+	if !s.lean {
+		return s.batch(s.inverses, b)
+	}
+	if s.inverted != b {
+		s.invert(s.inverses, b)
+		s.inverted = b
+	}
+	return s.inverses
 }
 
 func (s *laneStack) NearSingular(t int) bool {
+	matrix, inverse := s.batch(s.matrix, t/lanes), s.inverse(t/lanes)
 	for i := range s.order {
-		inflation := s.entry(s.inverse, i, i)[t] * (s.entry(s.matrix, i, i)[t] + s.shift[i*s.stride+t])
-		if inflation <= 0 || inflation > 1/nearSingular {
+		at := entry(i, i) + t%lanes
+		if inflation := inverse[at] * (matrix[at] + s.shift[i*s.count+t]); inflation <= 0 || inflation > 1/nearSingular {
 			return true
 		}
 	}
@@ -94,21 +160,32 @@ func (s *laneStack) NearSingular(t int) bool {
 
 func (s *laneStack) SumInverses(dst *Square, left, right []float64) {
 	dst.Reset(s.order)
-	for i := range s.order {
-		for j := range i + 1 {
-			entry := s.entry(s.inverse, i, j)
-			var lower, upper float64
-			switch {
-			case right == nil:
-				lower = kernel.Dot(entry, s.ones)
-				upper = lower
-			case left == nil:
-				lower, upper = kernel.Dot(entry, s.part(right, j)), kernel.Dot(entry, s.part(right, i))
-			default:
-				lower = kernel.Dot3(entry, s.part(left, i), s.part(right, j))
-				upper = lower
-			}
-			dst.data[i*dst.stride+j], dst.data[j*dst.stride+i] = lower, upper
+	lower, upper, symmetric := s.sums[0], s.sums[0], left != nil || right == nil
+	if !symmetric {
+		upper = s.sums[1]
+	}
+	clear(lower)
+	clear(upper)
+	// The lanes beyond the last task hold zero matrices, whose inverses are zero.
+	for b := 0; b < s.batches && s.order > 0; b++ {
+		inverse := s.inverse(b)
+		l, r := s.vectors(left, b, 0), s.vectors(right, b, 1)
+		if kernel.BatchScaleAdd(lower, inverse, l, r, s.order); !symmetric {
+			kernel.BatchScaleAdd(upper, inverse, r, l, s.order)
 		}
 	}
+	for i := range s.order {
+		for j := range i + 1 {
+			total := sumLanes(lower[entry(i, j):])
+			if dst.data[i*dst.stride+j] = total; !symmetric {
+				total = sumLanes(upper[entry(i, j):])
+			}
+			dst.data[j*dst.stride+i] = total
+		}
+	}
+}
+
+func sumLanes(values []float64) float64 {
+	v := (*[lanes]float64)(values)
+	return ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]))
 }

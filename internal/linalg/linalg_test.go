@@ -27,8 +27,10 @@ func gramOf(g *Gram, a *mat.Dense) *Square {
 func TestStacksAgreeWithGonum(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	var gram Gram
-	for range 40 {
-		count, order := 1+rng.IntN(12), 1+rng.IntN(90)
+	defer func(usual int) { leanValues = usual }(leanValues)
+	for trial := range 60 {
+		count, order := 1+rng.IntN(20), 1+rng.IntN(90)
+		leanValues = trial % 2 << 30
 		stack := NewStack(count, order, nil)
 		x, shift := randomDense(rng, order, count), randomDense(rng, order, count)
 		shift.MulElem(shift, shift)

@@ -15,6 +15,7 @@ type Stack interface {
 	MulAdd(y, x []float64)
 
 	// Factor prepares Kₜ, the inverse of Mₜ + diag(shiftₜ) without its dependent columns.
+	// shift must stay unchanged while Kₜ is in use.
 	Factor(shift []float64)
 	// SolveAdd adds Kₜbₜ to each xₜ.
 	SolveAdd(x, b []float64)

@@ -22,6 +22,7 @@ block_design <- function() {
 finish <- function(work, extract, repeats = 7) {
   seconds <- numeric(repeats)
   for (i in seq_len(repeats)) {
+    gc()
     start <- Sys.time()
     fit <- work()
     seconds[i] <- as.numeric(Sys.time() - start, units = "secs")

@@ -23,8 +23,12 @@ func main() {
 	asm.ConstraintExpr("!purego")
 	for _, set := range []isa{{"AVX2", 4, 4, asm.YMM}, {"AVX512", 8, 8, asm.ZMM}} {
 		set.vectorKernels()
+		set.quadKernels()
 		set.tile()
-		set.sweep()
+		set.gather()
+		set.batchMulAdd()
+		set.batchScaleAdd()
+		set.batchInvert()
 	}
 	asm.Generate()
 }

@@ -41,6 +41,11 @@ func (s isa) vectorKernels() {
 	s.stream([]string{"y", "x"}, true, func(v []reg.VecVirtual, _ int) { asm.VFMADD231PD(alpha, v[1], v[0]) })
 	end()
 
+	s.begin("scale", "func(y, x *float64, n int, alpha float64)")
+	alpha = s.broadcast("alpha")
+	s.stream([]string{"y", "x"}, true, func(v []reg.VecVirtual, _ int) { asm.VMULPD(alpha, v[1], v[0]) })
+	end()
+
 	s.begin("mulAdd", "func(y, a, b *float64, n int)")
 	s.stream([]string{"y", "a", "b"}, true, func(v []reg.VecVirtual, _ int) { asm.VFMADD231PD(v[1], v[2], v[0]) })
 	end()
@@ -51,6 +56,68 @@ func (s isa) vectorKernels() {
 		asm.VSUBPD(centre, v[1], v[1])
 		asm.VMULPD(v[2], v[1], v[1])
 		asm.VFMADD231PD(alpha, v[1], v[0])
+	})
+	end()
+}
+
+func (s isa) quadKernels() {
+	broadcastFour := func(name string) (four [4]reg.VecVirtual) {
+		array := integer(name)
+		for i := range four {
+			four[i] = s.vector()
+			asm.VBROADCASTSD(at(array, 8*i), four[i])
+		}
+		return four
+	}
+
+	s.begin("quadDot", "func(y, a, b, c, d *float64, n int, centres, sums *[4]float64)")
+	centres, sums := broadcastFour("centres"), []reg.VecVirtual{s.zero(), s.zero(), s.zero(), s.zero()}
+	s.stream([]string{"y", "a", "b", "c", "d"}, false, func(v []reg.VecVirtual, _ int) {
+		for i, x := range v[1:] {
+			asm.VSUBPD(centres[i], x, x)
+			asm.VFMADD231PD(x, v[0], sums[i])
+		}
+	})
+	results := integer("sums")
+	for i, sum := range sums {
+		asm.VMOVSD(s.total(sum), at(results, 8*i))
+	}
+	end()
+
+	s.begin("quadAxpy", "func(y, a, b, c, d, w *float64, n int, centres, alphas *[4]float64)")
+	centres, alphas := broadcastFour("centres"), broadcastFour("alphas")
+	s.stream([]string{"y", "a", "b", "c", "d", "w"}, true, func(v []reg.VecVirtual, _ int) {
+		for i, x := range v[1:5] {
+			if asm.VSUBPD(centres[i], x, x); i == 0 {
+				asm.VMULPD(alphas[i], x, x)
+			} else {
+				asm.VFMADD231PD(alphas[i], x, v[1])
+			}
+		}
+		asm.VFMADD231PD(v[5], v[1], v[0])
+	})
+	end()
+}
+
+// gather has so few instructions that the processor fetches many scattered rows at once.
+func (s isa) gather() {
+	s.begin("gather", "func(dst, src, centre *float64, indices *int32, stride, width, count int)")
+	dst, src, centre, indices := integer("dst"), integer("src"), integer("centre"), integer("indices")
+	stride, width, row, j := bytes("stride", 3), bytes("width", 3), asm.GP64(), asm.GP64()
+	repeat("row", integer("count"), func() {
+		asm.MOVLQSX(at(indices, 0), row)
+		asm.IMULQ(width, row)
+		asm.ADDQ(src, row)
+		asm.XORQ(j, j)
+		asm.Label("entry")
+		v := s.load(item(row, j))
+		asm.VSUBPD(item(centre, j), v, v)
+		asm.VMOVUPD(v, item(dst, j))
+		asm.ADDQ(operand.U32(8*s.width), j)
+		asm.CMPQ(j, width)
+		asm.JL(operand.LabelRef("entry"))
+		asm.ADDQ(stride, dst)
+		asm.ADDQ(operand.U32(4), indices)
 	})
 	end()
 }
@@ -68,7 +135,13 @@ func (s isa) reduce(arrays []string, prepare func([]reg.VecVirtual)) {
 	asm.VADDPD(sums[1], sums[0], sums[0])
 	asm.VADDPD(sums[3], sums[2], sums[2])
 	asm.VADDPD(sums[2], sums[0], sums[0])
-	total, high := sums[0], sums[1]
+	asm.Store(s.total(sums[0]), asm.ReturnIndex(0))
+	end()
+}
+
+// total adds up a register's lanes.
+func (s isa) total(total reg.VecVirtual) reg.Register {
+	high := s.vector()
 	if s.width == 8 {
 		asm.VEXTRACTF64X4(operand.U8(1), total, high.AsY())
 		asm.VADDPD(high.AsY(), total.AsY(), total.AsY())
@@ -77,8 +150,7 @@ func (s isa) reduce(arrays []string, prepare func([]reg.VecVirtual)) {
 	asm.VADDPD(high.AsX(), total.AsX(), total.AsX())
 	asm.VUNPCKHPD(total.AsX(), total.AsX(), high.AsX())
 	asm.VADDSD(high.AsX(), total.AsX(), total.AsX())
-	asm.Store(total.AsX(), asm.ReturnIndex(0))
-	end()
+	return total.AsX()
 }
 
 // stream runs body over n elements of the arrays, and stores the first one back if asked.
