@@ -23,11 +23,12 @@ func OneRegression(ctx context.Context, problem Problem) (*model.Coefficients, e
 // IndependentRidge fits a ridge regression to each task's own rows, with one
 // strength for all tasks that cross-validation chooses.
 func IndependentRidge(ctx context.Context, problem Problem) (c *model.Coefficients, strength float64, err error) {
-	design, err := features.NewDesign(problem.Train, problem.Scaling, problem.Intercept)
+	part, _ := problem.sampled()
+	design, err := features.NewDesign(part.Train, part.Scaling, part.Intercept)
 	if err != nil {
 		return nil, 0, err
 	}
-	folds, err := problem.Folds()
+	folds, err := part.Folds()
 	if err != nil {
 		return nil, 0, err
 	}
@@ -37,7 +38,7 @@ func IndependentRidge(ctx context.Context, problem Problem) (c *model.Coefficien
 	}
 	errors := make([]float64, len(strengths))
 	for _, fold := range folds {
-		design, err := features.NewDesign(fold.Train, problem.Scaling, problem.Intercept)
+		design, err := features.NewDesign(fold.Train, part.Scaling, part.Intercept)
 		if err == nil {
 			err = model.Ridge(ctx, design, strengths, func(i int, c *model.Coefficients) { errors[i] += squaredError(c, fold.Validation) })
 		}

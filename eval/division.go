@@ -26,6 +26,12 @@ type Division struct {
 // Fold is one division of the training rows, for tuning.
 type Fold struct{ Train, Validation features.Sample }
 
+func (f Fold) usable() bool {
+	train, _ := features.Total(f.Train)
+	validation, _ := features.Total(f.Validation)
+	return min(train, validation) > 0
+}
+
 func (v *Division) load(ctx context.Context) (err error) {
 	if v.cells == nil {
 		v.cells, err = v.Data.cells(ctx, v.Split.Partition, max(1, v.TuningFolds))
@@ -83,15 +89,15 @@ func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
 			Train:      v.sample(c, v.Split.Train, func(f int) bool { return f != held }),
 			Validation: v.sample(c, v.Split.Train, func(f int) bool { return f == held }),
 		}
-		trainRows, _ := features.Total(fold.Train)
-		if validationRows, _ := features.Total(fold.Validation); min(trainRows, validationRows) > 0 {
+		if fold.usable() {
 			folds = append(folds, fold)
 		}
 	}
 	if len(folds) < 2 {
 		return nil, ErrTooFewRows
 	}
-	if k == v.TuningFolds {
+	// Sums of moments are slow to form, while masks over rows are large to keep.
+	if _, summed := folds[0].Train.(*features.Moments); summed && k == v.TuningFolds {
 		v.folds = folds
 	}
 	return folds, nil

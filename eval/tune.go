@@ -24,6 +24,8 @@ type Problem struct {
 	Intercept bool
 	Groups    features.Groups
 	Options   model.Options
+	// TuningTasks, if positive, is the most tasks to tune on. It does not apply to groups by task.
+	TuningTasks int
 }
 
 // Criterion chooses λ.
@@ -128,6 +130,11 @@ func Tune(ctx context.Context, problem Problem, search Search) (*Tuned, error) {
 	tuned, lambda := &Tuned{}, 0.0
 	if t.Criterion == "" && !t.Pooling && !t.InterceptPooling {
 		lambda = t.fixedLambda()
+	} else if part, ok := problem.sampled(); ok && problem.Groups.Columns != nil {
+		if lambda, err = t.tuneOnSample(ctx, part); err != nil {
+			return nil, err
+		}
+		tuned.Tuning = new(t.record)
 	} else {
 		tolerance := cmp.Or(problem.Options.Tolerance, model.DefaultTolerance)
 		if t.problem.Options.Tolerance = max(tolerance, searchTolerance); t.MaxGroups == 0 {

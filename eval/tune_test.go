@@ -111,3 +111,34 @@ func TestScoresFollowTheirDefinitions(t *testing.T) {
 		t.Errorf("got %+v and %+v", overall, perTask)
 	}
 }
+
+// A fold may hold a group at the λ that empties the fit to all rows.
+func TestTheEmptyModelIsScoredAsEmpty(t *testing.T) {
+	for seed := range uint64(20) {
+		problem, _ := syntheticProblem(t, synth.MultiTask{Tasks: 6, Rows: 10, Features: 1, Relevant: 1, Noise: 0.1, Seed: seed})
+		empty := must(Tune(t.Context(), problem, Search{Criterion: CV})).Tuning.Path[0]
+		want := must(Tune(t.Context(), problem, Search{Lambda: 1e9, Pooling: true})).Tuning.Pooling[0].Score
+		if len(empty.Groups) > 0 || math.Abs(float64(empty.Score/want)-1) > 1e-9 {
+			t.Errorf("seed %d: groups %v scored %v, and intercepts alone %v", seed, empty.Groups, empty.Score, want)
+		}
+	}
+}
+
+func TestTuningOnSomeTasksIsAsGoodAsOnAll(t *testing.T) {
+	for _, rows := range []int{12, 40} {
+		problem, truth := syntheticProblem(t, synth.MultiTask{Tasks: 1000, Rows: rows, Features: 10, Relevant: 3, Spread: 0.3, Noise: 2, Seed: 3})
+		problem.Scaling = features.Standardize(problem.Train, rows == 40)
+		search := Search{Criterion: CV, Pooling: true, InterceptPooling: true}
+		all := must(Tune(t.Context(), problem, search))
+		problem.TuningTasks = 100
+		some := must(Tune(t.Context(), problem, search))
+		got, want := truth.RelativeError(&some.Coefficients), truth.RelativeError(&all.Coefficients)
+		if len(some.Tasks) != 1000 || got > 1.1*want || !strings.Contains(strings.Join(some.Warnings, ""), "a random 100 of the tasks") {
+			t.Errorf("%d rows: %d tasks fitted with error %v, against %v; warnings %q", rows, len(some.Tasks), got, want, some.Warnings)
+		}
+		search.MaxGroups = 2
+		if active := must(Tune(t.Context(), problem, search)).Active; len(active) > 2 || len(active) == 0 {
+			t.Errorf("%d rows: a limit of 2 gave groups %v", rows, active)
+		}
+	}
+}

@@ -135,6 +135,15 @@ func (m *Moments) Merged() Sample {
 	return merged
 }
 
+// Subset implements Sample.
+func (m *Moments) Subset(tasks []int) Sample {
+	subset := NewMoments(len(tasks), m.Columns)
+	for i, t := range tasks {
+		subset.Tasks[i].Add(&m.Tasks[t])
+	}
+	return subset
+}
+
 // Reweighted implements Sample.
 func (m *Moments) Reweighted(factors []float64) Sample {
 	scaled := NewMoments(len(m.Tasks), m.Columns)

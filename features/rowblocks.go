@@ -104,11 +104,13 @@ func (b *RowBlocks) subtract(r []float64, columns []int, x []float64, places []i
 func (b *RowBlocks) dot(dst []float64, places, columns []int, r []float64) {
 	tasks, factor := b.design.Tasks, b.design.factor
 	var quad kernel.Quad
+	var sums [4]float64
 	for ; len(columns) >= 4; columns, places = columns[4:], places[4:] {
 		for t, from := range b.from {
 			b.point(&quad, columns, t)
-			for i, sum := range quad.Dot(r[from:b.to[t]]) {
-				dst[places[i]*tasks+t] = factor[columns[i]*tasks+t] * sum
+			quad.Dot(&sums, r[from:b.to[t]])
+			for i := range sums {
+				dst[places[i]*tasks+t] = factor[columns[i]*tasks+t] * sums[i]
 			}
 		}
 	}

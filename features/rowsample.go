@@ -91,6 +91,31 @@ func (s *rowSample) SquaredError(t int, f Linear) (sum float64) {
 
 func (s *rowSample) Merged() Sample { return newRowSample(s.rows, []int{0, len(s.weight)}, s.weight) }
 
+func (s *rowSample) Subset(tasks []int) Sample {
+	var kept []int
+	rows := &Rows{Start: []int{0}}
+	for _, t := range tasks {
+		for row := s.start[t]; row < s.start[t+1]; row++ {
+			if s.weight[row] > 0 {
+				kept = append(kept, row)
+			}
+		}
+		rows.Start = append(rows.Start, len(kept))
+	}
+	take := func(column []float64) []float64 {
+		values := make([]float64, len(kept))
+		for i, row := range kept {
+			values[i] = column[row]
+		}
+		return values
+	}
+	for _, column := range s.rows.Columns {
+		rows.Columns = append(rows.Columns, take(column))
+	}
+	rows.Target = take(s.rows.Target)
+	return newRowSample(rows, rows.Start, take(s.weight))
+}
+
 func (s *rowSample) Reweighted(factors []float64) Sample {
 	weight := slices.Clone(s.weight)
 	for t, factor := range factors {

@@ -18,6 +18,8 @@ type Sample interface {
 	SquaredError(t int, f Linear) float64
 	// Merged returns the same rows as a single task.
 	Merged() Sample
+	// Subset returns the listed tasks alone, numbered from 0 in that order.
+	Subset(tasks []int) Sample
 	// Reweighted returns the same rows with the weights of task t multiplied by factors[t].
 	Reweighted(factors []float64) Sample
 

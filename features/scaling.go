@@ -34,6 +34,15 @@ func (s *Scaling) Overall() *Scaling {
 	return &Scaling{Centre: s.Centre, Deviation: s.Deviation}
 }
 
+// Subset returns the scaling for Sample.Subset of the same tasks.
+func (s *Scaling) Subset(tasks []int) *Scaling {
+	subset := s.Overall()
+	if s != nil && s.perTask != nil {
+		subset.perTask = s.perTask.Subset(tasks)
+	}
+	return subset
+}
+
 // deviation takes a column for constant only if it varies by mere rounding of its own values.
 func deviation(mean, variance float64) float64 {
 	sd := math.Sqrt(variance)

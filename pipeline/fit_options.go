@@ -43,18 +43,19 @@ type fitOptions struct {
 	Solver    string             `yaml:"solver" oneof:"auto alm"`
 	Tolerance float64            `yaml:"tolerance" above:"0" below:"1"`
 
-	Folds      int     `yaml:"folds" min:"2" max:"1000"`
-	Rule       string  `yaml:"rule" oneof:"min 1se"`
-	MaxGroups  int     `yaml:"max_groups,omitempty" min:"1" replaces:"lambda_ratio"`
-	PathLength int     `yaml:"path_length" min:"2" max:"10000"`
-	MinRatio   float64 `yaml:"min_ratio" above:"0" below:"1"`
+	Folds       int     `yaml:"folds" min:"2" max:"1000"`
+	Rule        string  `yaml:"rule" oneof:"min 1se"`
+	MaxGroups   int     `yaml:"max_groups,omitempty" min:"1" replaces:"lambda_ratio"`
+	PathLength  int     `yaml:"path_length" min:"2" max:"10000"`
+	MinRatio    float64 `yaml:"min_ratio" above:"0" below:"1"`
+	TuningTasks int     `yaml:"tuning_tasks" min:"10"`
 }
 
 func defaultFitOptions() fitOptions {
 	return fitOptions{
 		Groups: grouping{kind: "feature"}, Intercept: true, Pooling: tunable{keyword: "cv"},
 		Phi: "scad", Schedule: "fixed", Solver: "auto", Tolerance: model.DefaultTolerance,
-		Folds: defaultFolds, Rule: "min", PathLength: eval.DefaultPathLength, MinRatio: eval.DefaultMinRatio,
+		Folds: defaultFolds, Rule: "min", PathLength: eval.DefaultPathLength, MinRatio: eval.DefaultMinRatio, TuningTasks: eval.DefaultTuningTasks,
 	}
 }
 

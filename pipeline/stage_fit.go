@@ -75,7 +75,7 @@ func (s fitStage) model(schema *tasks.Schema) (features.Groups, model.Options, e
 }
 
 func (s fitStage) Run(ctx context.Context, state *State) (err error) {
-	state.Intercept = s.options.Intercept
+	state.Intercept, state.tuningTasks = s.options.Intercept, s.options.TuningTasks
 	if state.Groups, state.Options, err = s.model(state.Schema); err != nil {
 		return err
 	}

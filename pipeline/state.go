@@ -40,7 +40,8 @@ type State struct {
 	Result *results.Unit
 	Log    zerolog.Logger
 
-	tick func()
+	tick        func()
+	tuningTasks int
 	// edited tells that EditRows changed values, which a model file cannot record.
 	edited bool
 }
@@ -74,7 +75,7 @@ func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
 		folds = defaultFolds
 	}
 	return eval.Problem{
-		Train: train, Scaling: s.Scaling, Intercept: s.Intercept, Groups: s.Groups, Options: s.Options,
+		Train: train, Scaling: s.Scaling, Intercept: s.Intercept, Groups: s.Groups, Options: s.Options, TuningTasks: s.tuningTasks,
 		Folds: func() ([]eval.Fold, error) { return s.Data.Folds(ctx, folds) },
 	}, err
 }

@@ -28,7 +28,7 @@ func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *
 		Result: &results.Unit{Split: results.Split{
 			Setting: u.name, Split: u.split, Score: eval.NoScore(), ActiveGroups: []string{}, Stages: []model.Stage{}, Converged: true,
 		}},
-		Log: fields.Logger(), tick: func() { progress.add(0, 1) },
+		Log: fields.Logger(), tick: func() { progress.add(0, 1) }, tuningTasks: eval.DefaultTuningTasks,
 	}
 	for _, stage := range u.stages {
 		if err := runStage(ctx, stage, state); err != nil {

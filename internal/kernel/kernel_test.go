@@ -48,7 +48,8 @@ func TestVectorKernelsEqualTheirTwins(t *testing.T) {
 		AxpyCentred(c, -0.7, a, 0.2, b)
 		quad := Quad{[4][]float64{a, b, normals(rng, n), normals(rng, n)}, [4]float64(normals(rng, 4))}
 		quad.Axpy(c, (*[4]float64)(normals(rng, 4)), normals(rng, n))
-		products := quad.Dot(c)
+		var products [4]float64
+		quad.Dot(&products, c)
 		return slices.Concat(sums, products[:], x, y, z)
 	})
 }

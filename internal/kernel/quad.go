@@ -7,20 +7,19 @@ type Quad struct {
 	Centres [4]float64
 }
 
-// Dot returns DotCentred of each column with y.
-func (q *Quad) Dot(y []float64) (sums [4]float64) {
+// Dot sets sums to DotCentred of each column with y.
+func (q *Quad) Dot(sums *[4]float64, y []float64) {
 	n, x := len(y), &q.Columns
 	switch active {
 	case avx512:
-		quadDotAVX512(first(y, n), first(x[0], n), first(x[1], n), first(x[2], n), first(x[3], n), n, &q.Centres, &sums)
+		quadDotAVX512(first(y, n), first(x[0], n), first(x[1], n), first(x[2], n), first(x[3], n), n, &q.Centres, sums)
 	case avx2:
-		quadDotAVX2(first(y, n), first(x[0], n), first(x[1], n), first(x[2], n), first(x[3], n), n, &q.Centres, &sums)
+		quadDotAVX2(first(y, n), first(x[0], n), first(x[1], n), first(x[2], n), first(x[3], n), n, &q.Centres, sums)
 	default:
 		for i := range sums {
 			sums[i] = dotCentredGo(x[i][:n], q.Centres[i], y)
 		}
 	}
-	return sums
 }
 
 // Axpy does AxpyCentred with each column and its α.

@@ -169,6 +169,10 @@ func (s isa) stream(arrays []string, store bool, body func(v []reg.VecVirtual, s
 		for slot := range registers {
 			for i, p := range pointers {
 				values[i] = s.load(at(p, 8*s.width*slot))
+				// The processor's own prefetching falls behind on so many streams.
+				if len(arrays) > 4 && !store && i > 0 && 8*s.width*slot%64 == 0 {
+					asm.PREFETCHT0(at(p, 8*s.width*slot+1024))
+				}
 			}
 			body(values, slot)
 			if store {
