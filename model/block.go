@@ -15,12 +15,14 @@ type block struct {
 	stretch            float64
 	x, diagonal, means []float64
 	target, work       []float64
+	// idle tells that the group was zero, and far from entering, when it was last updated.
+	idle bool
 }
 
 func newBlock(q *quadratic, columns []int, arena *linalg.Arena) block {
 	size := len(columns) * q.tasks
 	space := arena.Floats(5 * size)
-	b := block{q, columns, 1, space[:size], space[size : 2*size], space[2*size : 3*size], space[3*size : 4*size], space[4*size:]}
+	b := block{q, columns, 1, space[:size], space[size : 2*size], space[2*size : 3*size], space[3*size : 4*size], space[4*size:], false}
 	q.gather(b.means, q.design.Mean, columns)
 	for i, j := range columns {
 		for t := range q.tasks {
@@ -90,7 +92,8 @@ func (b *block) solve(y, x []float64, s float64) {
 func (b *block) minimize(next, u []float64, omega float64) bool {
 	b.multiply(b.target, b.x)
 	kernel.Axpy(b.target, 1, u)
-	if math.Sqrt(kernel.Dot(b.target, b.target)) <= omega {
+	pull := math.Sqrt(kernel.Dot(b.target, b.target))
+	if b.idle = pull < 0.9*omega; pull <= omega {
 		clear(next)
 		return false
 	}

@@ -48,7 +48,7 @@ func (q *quadratic) certify(it *iterate, omega []float64) Certificate {
 		switch {
 		case w == 0 && q.groupSquare(g) > 0:
 			gap += uNorms[g] * uNorms[g] / q.curvature(g) / 2
-		case w > 0 && uNorms[g] > w:
+		case w > 0 && alpha*uNorms[g] > w:
 			alpha = min(alpha, w/max(w, uNorms[g]-q.noise(g)))
 		}
 	}

@@ -129,14 +129,20 @@ func (l *layout) each(g int, visit func(j, t int)) {
 
 // columnsOf returns, in order, the columns that the chosen groups touch.
 func (l *layout) columnsOf(chosen func(g int) bool) []int {
-	anyTask := false
-	for g := 0; l.byTask() && g < l.groups && !anyTask; g++ {
-		anyTask = chosen(g)
-	}
 	columns := []int{}
-	for j := range l.columns {
-		if anyTask || !l.byTask() && chosen(l.owner[j]) {
+	add := func(from, to int) {
+		for j := from; j < to; j++ {
 			columns = append(columns, j)
+		}
+	}
+	for g := 0; l.byTask() && g < l.groups && len(columns) == 0; g++ {
+		if chosen(g) {
+			add(0, l.columns)
+		}
+	}
+	for _, r := range l.runs {
+		if chosen(r.group) {
+			add(r.from/l.tasks, r.to/l.tasks)
 		}
 	}
 	return columns
@@ -153,12 +159,13 @@ func (l *layout) restrict(columns []int) (part layout, groups []int) {
 		return part, groups
 	}
 	index := map[int]int{}
-	part.members = [][]int{}
+	part.members, part.owner = [][]int{}, make([]int, 0, len(columns))
 	for i, j := range columns {
-		local, seen := index[l.owner[j]]
+		g := l.owner[j]
+		local, seen := index[g]
 		if !seen {
 			local = len(groups)
-			index[l.owner[j]], groups, part.members = local, append(groups, l.owner[j]), append(part.members, nil)
+			index[g], groups, part.members = local, append(groups, g), append(part.members, make([]int, 0, len(l.members[g])))
 		}
 		part.owner, part.members[local] = append(part.owner, local), append(part.members[local], i)
 	}

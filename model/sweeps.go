@@ -51,7 +51,7 @@ func (s *solver) sweep(ctx context.Context, rows *features.RowBlocks, it *iterat
 	budget := 200 + int(min(1e4, float64(s.tasks*len(columns)*len(columns))/float64(2*rows.Len())))
 	w.reset(it.x)
 	for ; ctx.Err() == nil; sweeps++ {
-		if stalled = sweeps == budget; stalled || w.pass() <= tolerance {
+		if stalled = sweeps == budget; stalled || w.pass(sweeps%len(history) == 0) <= tolerance {
 			break
 		}
 		if copy(history[sweeps%len(history)], w.x); sweeps%len(history) == andersonDepth {
@@ -70,11 +70,14 @@ func (w *sweeper) reset(full []float64) {
 	copy(w.errors, w.q.errors)
 }
 
-// pass updates each group once, and returns the largest move relative to the
-// weights. With no penalized group left it returns zero: a direct solve does the rest.
-func (w *sweeper) pass() (largest float64) {
+// pass updates each group once, the idle ones only if all is set, and returns the largest move
+// relative to the weights. With no penalized group left it returns zero: a direct solve does the rest.
+func (w *sweeper) pass(all bool) (largest float64) {
 	reference, penalized := 0.0, false
 	for g := range w.blocks {
+		if w.blocks[g].idle && !all {
+			continue
+		}
 		move, nonzero := w.update(g)
 		if largest = max(largest, move); nonzero && w.omega[g] > 0 {
 			reference, penalized = max(reference, w.omega[g]), true

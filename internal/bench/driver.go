@@ -73,7 +73,9 @@ func (other peer) run(p *problem, betas []float64) (seconds float64, solutions [
 
 	command := exec.Command(other.command[0], other.command[1:]...)
 	command.Dir = other.dir
-	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OPENBLAS_") }), "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1")
+	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OPENBLAS_") }), "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1",
+		// Go keeps freed memory for reuse. Unless glibc does too, page faults triple abess's time.
+		"MALLOC_MMAP_MAX_=0", "MALLOC_TRIM_THRESHOLD_=4000000000")
 	if other.core != "" {
 		command.Env = append(command.Env, "OPENBLAS_CORETYPE="+other.core)
 	}
