@@ -127,7 +127,8 @@ func Tune(ctx context.Context, problem Problem, search Search) (*Tuned, error) {
 	}
 	t.Pooling = t.Pooling && t.design.Tasks > 1
 	t.InterceptPooling = t.InterceptPooling && t.design.Tasks > 1 && problem.Intercept
-	tuned, lambda := &Tuned{}, 0.0
+	tuned := &Tuned{}
+	var lambda float64
 	if t.Criterion == "" && !t.Pooling && !t.InterceptPooling {
 		lambda = t.fixedLambda()
 	} else if part, ok := problem.sampled(); ok && problem.Groups.Columns != nil {

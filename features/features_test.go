@@ -61,7 +61,8 @@ func TestMergedMomentsAndRowsMatchDirectSums(t *testing.T) {
 			near("constant", merged.Scatter(task, 2), 0)
 			want := 0.0
 			for r := from; r < to; r++ {
-				want += rows.Weight[r] * math.Pow(rows.Target[r]-2-0.3*rows.Columns[0][r]+rows.Columns[4][r]-0.5, 2)
+				residual := rows.Target[r] - 2 - 0.3*rows.Columns[0][r] + rows.Columns[4][r] - 0.5
+				want += rows.Weight[r] * residual * residual
 			}
 			near("error from moments", merged.SquaredError(task, line), want)
 			near("error from rows", rows.Sample(nil).SquaredError(task, features.Linear{Columns: line.Columns, Centre: []float64{0, 0.5}, Slopes: line.Slopes, Level: 2}), want)

@@ -50,10 +50,12 @@ func ByName(e *Encoding, members map[string][]string) (Groups, error) {
 		if len(members[group]) == 0 {
 			return Groups{}, fmt.Errorf("group %q lists no features", group)
 		}
-		for _, feature := range members[group] {
-			if !slices.Contains(featureNames, feature) {
-				return Groups{}, fmt.Errorf("group %q lists %q, which is not a feature%s", group, feature, suggest.Hint(feature, featureNames))
+		for _, typed := range members[group] {
+			f := suggest.Index(typed, featureNames)
+			if f < 0 {
+				return Groups{}, fmt.Errorf("group %q lists %q, which is not a feature%s", group, typed, suggest.Hint(typed, featureNames))
 			}
+			feature := featureNames[f]
 			if other, taken := owners[feature]; taken {
 				return Groups{}, fmt.Errorf("feature %q is listed in group %q and again in %q", feature, other, group)
 			}

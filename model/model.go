@@ -104,8 +104,9 @@ func (m *Model) Predict(dst []float64, taskNames []string, columns [][]float64) 
 		}
 	}
 	for row := range dst {
-		task, known := 0, true
+		task := 0
 		if taskNames != nil {
+			var known bool
 			if task, known = m.taskIndex[taskNames[row]]; !known {
 				task = -1
 			}

@@ -72,7 +72,7 @@ func (p problem) objective(fit *model.Fit, omega []float64) (value float64) {
 		if p.rows.Weight != nil {
 			weight = p.rows.Weight[row]
 		}
-		value += weight * math.Pow(predicted-p.rows.Target[row], 2) / 2
+		value += weight * (predicted - p.rows.Target[row]) * (predicted - p.rows.Target[row]) / 2
 	}
 	scatter := func(x []float64) float64 { return stat.PopVariance(x, nil) * float64(len(x)) }
 	value += p.options.InterceptPooling / 2 * scatter(fit.Levels)

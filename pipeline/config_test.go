@@ -41,7 +41,9 @@ func TestFaultyConfigsAreRefusedWithTheirLine(t *testing.T) {
 		"sweep:\n  fit.fi: [scad]":                            `line 2: fit: unknown key "fi"`,
 		"sweep:\n  data.task: [a]":                            `line 2: sweep: only the options of stages`,
 		"data: {path: a, synthetic: {}}":                      `line 1: data: give only one of`,
-		"data:\n\ttask: a":                                    `line 2`,
+		"data:\n\ttask: a":                                    `not tabs`,
+		"data:\n  task:\u00a0a\n  target: y":                  `no-break spaces`,
+		"data:\n  task:\n  target: y":                         `line 2: data.task: the value is missing`,
 		"data: {}\n---\nstages: []":                           `second YAML document`,
 		"data: &a [*a]":                                       `itself`,
 	} {
@@ -99,5 +101,12 @@ func TestUnknownGroupsAreRefusedBeforeAnySplit(t *testing.T) {
 	_, err := pipeline.Run(t.Context(), randomTable(1, 20).config(t, "fit.keep=[color]"), options)
 	if want := `fit.keep: there is no group "color"; did you mean "colour"?`; fmt.Sprint(err) != want {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestGroupNamesMatchInAnyLetterCase(t *testing.T) {
+	run := randomTable(1, 20).run(t, "fit.groups={pair: [A, b]}", "fit.keep=[PAIR, Colour]", "fit.lambda=1e9", "fit.pooling=0")
+	if got := fmt.Sprint(run.Units[0].ActiveGroups); got != "[pair colour]" {
+		t.Errorf("kept %s", got)
 	}
 }

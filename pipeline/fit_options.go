@@ -116,7 +116,7 @@ func (o *fitOptions) groups(schema *tasks.Schema) (features.Groups, error) {
 // setPerGroup puts each named value at its group's place.
 func setPerGroup(values []float64, groups features.Groups, key string, named map[string]float64) error {
 	for _, name := range slices.Sorted(maps.Keys(named)) {
-		g := slices.Index(groups.Names, name)
+		g := suggest.Index(name, groups.Names)
 		if g < 0 {
 			return &OptionError{key, fmt.Sprintf("there is no group %q%s", name, suggest.Hint(name, groups.Names))}
 		}

@@ -146,6 +146,8 @@ func TestTypesComeFromTheWholeColumn(t *testing.T) {
 		{name: "leading zeros", content: "t,y,x\na,1,01\n", rows: "a 1 1", note: "leading zeros"},
 		{name: "booleans", content: "t,y,x\na,1,TRUE\na,2,false\n", rows: "a 1 1; a 2 0"},
 		{name: "None is a level", content: "t,y,x\na,1,None\na,2,Some\n", rows: "a 1 None; a 2 Some"},
+		{name: "levels that differ in a no-break space", content: "t,y,x\na,1,b c\na,2,b\u00a0c\n", rows: "a 1 b c; a 2 b\u00a0c", note: "kept apart"},
+		{name: "levels that differ in width", content: "t,y,x\na,1,b\na,2,ｂ\n", rows: "a 1 b; a 2 ｂ", note: "kept apart"},
 		{name: "levels that differ in case", content: "t,y,x\na,1,Red\na,2,red\n", rows: "a 1 Red; a 2 red", note: "kept apart"},
 		{name: "task ids stay text", content: "t,y,x\n007,1,1\n7,2,1\n7.0,2,1\nNA,3,1\n", rows: "007 1 1; 7 2 1; 7.0 2 1; NA 3 1", note: `"NA"`},
 		{name: "tiny, constant and equal columns", content: "t,y,a,b,c\na,1,1e-300,7,7\na,2,2e-300,7,7\n", rows: "a 1 1e-300 7 7; a 2 2e-300 7 7"},

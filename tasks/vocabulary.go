@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/mscra/mscra/internal/format/cell"
 )
 
@@ -122,7 +124,9 @@ func (d *dataset) noteLookalikes(f *field) {
 	}
 	seen := map[string]string{}
 	for _, label := range f.labels.labels {
-		simple := strings.ToLower(strings.TrimSuffix(canonicalLevel(label), "."))
+		// Compatibility forms cover no-break spaces, full-width letters and combining accents.
+		simple := strings.Join(strings.Fields(norm.NFKC.String(canonicalLevel(label))), " ")
+		simple = strings.ToLower(strings.TrimSuffix(simple, "."))
 		if other, clash := seen[simple]; clash {
 			d.note("column %q has both %q and %q, which were kept apart", f.name, other, label)
 			return

@@ -40,6 +40,12 @@ func IsNull(node *yaml.Node) bool { return node == nil || node.ShortTag() == "!!
 
 func decode(node *yaml.Node, key string, v reflect.Value, tag reflect.StructTag) error {
 	if IsNull(node) {
+		// A forgotten value must not pass for the default; a section may be empty.
+		section := v.Kind() == reflect.Struct || v.Kind() == reflect.Map || v.Kind() == reflect.Slice ||
+			v.Kind() == reflect.Pointer && v.Type().Elem().Kind() == reflect.Struct
+		if node != nil && node.Line > 0 && node.Value == "" && !section {
+			return Errorf(node, key, "the value is missing; give one, or leave the key out")
+		}
 		return nil
 	}
 	if raw, ok := v.Addr().Interface().(*yaml.Node); ok {

@@ -29,7 +29,7 @@ func Parse(text []byte) (*yaml.Node, error) {
 	case errors.Is(err, io.EOF):
 		return Mapping(), nil
 	case err != nil:
-		return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+		return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: ") + unseenCause(text))
 	}
 	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || !IsNull(second.Content[0])) {
 		return nil, Errorf(&second, "", "a second YAML document follows the first")
@@ -39,6 +39,17 @@ func Parse(text []byte) (*yaml.Node, error) {
 		return root, nil
 	}
 	return nil, errors.New("the document is too large or refers to itself")
+}
+
+// unseenCause names what breaks YAML but looks right in an editor.
+func unseenCause(text []byte) string {
+	switch {
+	case bytes.Contains(text, []byte("\n\t")):
+		return "; indent with spaces, not tabs"
+	case bytes.Contains(text, []byte("\u00a0")):
+		return "; the file has no-break spaces, which YAML does not take for spaces"
+	}
+	return ""
 }
 
 // Clone returns a deep copy of a tree that Parse returned.

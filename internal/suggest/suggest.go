@@ -1,10 +1,24 @@
-// Package suggest finds the valid name nearest to a mistyped one.
+// Package suggest matches typed names with valid ones, and finds the nearest to a mistyped one.
 package suggest
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
+
+// Index finds the valid name that equals typed or, failing that, the only one that does in another letter case. It returns −1 if there is none.
+func Index(typed string, valid []string) int {
+	if i := slices.Index(valid, typed); i >= 0 {
+		return i
+	}
+	alike := func(name string) bool { return strings.EqualFold(name, typed) }
+	i := slices.IndexFunc(valid, alike)
+	if slices.ContainsFunc(valid[i+1:], alike) {
+		return -1
+	}
+	return i
+}
 
 // Hint returns `; did you mean "x"?` for the nearest valid name, or "" if there is none.
 func Hint(typed string, valid []string) string {

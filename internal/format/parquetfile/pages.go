@@ -71,7 +71,7 @@ func (p *pageReader) next() (arrow.Array, error) {
 }
 
 func (p *pageReader) readPage() (header *parquet.PageHeader, stored []byte, err error) {
-	used := 0
+	var used int
 	for window := int64(256); ; window *= 16 {
 		left := p.in.Size() - p.chunk.start
 		if p.stored, err = p.in.Bytes(p.stored, p.chunk.start, min(window, left)); err != nil {

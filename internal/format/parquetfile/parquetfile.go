@@ -52,7 +52,7 @@ func Open(path string) (file *format.File, err error) {
 		return nil, err
 	}
 	r := &reader{path: path}
-	leaves := 0
+	var leaves int
 	if r.fields, leaves, err = parseSchema(footer.Schema); err != nil {
 		return nil, err
 	}
