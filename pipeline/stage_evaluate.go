@@ -22,7 +22,7 @@ func evaluate(ctx context.Context, state *State) error {
 		return err
 	}
 	if rows, _ := features.Total(test); rows == 0 {
-		state.Warn("there are no test rows to score")
+		state.Warn("there are no test rows to score; if every task has a single row, use split.by=task")
 	}
 	result := state.Result
 	var perTask []eval.Score
