@@ -98,6 +98,10 @@ func (l *loader) loadField(f *field, wanted bool) (arrow.ArrayData, error) {
 		if err != nil {
 			return nil, err
 		}
+		if cap(content) < arrow.Decimal256SizeBytes {
+			// Arrow points at a first value even in a buffer too short to hold one.
+			content = slices.Grow(content, arrow.Decimal256SizeBytes)
+		}
 		buffers = append(buffers, memory.NewBufferBytes(content))
 	}
 	if f.kind.ID() == arrow.DICTIONARY {
