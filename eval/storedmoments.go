@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/tasks"
 )
 
@@ -135,7 +136,7 @@ func (s *StoredMoments) cells(ctx context.Context, p *Partition, folds int) (cel
 				return nil
 			}
 			if cell < 0 || cell >= len(sums) || task < 0 || task >= taskCount ||
-				len(m.Origin) != width+1 || len(m.Offset) != width+1 || len(m.Scatter) != (width+1)*(width+2)/2 {
+				len(m.Origin) != width+1 || len(m.Offset) != width+1 || len(m.Scatter) != linalg.Triangle(width+1) {
 				return errors.New("a row does not fit the stored schema")
 			}
 			sums[cell].Tasks[task].Add(m)

@@ -108,24 +108,11 @@ func Tune(ctx context.Context, problem Problem, search Search) (*Tuned, error) {
 	}
 	t.Pooling = t.Pooling && t.design.Tasks > 1
 	t.InterceptPooling = t.InterceptPooling && t.design.Tasks > 1 && problem.Intercept
-	tuned := &Tuned{}
-	var lambda float64
-	if t.Criterion == "" && !t.Pooling && !t.InterceptPooling {
-		lambda = t.fixedLambda()
-	} else if part, ok := problem.sampled(); ok && problem.Groups.Columns != nil {
-		if lambda, err = t.tuneOnSample(ctx, part); err != nil {
+	tuned, lambda := &Tuned{}, t.fixedLambda()
+	if t.Criterion != "" || t.Pooling || t.InterceptPooling {
+		if lambda, err = t.tune(ctx); err != nil {
 			return nil, err
 		}
-		tuned.Tuning = new(t.record)
-	} else {
-		tolerance := cmp.Or(problem.Options.Tolerance, model.DefaultTolerance)
-		if t.problem.Options.Tolerance = max(tolerance, searchTolerance); t.MaxGroups == 0 {
-			t.full.SetTolerance(t.problem.Options.Tolerance)
-		}
-		if lambda, err = t.search(ctx); err != nil {
-			return nil, err
-		}
-		t.full.SetTolerance(tolerance)
 		// A pointer into t would keep every fold's estimator alive.
 		tuned.Tuning = new(t.record)
 	}
@@ -140,6 +127,21 @@ func Tune(ctx context.Context, problem Problem, search Search) (*Tuned, error) {
 	}
 	tuned.Warnings = t.warnings
 	return tuned, nil
+}
+
+// tune returns the λ to fit at, and leaves the full estimator ready for that fit.
+func (t *tuner) tune(ctx context.Context) (float64, error) {
+	if t.problem.Groups.Columns != nil {
+		if part, ok := t.problem.sampled(); ok {
+			return t.tuneOnSample(ctx, part)
+		}
+	}
+	tolerance := cmp.Or(t.problem.Options.Tolerance, model.DefaultTolerance)
+	defer t.full.SetTolerance(tolerance)
+	if t.problem.Options.Tolerance = max(tolerance, searchTolerance); t.MaxGroups == 0 {
+		t.full.SetTolerance(t.problem.Options.Tolerance)
+	}
+	return t.search(ctx)
 }
 
 func (s Search) validate() error {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/mscra/mscra/internal/kernel"
@@ -86,7 +87,7 @@ type reducer struct {
 }
 
 func newReducer(cells, taskCount, width int) *reducer {
-	stride := (width + kernel.Lanes - 1) / kernel.Lanes * kernel.Lanes
+	stride := linalg.RoundUp(width, kernel.Lanes)
 	r := &reducer{taskCount: taskCount, width: width, stride: stride, ends: make([]int32, cells*taskCount), offset: make([]float64, stride)}
 	for range cells {
 		r.cells = append(r.cells, NewMoments(taskCount, width-1))
@@ -107,7 +108,7 @@ func (r *reducer) drain(b *rowBuffer) {
 	for _, slot := range r.touched {
 		r.ends[slot], total = total, total+r.ends[slot]
 	}
-	r.sorted = append(r.sorted[:0], b.slots...)
+	r.sorted = slices.Grow(r.sorted[:0], int(total))[:total]
 	for row, slot := range b.slots {
 		if b.weights[row] > 0 {
 			r.sorted[r.ends[slot]] = int32(row)

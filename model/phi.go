@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -58,24 +59,18 @@ func PhiNames() []string { return []string{"scad", "mcp", "capped-l1", "lq"} }
 
 // NewPhi returns the named φ. shape is its a or q; zero picks the paper's value.
 func NewPhi(name string, shape float64) (Phi, error) {
-	orDefault := func(value float64) float64 {
-		if shape == 0 {
-			return value
-		}
-		return shape
-	}
 	var phi Phi
 	var valid bool
 	var rule string
 	switch name {
 	case "scad":
-		phi, valid, rule = SCAD{orDefault(3.7)}, shape > 1, "above 1"
+		phi, valid, rule = SCAD{cmp.Or(shape, 3.7)}, shape > 1, "above 1"
 	case "mcp":
-		phi, valid, rule = MCP{orDefault(3)}, shape > 0, "above 0"
+		phi, valid, rule = MCP{cmp.Or(shape, 3)}, shape > 0, "above 0"
 	case "capped-l1":
 		phi, rule = CappedL1{}, "left out"
 	case "lq":
-		phi, valid, rule = Lq{orDefault(0.5), 0.01}, shape > 0 && shape < 1, "between 0 and 1"
+		phi, valid, rule = Lq{cmp.Or(shape, 0.5), 0.01}, shape > 0 && shape < 1, "between 0 and 1"
 	default:
 		return nil, fmt.Errorf("unknown phi %q%s", name, suggest.Hint(name, PhiNames()))
 	}

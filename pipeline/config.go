@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -136,8 +135,13 @@ func (c *Config) parse(text []byte, overrides []Override) error {
 	return err
 }
 
-func count[T comparable](values []T, wanted T) int {
-	return len(values) - len(slices.DeleteFunc(slices.Clone(values), func(v T) bool { return v == wanted }))
+func count[T comparable](values []T, wanted T) (n int) {
+	for _, v := range values {
+		if v == wanted {
+			n++
+		}
+	}
+	return n
 }
 
 // besideConfig resolves a path in a config, which may have been written on Windows.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -73,14 +74,11 @@ func badOptions(message string, args ...any) error {
 
 // check refuses what is wrong whatever the data holds.
 func (o *Options) check() error {
-	for _, choice := range []struct{ key, value, valid string }{
-		{"missing", o.Missing, "error drop"},
-		{"format", o.Format, "csv parquet arrow xlsx mat"},
-		{"decimal", o.Decimal, "point comma"},
-		{"totals", o.Totals, "error drop keep"},
-	} {
-		if valid := strings.Fields(choice.valid); choice.value != "" && !slices.Contains(valid, choice.value) {
-			return badOptions("data.%s is %q, but must be one of: %s", choice.key, choice.value, strings.Join(valid, ", "))
+	for field, value := range reflect.ValueOf(o).Elem().Fields() {
+		valid := strings.Fields(field.Tag.Get("oneof"))
+		if len(valid) > 0 && !value.IsZero() && !slices.Contains(valid, value.String()) {
+			key, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+			return badOptions("data.%s is %q, but must be one of: %s", key, value.String(), strings.Join(valid, ", "))
 		}
 	}
 	if _, err := csvfile.ParseDelimiter(o.Delimiter); err != nil {

@@ -12,9 +12,8 @@ type rowReader struct {
 	plan     *plan
 	options  *Options
 	decoders []*decoder
-	// values follows decoders. The slices after it are its parts.
-	values                                [][]float64
-	task, targets, weight, keys, features [][]float64
+	// values follows decoders, and targets is its part for the target columns.
+	values, targets [][]float64
 
 	// noTarget and incomplete count the rows that were left out.
 	noTarget, incomplete int
@@ -51,12 +50,7 @@ func (s selection) pick(values []float64, buffer *[]float64) []float64 {
 func (d *dataset) newRowReader(p *plan) *rowReader {
 	r := &rowReader{plan: p, options: &d.options, decoders: d.newDecoders(p.fields())}
 	r.values = make([][]float64, len(r.decoders))
-	rest := r.values
-	take := func(fields []*field) (part [][]float64) {
-		part, rest = rest[:len(fields)], rest[len(fields):]
-		return part
-	}
-	r.task, r.targets, r.weight, r.keys, r.features = take(p.task), take(p.targets), take(p.weight), take(p.keys), take(p.features)
+	r.targets = r.values[len(p.task):][:len(p.targets)]
 	return r
 }
 

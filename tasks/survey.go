@@ -158,7 +158,7 @@ func (s *surveyor) add(rows selection) error {
 	r := s.reader
 	s.rows += rows.len()
 	s.inFile = append(s.inFile, make([]int, len(s.tasks.labels)-len(s.inFile))...)
-	if len(r.task) == 0 {
+	if len(r.plan.task) == 0 {
 		s.count(rows.target, rows.len())
 	}
 	for i, d := range r.decoders {
@@ -205,7 +205,7 @@ func (s *surveyor) conclude() error {
 		return fmt.Errorf("%s has no rows", s.name)
 	case s.rows == 0:
 		return fmt.Errorf("%s has no usable rows: %d lack the target and %d a feature or task; `mscra inspect` counts the gaps in each column", s.name, r.noTarget, r.incomplete)
-	case len(r.weight) > 0 && !s.weighty:
+	case len(r.plan.weight) > 0 && !s.weighty:
 		return fmt.Errorf("%s: weight column %q is zero in every row", s.name, r.plan.weight[0].name)
 	}
 	if r.noTarget > 0 && len(s.options.Targets) > 0 {

@@ -35,7 +35,8 @@ func Zeros(buffer []float64, n int) []float64 {
 	return buffer[:n]
 }
 
-func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }
+// RoundUp returns the least multiple that is at least n.
+func RoundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }
 
 // Triangle counts the entries on and below the diagonal of a matrix of the given order.
 func Triangle(order int) int { return order * (order + 1) / 2 }

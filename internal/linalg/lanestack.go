@@ -26,7 +26,7 @@ type laneStack struct {
 var leanValues = 1 << 23
 
 func newLaneStack(count, order int, arena *Arena) *laneStack {
-	s := &laneStack{count: count, order: order, batches: roundUp(count, lanes) / lanes, size: kernel.BatchSize(order), arena: arena}
+	s := &laneStack{count: count, order: order, batches: RoundUp(count, lanes) / lanes, size: kernel.BatchSize(order), arena: arena}
 	s.matrix, s.lean = arena.Floats(s.batches*s.size), s.batches*s.size > leanValues
 	s.ones.Data = []float64{1, 1, 1, 1, 1, 1, 1, 1}
 	s.tails = [2][]float64{arena.Floats(order * lanes), arena.Floats(order * lanes)}

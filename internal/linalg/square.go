@@ -11,7 +11,7 @@ type Square struct {
 }
 
 func paddedStride(order int) int {
-	stride := roundUp(order, kernel.TileColumns)
+	stride := RoundUp(order, kernel.TileColumns)
 	if stride%64 == 0 {
 		// Rows a multiple of 512 bytes apart would share a few cache sets.
 		stride += 8
@@ -19,7 +19,7 @@ func paddedStride(order int) int {
 	return stride
 }
 
-func paddedSize(order int) int { return paddedStride(order) * roundUp(order, kernel.TileRows) }
+func paddedSize(order int) int { return paddedStride(order) * RoundUp(order, kernel.TileRows) }
 
 func newSquare(order int, arena *Arena) Square {
 	return Square{order, paddedStride(order), arena.Floats(paddedSize(order))}
