@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mscra/mscra/internal/reproduce"
+	"github.com/mscra/mscra/cmd/internal/reproduce"
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/tasks"
 )

@@ -9,16 +9,16 @@ import (
 
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
-	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Assign returns the cell of a batch's row.
-type Assign func(b *tasks.Batch, row int) int
+type Assign func(b *data.Batch, row int) int
 
 // Accumulate scans source once and returns the moments of each of the cells.
 // The result does not depend on how the source cuts its rows into batches.
 // A second goroutine reduces one buffer of rows while the next is read.
-func Accumulate(ctx context.Context, source tasks.Source, cells int, assign Assign) ([]*Moments, error) {
+func Accumulate(ctx context.Context, source data.Source, cells int, assign Assign) ([]*Moments, error) {
 	schema := source.Schema()
 	encoding, taskCount := NewEncoding(schema.Features), len(schema.Tasks)
 	width := encoding.Width() + 1
@@ -35,7 +35,7 @@ func Accumulate(ctx context.Context, source tasks.Source, cells int, assign Assi
 	const runRows = 64
 	run := make([]float64, runRows*r.stride)
 	var reducing sync.WaitGroup
-	err := source.Scan(ctx, func(b *tasks.Batch) error {
+	err := source.Scan(ctx, func(b *data.Batch) error {
 		for from := 0; from < b.Len(); {
 			if filling.rows == nil {
 				filling.rows = make([]float64, capacity*r.stride)

@@ -3,19 +3,19 @@ package features
 import (
 	"slices"
 
-	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Encoding maps features to the columns of a design: a numeric feature to one
 // column, a categorical one to an indicator for each level.
 type Encoding struct {
-	Features []tasks.Column
+	Features []data.Column
 	// start[f] is the first column of feature f; the last entry counts the columns.
 	start []int
 }
 
 // NewEncoding lays the features out in order.
-func NewEncoding(features []tasks.Column) *Encoding {
+func NewEncoding(features []data.Column) *Encoding {
 	start := make([]int, len(features)+1)
 	for f, feature := range features {
 		start[f+1] = start[f] + max(1, len(feature.Levels))
@@ -71,7 +71,7 @@ func (e *Encoding) Encode(dst []float64, stride int, columns [][]float64, from, 
 }
 
 func (e *Encoding) numericRun(f, count int) bool {
-	return !slices.ContainsFunc(e.Features[f:f+count], func(c tasks.Column) bool { return len(c.Levels) > 0 })
+	return !slices.ContainsFunc(e.Features[f:f+count], func(c data.Column) bool { return len(c.Levels) > 0 })
 }
 
 // interleave writes four columns side by side, which is faster than one at a time.

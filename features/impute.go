@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Fill holds, for each feature, the value or level that stands in for a missing one.
@@ -14,14 +14,14 @@ type Fill []float64
 
 // MeanFill scans source for each numeric feature's weighted mean and each
 // categorical one's heaviest level, among the rows that train accepts.
-func MeanFill(ctx context.Context, source tasks.Source, train func(b *tasks.Batch, row int) bool) (Fill, error) {
+func MeanFill(ctx context.Context, source data.Source, train func(b *data.Batch, row int) bool) (Fill, error) {
 	columns := source.Schema().Features
 	fill, totals, levels := make(Fill, len(columns)), make([]float64, len(columns)), make([][]float64, len(columns))
 	for f, column := range columns {
 		levels[f] = make([]float64, len(column.Levels))
 	}
 	var weights []float64
-	err := source.Scan(ctx, func(b *tasks.Batch) error {
+	err := source.Scan(ctx, func(b *data.Batch) error {
 		weights = append(weights[:0], make([]float64, b.Len())...)
 		for row := range weights {
 			if train(b, row) {
@@ -59,16 +59,16 @@ func MeanFill(ctx context.Context, source tasks.Source, train func(b *tasks.Batc
 }
 
 // Apply returns source with its missing features filled in.
-func (f Fill) Apply(source tasks.Source) tasks.Source { return filled{source, f} }
+func (f Fill) Apply(source data.Source) data.Source { return filled{source, f} }
 
 type filled struct {
-	tasks.Source
+	data.Source
 	fill Fill
 }
 
-func (s filled) Scan(ctx context.Context, visit func(*tasks.Batch) error) error {
+func (s filled) Scan(ctx context.Context, visit func(*data.Batch) error) error {
 	copies := make([][]float64, len(s.fill))
-	return s.Source.Scan(ctx, func(b *tasks.Batch) error {
+	return s.Source.Scan(ctx, func(b *data.Batch) error {
 		whole := *b
 		whole.Features = slices.Clone(b.Features)
 		for f, values := range b.Features {

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // MaxValues is the most float64 values (16 GiB) that rows, moments or the Gram
@@ -24,6 +24,6 @@ func CheckSize(values float64, what string) error {
 }
 
 // Tall reports whether rows outnumber columns so far that moments are the smaller and faster form.
-func Tall(schema *tasks.Schema) bool {
+func Tall(schema *data.Schema) bool {
 	return schema.TotalRows() > 2*len(schema.Tasks)*NewEncoding(schema.Features).Width()
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Rows holds encoded rows in memory, column by column, task after task.
@@ -20,7 +20,7 @@ type Rows struct {
 }
 
 // Materialize reads all rows of source into memory.
-func Materialize(ctx context.Context, source tasks.Source) (*Rows, error) {
+func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 	schema := source.Schema()
 	encoding, n := NewEncoding(schema.Features), schema.TotalRows()
 	if err := CheckSize(float64(n)*float64(encoding.Width()), fmt.Sprintf("%d rows of %d columns", n, encoding.Width())); err != nil {
@@ -39,7 +39,7 @@ func Materialize(ctx context.Context, source tasks.Source) (*Rows, error) {
 			dst[places[r]] = v
 		}
 	}
-	err := source.Scan(ctx, func(b *tasks.Batch) error {
+	err := source.Scan(ctx, func(b *data.Batch) error {
 		places = places[:0]
 		for r, t := range b.Task {
 			places = append(places, rows.Start[t]+b.Rank[r])
@@ -76,8 +76,8 @@ func newColumns(count, rows int) [][]float64 {
 }
 
 // Batch returns the rows as one batch that shares their memory. Its features are the encoded columns.
-func (r *Rows) Batch() *tasks.Batch {
-	b := &tasks.Batch{
+func (r *Rows) Batch() *data.Batch {
+	b := &data.Batch{
 		Task: make([]int32, len(r.Target)), Rank: make([]int, len(r.Target)),
 		Target: r.Target, Weight: r.Weight, Features: r.Columns, Keys: r.Keys,
 	}

@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Model is a fitted model with all that it needs to predict from raw columns.
@@ -16,9 +16,9 @@ type Model struct {
 	Task   string `json:"task,omitempty"`
 	Target string `json:"target"`
 	// Targets is set if each task was a target column of one table.
-	Targets  []string       `json:"targets,omitempty"`
-	Tasks    []string       `json:"tasks"`
-	Features []tasks.Column `json:"features"`
+	Targets  []string      `json:"targets,omitempty"`
+	Tasks    []string      `json:"tasks"`
+	Features []data.Column `json:"features"`
 	// Fill, if set, stands in for missing features.
 	Fill         features.Fill `json:"fill,omitempty"`
 	Groups       []Group       `json:"groups"`
@@ -52,7 +52,7 @@ type Settings struct {
 type term struct{ feature, level int }
 
 // New returns the model of a fit to data with the given schema.
-func New(schema *tasks.Schema, groups features.Groups, fit *Fit) *Model {
+func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 	m := &Model{
 		Task: schema.Task, Target: schema.Target, Tasks: schema.Tasks, Features: schema.Features, Coefficients: fit.Coefficients,
 		Groups:   make([]Group, len(groups.Names)),

@@ -11,9 +11,9 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
-	"github.com/mscra/mscra/internal/format"
-	"github.com/mscra/mscra/internal/format/column"
-	"github.com/mscra/mscra/internal/format/output"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/output"
 )
 
 // Wanted describes the columns that a model needs.

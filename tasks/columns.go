@@ -5,9 +5,9 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/mscra/mscra/internal/format"
-	"github.com/mscra/mscra/internal/format/cell"
 	"github.com/mscra/mscra/internal/suggest"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
 )
 
 // indexName matches what pandas and readr call row labels that had no name.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
-	"github.com/mscra/mscra/internal/format"
-	"github.com/mscra/mscra/internal/format/cell"
-	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 // dataset is one or more files seen as one table whose columns have no roles yet.

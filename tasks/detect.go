@@ -9,13 +9,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mscra/mscra/internal/format"
-	"github.com/mscra/mscra/internal/format/csvfile"
-	"github.com/mscra/mscra/internal/format/grid"
-	"github.com/mscra/mscra/internal/format/ipcfile"
-	"github.com/mscra/mscra/internal/format/matfile"
-	"github.com/mscra/mscra/internal/format/parquetfile"
-	"github.com/mscra/mscra/internal/format/xlsxfile"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/csvfile"
+	"github.com/mscra/mscra/tasks/internal/format/grid"
+	"github.com/mscra/mscra/tasks/internal/format/ipcfile"
+	"github.com/mscra/mscra/tasks/internal/format/matfile"
+	"github.com/mscra/mscra/tasks/internal/format/parquetfile"
+	"github.com/mscra/mscra/tasks/internal/format/xlsxfile"
 )
 
 // unsupported names, by their first bytes, formats that users may well try.

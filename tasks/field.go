@@ -8,9 +8,9 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
-	"github.com/mscra/mscra/internal/format"
-	"github.com/mscra/mscra/internal/format/cell"
-	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 // form is the way in which a column's values become numbers.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mscra/mscra/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format"
 )
 
 // fileTaskColumn names the ids that come from file names if no name was given.

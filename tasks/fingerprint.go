@@ -9,8 +9,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/mscra/mscra/internal/format"
-	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 // Fingerprint returns a SHA-256 hash, in hex, of the bytes of the files and of

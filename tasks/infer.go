@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mscra/mscra/internal/format/cell"
-	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 var (

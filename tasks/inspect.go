@@ -9,8 +9,8 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
-	"github.com/mscra/mscra/internal/format/cell"
-	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 // Inspection tells how data is understood.

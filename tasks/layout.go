@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mscra/mscra/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format"
 )
 
 const maxFolderDepth = 32

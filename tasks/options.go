@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mscra/mscra/internal/format/csvfile"
+	"github.com/mscra/mscra/tasks/internal/format/csvfile"
 )
 
 // Options say where the data is and what its columns mean. Column names match

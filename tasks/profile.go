@@ -5,8 +5,8 @@ import (
 	"math"
 	"strings"
 
-	"github.com/mscra/mscra/internal/format/cell"
-	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 // profile sums up what a column holds in all files, so that its type does not

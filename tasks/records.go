@@ -11,8 +11,8 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 
 	"github.com/mscra/mscra/internal/atomicfile"
-	"github.com/mscra/mscra/internal/format"
-	"github.com/mscra/mscra/internal/format/output"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/output"
 )
 
 // FromRecords reads all records and retains them, without a copy, until the table

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/mscra/mscra/internal/format/column"
-	"github.com/mscra/mscra/internal/format/matfile"
+	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/matfile"
 )
 
 // role is what a column is used for.

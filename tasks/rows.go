@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/mscra/mscra/tasks/internal/format"
 )
 
 // rowReader decodes the fields of a plan and applies the policy for missing values.
@@ -15,9 +17,9 @@ type rowReader struct {
 	// values follows decoders, and targets is its part for the target columns.
 	values, targets [][]float64
 
-	// noTarget and incomplete count the rows that were left out.
-	noTarget, incomplete int
-	flawed, kept         []int
+	// seen counts the rows read, and noTarget and incomplete those that were left out.
+	seen, noTarget, incomplete int
+	flawed, kept               []int
 }
 
 // selection holds the rows of a piece that count for one target column.
@@ -47,6 +49,18 @@ func (s selection) pick(values []float64, buffer *[]float64) []float64 {
 	return *buffer
 }
 
+// numbers returns, in buffer if it fits, the positions of the selected rows in a table where their file starts at first.
+func (s selection) numbers(buffer []int, first int) []int {
+	buffer = format.Resize(buffer, s.len())
+	for i := range buffer {
+		buffer[i] = first + s.before + i
+	}
+	for i, row := range s.kept {
+		buffer[i] = first + s.before + row
+	}
+	return buffer
+}
+
 func (d *dataset) newRowReader(p *plan) *rowReader {
 	r := &rowReader{plan: p, options: &d.options, decoders: d.newDecoders(p.fields())}
 	r.values = make([][]float64, len(r.decoders))
@@ -57,6 +71,7 @@ func (d *dataset) newRowReader(p *plan) *rowReader {
 // read visits the rows of a file that count. Their values are in r meanwhile.
 func (r *rowReader) read(ctx context.Context, m *member, visit func(selection) error) error {
 	return m.read(ctx, columnsOf(r.plan.fields()), func(p *piece) (err error) {
+		r.seen += p.rows
 		r.flawed = r.flawed[:0]
 		for i, d := range r.decoders {
 			if r.values[i], err = d.decode(p, i); err != nil {

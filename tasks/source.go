@@ -5,67 +5,20 @@
 // rows in the same order, so later steps never need the data in memory.
 package tasks
 
-import "context"
+import "github.com/mscra/mscra/tasks/data"
 
-// Source is a table of rows that each belong to one task.
-type Source interface {
-	// Schema describes the rows. The caller must not change it.
-	Schema() *Schema
-	// Scan calls visit with every row, in batches, and stops at the first
-	// error. Several scans may run at once.
-	Scan(ctx context.Context, visit func(*Batch) error) error
-}
+// The types of package data, under the names that readers of this package use.
+type (
+	// Source is a table of rows that each belong to one task.
+	Source = data.Source
+	// Schema describes the rows of a Source.
+	Schema = data.Schema
+	// Column is a numeric column or, if it has levels, a categorical one.
+	Column = data.Column
+	// Batch holds consecutive rows, column by column.
+	Batch = data.Batch
+)
 
-// Schema describes the rows of a Source.
-type Schema struct {
-	// Task, Target and Weight name the columns with those roles. Task is empty
-	// when there is one task, Weight when all rows count alike.
-	Task   string `json:"task,omitempty"`
-	Target string `json:"target"`
-	Weight string `json:"weight,omitempty"`
-	// Tasks holds the task ids in natural order ("2" before "10"), whatever
-	// their order in the data. Rows counts the rows of each.
-	Tasks []string `json:"tasks"`
-	Rows  []int    `json:"rows"`
-	// Features are the predictors.
-	Features []Column `json:"features"`
-	// Keys are the columns that splits read.
-	Keys []Column `json:"keys,omitempty"`
-	// Notes tell what reading left out or assumed, such as rows without a target.
-	Notes []string `json:"notes,omitempty"`
-}
-
-// Column is a numeric column or, if it has levels, a categorical one.
-type Column struct {
-	Name string `json:"name"`
-	// Levels holds the distinct values, in natural order.
-	Levels []string `json:"levels,omitempty"`
-}
-
-// TotalRows counts the rows of all tasks.
-func (s *Schema) TotalRows() int {
-	total := 0
-	for _, rows := range s.Rows {
-		total += rows
-	}
-	return total
-}
-
-// Batch holds consecutive rows, column by column. It is read-only, and valid
-// until the function that received it returns.
-type Batch struct {
-	// Task indexes Schema.Tasks.
-	Task []int32
-	// Rank is the row's position among the rows of its task, from 0.
-	Rank   []int
-	Target []float64
-	// Weight is nil when all rows count alike.
-	Weight []float64
-	// Features and Keys follow the schema. A categorical value is the index of
-	// its level. A missing feature is NaN, which only Options.KeepMissing allows.
-	Features [][]float64
-	Keys     [][]float64
-}
-
-// Len counts the batch's rows.
-func (b *Batch) Len() int { return len(b.Task) }
+// FromBatch returns a Source over rows that are already in memory. It copies
+// nothing, so the caller must leave both arguments unchanged.
+func FromBatch(schema *Schema, rows *Batch) Source { return data.FromBatch(schema, rows) }

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mscra/mscra/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 // What Schema calls things that the data has no name for.
@@ -122,6 +122,7 @@ func (t *Table) survey(ctx context.Context) error {
 		s.tasks.add(onlyTask)
 	}
 	for _, m := range d.members {
+		t.firstRows = append(t.firstRows, s.reader.seen)
 		if err := s.reader.read(ctx, m, s.add); err != nil {
 			return err
 		}
@@ -234,6 +235,7 @@ func (t *Table) describe(tasks *vocabulary) error {
 	schema := &Schema{Target: p.targets[0].name, Tasks: tasks.labels, Rows: tasks.uses}
 	if len(d.options.Targets) > 0 {
 		schema.Task, schema.Target = targetsTaskName, targetsTargetName
+		schema.SharedRows = true
 	}
 	for _, f := range p.fields() {
 		if f.form == asLabels {

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mscra/mscra/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format"
 )
 
 // cacheBytes is the size up to which decoded rows stay in memory.
@@ -19,6 +19,8 @@ type Table struct {
 	schema *Schema
 	// counts holds, for each file, the rows of its tasks.
 	counts [][]taskCount
+	// firstRows counts, for each file, the rows of those before it.
+	firstRows []int
 	// taskOfTarget gives the task of each target column if no column does.
 	taskOfTarget []int
 
@@ -64,7 +66,7 @@ func (t *Table) Files() []string {
 
 // Scan calls visit with every row, file by file.
 func (t *Table) Scan(ctx context.Context, visit func(*Batch) error) error {
-	const bookkeeping = 4 // Task, rank, target and weight.
+	const bookkeeping = 5 // Task, rank, row, target and weight.
 	if 8*t.schema.TotalRows()*(bookkeeping+len(t.schema.Features)+len(t.schema.Keys)) > cacheBytes {
 		return t.scanFiles(ctx, 0, 1, visit)
 	}
@@ -84,7 +86,11 @@ func (t *Table) cached(ctx context.Context) (Source, error) {
 	}
 	if t.cache == nil {
 		all := allocateBatch(t.schema)
-		if err := t.scanFiles(ctx, 0, 1, all.extend); err != nil {
+		err := t.scanFiles(ctx, 0, 1, func(rows *Batch) error {
+			extend(all, rows)
+			return nil
+		})
+		if err != nil {
 			return nil, err
 		}
 		t.cache = FromBatch(t.schema, all)
@@ -125,6 +131,7 @@ func (t *Table) scanFiles(ctx context.Context, shard, shards int, visit func(*Ba
 		if i%shards != shard {
 			continue
 		}
+		b.firstRow = t.firstRows[i]
 		err := reader.read(ctx, m, func(rows selection) error {
 			if !b.fill(rows, ends) {
 				return m.errChanged()
@@ -146,9 +153,11 @@ type batcher struct {
 	table  *Table
 	reader *rowReader
 	// ranks holds the next rank of each task.
-	ranks   []int
-	buffers [][]float64
-	batch   Batch
+	ranks []int
+	// firstRow is the number of the current file's first row.
+	firstRow int
+	buffers  [][]float64
+	batch    Batch
 }
 
 // fill reports false for rows that Open did not see: an unknown label, or a rank
@@ -156,6 +165,7 @@ type batcher struct {
 func (b *batcher) fill(rows selection, ends []int) bool {
 	out := &b.batch
 	out.Task, out.Rank = format.Resize(out.Task, rows.len()), format.Resize(out.Rank, rows.len())
+	out.Row = rows.numbers(out.Row, b.firstRow)
 	out.Features, out.Keys = out.Features[:0], out.Keys[:0]
 	for i, d := range b.reader.decoders {
 		if d.role == targetRole && d.field != b.table.plan.targets[rows.target] {

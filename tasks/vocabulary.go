@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/mscra/mscra/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
 )
 
 const (

@@ -1,9 +1,0 @@
-package parquetfile
-
-import (
-	"testing"
-
-	"github.com/mscra/mscra/internal/format/proptest"
-)
-
-func TestMain(m *testing.M) { proptest.Main(m) }

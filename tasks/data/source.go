@@ -1,0 +1,73 @@
+// Package data holds the types in which rows travel from a reader to a model.
+// It needs the standard library only, so a program that only predicts stays small.
+package data
+
+import "context"
+
+// Source is a table of rows that each belong to one task.
+type Source interface {
+	// Schema describes the rows. The caller must not change it.
+	Schema() *Schema
+	// Scan calls visit with every row, in batches, and stops at the first
+	// error. Several scans may run at once.
+	Scan(ctx context.Context, visit func(*Batch) error) error
+}
+
+// Schema describes the rows of a Source.
+type Schema struct {
+	// Task, Target and Weight name the columns with those roles. Task is empty
+	// when there is one task, Weight when all rows count alike.
+	Task   string `json:"task,omitempty"`
+	Target string `json:"target"`
+	Weight string `json:"weight,omitempty"`
+	// Tasks holds the task ids in natural order ("2" before "10"), whatever
+	// their order in the data. Rows counts the rows of each.
+	Tasks []string `json:"tasks"`
+	Rows  []int    `json:"rows"`
+	// Features are the predictors.
+	Features []Column `json:"features"`
+	// Keys are the columns that splits read.
+	Keys []Column `json:"keys,omitempty"`
+	// SharedRows tells that each row of the input serves several tasks, as with one target column per task.
+	SharedRows bool `json:"shared_rows,omitempty"`
+	// Notes tell what reading left out or assumed, such as rows without a target.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// Column is a numeric column or, if it has levels, a categorical one.
+type Column struct {
+	Name string `json:"name"`
+	// Levels holds the distinct values, in natural order.
+	Levels []string `json:"levels,omitempty"`
+}
+
+// TotalRows counts the rows of all tasks.
+func (s *Schema) TotalRows() int {
+	total := 0
+	for _, rows := range s.Rows {
+		total += rows
+	}
+	return total
+}
+
+// Batch holds consecutive rows, column by column. It is read-only, and valid
+// until the function that received it returns.
+type Batch struct {
+	// Task indexes Schema.Tasks.
+	Task []int32
+	// Rank is the row's position among the rows of its task, from 0.
+	Rank []int
+	// Row is the row's position in the input, from 0, counting rows that were left
+	// out too. It is nil if that is the position in the scan.
+	Row    []int
+	Target []float64
+	// Weight is nil when all rows count alike.
+	Weight []float64
+	// Features and Keys follow the schema. A categorical value is the index of
+	// its level. A missing feature is NaN, which only tasks.Options.KeepMissing allows.
+	Features [][]float64
+	Keys     [][]float64
+}
+
+// Len counts the batch's rows.
+func (b *Batch) Len() int { return len(b.Task) }

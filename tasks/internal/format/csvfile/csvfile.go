@@ -1,0 +1,163 @@
+// Package csvfile reads delimited text, plain or gzipped, in the encoding and
+// dialect that it detects. All columns come out as text.
+package csvfile
+
+import (
+	"bufio"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/grid"
+)
+
+const (
+	sniffBytes = 256 << 10
+	// A gzip file may grow to format.MaxBlockBytes, or this many times its size.
+	maxExpansion = 200
+)
+
+// Options settle what detection cannot. Zero values are detected.
+type Options struct {
+	Delimiter byte
+	Encoding  string
+	Grid      grid.Options
+}
+
+// textFile is a file whose way of storing text is known.
+type textFile struct {
+	path    string
+	gzipped bool
+	charset charset
+}
+
+// Open works out the dialect of the file at path.
+func Open(ctx context.Context, path string, options Options) (*format.File, error) {
+	text := &textFile{path: path}
+	notes, err := text.detectStorage(ctx, options.Encoding)
+	if err != nil {
+		return nil, err
+	}
+	head, err := text.head(sniffBytes)
+	if err != nil {
+		return nil, err
+	}
+	delimiter, fromLine := options.Delimiter, options.Grid.HeaderRow
+	if declared, ok := declaredDelimiter(string(head)); ok {
+		fromLine = max(fromLine, 2)
+		if delimiter == 0 {
+			delimiter = declared
+		}
+	}
+	if delimiter == 0 {
+		delimiter = sniffDelimiter(string(head), fromLine)
+	}
+	var layout *grid.Layout
+	err = text.read(func(source io.Reader) error {
+		sample, err := grid.Sample(newSplitter(source, delimiter).next, fromLine)
+		if err == nil {
+			layout, err = grid.Find(sample, options.Grid)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	dialect := describeDelimiter(delimiter) + ", " + text.charset.name
+	if text.gzipped {
+		dialect += ", gzip"
+	}
+	return &format.File{
+		Format: "csv", Dialect: dialect, Columns: layout.Columns, Notes: append(notes, layout.Notes...),
+		Untyped: true, Delimiter: delimiter,
+		Read: func(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
+			return text.read(func(source io.Reader) error {
+				return layout.Read(ctx, newSplitter(source, delimiter).next, columns, visit)
+			})
+		},
+	}, nil
+}
+
+// detectStorage settles compression and encoding, from the whole file.
+func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []string, err error) {
+	head, err := t.head(512)
+	if err == nil && len(head) > 1 && head[0] == 0x1f && head[1] == 0x8b {
+		t.gzipped = true
+		head, err = t.head(512)
+	}
+	if err != nil {
+		return nil, err
+	}
+	set, evident := evidentCharset(head)
+	if set.mark == "" && (encoding != "" || !evident) {
+		if set, err = namedCharset(encoding); err != nil {
+			return nil, err
+		}
+	}
+	t.charset = set
+	err = t.read(func(source io.Reader) error { return checkText(ctx, source, set.decoder != nil) })
+	invalid, undecoded := errors.AsType[notUTF8Error](err)
+	if !undecoded || evident || encoding != "" {
+		return nil, err
+	}
+	err = t.read(func(source io.Reader) error {
+		if !looksWestern(source) {
+			return invalid
+		}
+		return nil
+	})
+	t.charset = windows1252
+	return []string{fmt.Sprintf("line %d is not UTF-8, so the text was read as windows-1252 (data.encoding names another encoding)", invalid.line)}, err
+}
+
+func (t *textFile) head(size int) (head []byte, err error) {
+	err = t.read(func(source io.Reader) error {
+		head, err = io.ReadAll(io.LimitReader(source, int64(size)))
+		return err
+	})
+	return head, err
+}
+
+// read calls use with the file's text, decompressed and decoded.
+func (t *textFile) read(use func(io.Reader) error) error {
+	file, err := format.OpenInput(t.path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	var source io.Reader = file
+	if t.gzipped {
+		stream, err := gzip.NewReader(bufio.NewReader(file))
+		if err != nil {
+			return format.Damaged("gzip: %w", err)
+		}
+		source = &inflater{stream: stream, limit: max(format.MaxBlockBytes, maxExpansion*file.Size())}
+	}
+	if _, err := io.CopyN(io.Discard, source, int64(len(t.charset.mark))); err != nil {
+		return err
+	}
+	if t.charset.decoder != nil {
+		source = t.charset.decoder.NewDecoder().Reader(source)
+	}
+	return use(source)
+}
+
+// inflater bounds a gzip stream and explains its errors.
+type inflater struct {
+	stream      io.Reader
+	read, limit int64
+}
+
+func (f *inflater) Read(p []byte) (int, error) {
+	n, err := f.stream.Read(p)
+	if f.read += int64(n); f.read > f.limit {
+		return n, fmt.Errorf("the file expands beyond the limit of %d MiB; decompress it first", f.limit>>20)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = format.Damaged("gzip: %w", err)
+	}
+	return n, err
+}
