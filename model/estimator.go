@@ -88,6 +88,9 @@ func (e *Estimator) ShareWorkspace(other *Estimator) { e.solver.workspace = othe
 // SetTolerance changes Options.Tolerance for the fits that follow.
 func (e *Estimator) SetTolerance(tolerance float64) { e.options.Tolerance = tolerance }
 
+// SetMaxStages changes Options.MaxStages for the fits that follow. A count below 1 lets the method end by itself.
+func (e *Estimator) SetMaxStages(n int) { e.options.MaxStages = max(n, 0) }
+
 // LambdaAt returns the paper's λ = (β/n)‖Aᵀb‖∞ for the ratio β.
 func (e *Estimator) LambdaAt(ratio float64) float64 {
 	return ratio * maxAbs(e.solver.c) / e.solver.design.TotalWeight
