@@ -2,24 +2,26 @@ package model
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model/internal/convex"
 )
 
 // Estimator fits one design at any number of λ, each from where the last one
 // left off. The start affects only the time taken. It is not safe for concurrent use.
 type Estimator struct {
-	solver  solver
+	problem *convex.Problem
+	design  *features.Design
 	groups  features.Groups
 	options Options
-	// factors and initial are Options.Factors and InitialWeights for the design's own groups.
-	factors, initial []float64
-	repeats          []int
-	// first is the last solution of stage 1.
-	first *iterate
+	// factors and initialWeights are those of the options, for the problem's groups.
+	factors, initialWeights []float64
+	// duplicates lists the groups that repeat another.
+	duplicates []int
+	// warmStart is the last solution of stage 1.
+	warmStart *convex.Point
 }
 
 // NewEstimator prepares to fit design.
@@ -28,30 +30,25 @@ func NewEstimator(design *features.Design, groups features.Groups, options Optio
 	if err := options.validate(groups); err != nil {
 		return nil, err
 	}
-	l, err := newLayout(design, groups)
+	problem, err := convex.New(design, groups)
 	if err != nil {
 		return nil, err
 	}
-	e := &Estimator{groups: groups, options: options}
-	e.solver = solver{&quadratic{layout: l, design: design}, &workspace{}}
-	e.factors, e.initial = e.own(options.Factors, 1), e.own(options.InitialWeights, 0)
+	e := &Estimator{problem: problem, design: design, groups: groups, options: options}
+	e.factors = e.perProblemGroup(options.Factors, 1)
+	e.initialWeights = e.perProblemGroup(options.InitialWeights, 0)
 	return e, e.SetShrinkage(options.Shrinkage)
 }
 
-// groupID returns the index in Groups of the design's group g. They differ when groups are tasks and some have no rows.
-func (e *Estimator) groupID(g int) int {
-	if e.solver.byTask() {
-		return e.solver.design.TaskIDs[g]
+// perProblemGroup picks the problem's groups from values, which follows Groups. Without values each gets fallback.
+func (e *Estimator) perProblemGroup(values []float64, fallback float64) []float64 {
+	picked := slices.Repeat([]float64{fallback}, e.problem.Groups())
+	if values != nil {
+		for g := range picked {
+			picked[g] = values[e.problem.GroupID(g)]
+		}
 	}
-	return g
-}
-
-func (e *Estimator) own(values []float64, fallback float64) []float64 {
-	own := slices.Repeat([]float64{fallback}, e.solver.groups)
-	for g := 0; values != nil && g < len(own); g++ {
-		own[g] = values[e.groupID(g)]
-	}
-	return own
+	return picked
 }
 
 // SetShrinkage changes the quadratic penalties for the fits that follow.
@@ -59,31 +56,31 @@ func (e *Estimator) SetShrinkage(shrinkage Shrinkage) error {
 	if err := shrinkage.validate(); err != nil {
 		return err
 	}
-	if e.first != nil && shrinkage == e.options.Shrinkage {
+	if e.warmStart != nil && shrinkage == e.options.Shrinkage {
 		return nil
 	}
-	s := &e.solver
 	e.options.Shrinkage = shrinkage
-	s.quadratic = newQuadratic(s.design, s.layout, shrinkage)
-	for j := range s.columns {
-		if largest := maxAbs(s.column(s.c, j)); !(largest < 1e150) || largest > 1e100 && math.IsInf(s.diagonal(j, 0), 0) {
-			return &features.NotFiniteError{Column: j}
-		}
+	if err := e.problem.SetShrinkage(convex.Shrinkage(shrinkage)); err != nil {
+		return err
 	}
-	e.repeats = s.duplicates(e.groups.Names, func(g, h int) bool {
-		return e.factors[g] > 0 && e.factors[g] == e.factors[h] && e.initial[g] < 1 && e.initial[g] == e.initial[h]
-	})
-	if e.first == nil {
-		e.first = s.origin()
+	e.duplicates = e.problem.Duplicates(e.groups.Names, e.penalizedAlike)
+	if e.warmStart == nil {
+		e.warmStart = e.problem.Origin()
 	} else {
-		s.refresh(e.first)
+		e.problem.Refresh(e.warmStart)
 	}
 	return nil
 }
 
+// penalizedAlike reports whether stage 1 penalizes two groups, and equally.
+func (e *Estimator) penalizedAlike(g, h int) bool {
+	penalized := e.factors[g] > 0 && e.initialWeights[g] < 1
+	return penalized && e.factors[g] == e.factors[h] && e.initialWeights[g] == e.initialWeights[h]
+}
+
 // ShareWorkspace saves memory where estimators take turns: e works in other's from
 // now on. Freedom and Exhausted then hold only until either fits again.
-func (e *Estimator) ShareWorkspace(other *Estimator) { e.solver.workspace = other.solver.workspace }
+func (e *Estimator) ShareWorkspace(other *Estimator) { e.problem.ShareWorkspace(other.problem) }
 
 // SetTolerance changes Options.Tolerance for the fits that follow.
 func (e *Estimator) SetTolerance(tolerance float64) { e.options.Tolerance = tolerance }
@@ -93,33 +90,46 @@ func (e *Estimator) SetMaxStages(n int) { e.options.MaxStages = max(n, 0) }
 
 // LambdaAt returns the paper's λ = (β/n)‖Aᵀb‖∞ for the ratio β.
 func (e *Estimator) LambdaAt(ratio float64) float64 {
-	return ratio * maxAbs(e.solver.c) / e.solver.design.TotalWeight
+	return ratio * e.problem.LargestCorrelation() / e.design.TotalWeight
 }
 
 // LambdaMax returns the least λ at which stage 1 selects no penalized group.
 func (e *Estimator) LambdaMax(ctx context.Context) (float64, error) {
-	s, u := &e.solver, e.solver.c
-	omega := make([]float64, s.groups)
+	omega := make([]float64, e.problem.Groups())
 	for g := range omega {
-		if e.factors[g]*(1-e.initial[g]) > 0 {
+		if e.factors[g]*(1-e.initialWeights[g]) > 0 {
 			omega[g] = math.Inf(1)
 		}
 	}
+	point := e.problem.Origin()
 	if slices.Contains(omega, 0) {
-		it := s.origin()
-		if _, err := s.solve(ctx, it, omega, e.options); err != nil {
+		if _, err := e.problem.Solve(ctx, point, omega, e.options.settings()); err != nil {
 			return 0, err
 		}
-		u = it.u
 	}
 	largest := 0.0
-	for g, norm := range s.norms(u) {
-		if omega[g] > 0 && norm > largest*e.factors[g]*(1-e.initial[g]) && norm > s.noise(g) {
-			largest = norm / (e.factors[g] * (1 - e.initial[g]))
+	for g, norm := range e.problem.GradientNorms(point) {
+		entersEarlier := omega[g] > 0 && norm > largest*e.factors[g]*(1-e.initialWeights[g])
+		if entersEarlier && norm > e.problem.GradientNoise(g) {
+			largest = norm / (e.factors[g] * (1 - e.initialWeights[g]))
 		}
 	}
 	// The margin keeps rounding from letting the first group in.
-	return largest / s.design.TotalWeight * (1 + 1e-12), nil
+	return largest / e.design.TotalWeight * (1 + 1e-12), nil
+}
+
+// Certificate shows how near a convex solve came to the optimum.
+type Certificate struct {
+	// Objective is the value reached.
+	Objective float64
+	// Gap is the duality gap over Objective: the optimum lies at most that share below.
+	Gap       float64
+	Converged bool
+	// Method is "newton", "sweeps" or "alm", and Iterations counts its steps.
+	Method     string
+	Iterations int
+	// PrimalInfeasibility and DualInfeasibility are the ALM's other two residuals.
+	PrimalInfeasibility, DualInfeasibility float64
 }
 
 // Solve minimizes the convex problem with one weight ωᵢ per group. It returns
@@ -128,146 +138,36 @@ func (e *Estimator) Solve(ctx context.Context, omega []float64) ([]float64, Cert
 	if err := checkPerGroup("omega", append([]float64{}, omega...), e.groups, math.MaxFloat64); err != nil {
 		return nil, Certificate{}, err
 	}
-	certificate, err := e.solver.solve(ctx, e.first, e.own(omega, 0), e.options)
+	certificate, err := e.problem.Solve(ctx, e.warmStart, e.perProblemGroup(omega, 0), e.options.settings())
 	if err != nil {
-		e.first = e.solver.origin()
-		return nil, certificate, err
+		e.warmStart = e.problem.Origin()
+		return nil, Certificate(certificate), err
 	}
-	return slices.Clone(e.first.x), certificate, nil
-}
-
-// The paper's stopping thresholds. The first is relative to the largest group norm.
-const (
-	complementarityTolerance = 1e-6
-	lossTolerance            = 1e-2
-)
-
-// Fit runs GEP-MSCRA at the given λ.
-func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
-	if !(lambda >= 0 && lambda <= math.MaxFloat64) {
-		return nil, fmt.Errorf("lambda must be finite and not negative, not %v", lambda)
-	}
-	s, fit := &e.solver, &Fit{Lambda: lambda, Shrinkage: e.options.Shrinkage, Converged: true}
-	w, rho := slices.Clone(e.initial), 0.0
-	s.current.copyFrom(e.first)
-	for {
-		stage, norms, err := e.runStage(ctx, lambda, w)
-		if err != nil {
-			return nil, err
-		}
-		if len(fit.Stages) == 0 {
-			e.first.copyFrom(&s.current)
-		}
-		fit.Stages, fit.Converged = append(fit.Stages, stage), fit.Converged && stage.Converged
-		if e.options.OnStage != nil {
-			e.options.OnStage(stage)
-		}
-		// Groups that are always kept have no say in ρ.
-		var largest, complementarity float64
-		for g, norm := range norms {
-			if e.factors[g] > 0 {
-				largest, complementarity = max(largest, norm), complementarity+(1-w[g])*norm
-			}
-		}
-		if complementarity <= complementarityTolerance*largest || settled(fit.Stages, s.atZero.data/s.design.TotalWeight) ||
-			len(fit.Stages) == e.options.MaxStages {
-			break
-		}
-		if e.options.MaxStages == 0 && len(fit.Stages) == DefaultMaxStages {
-			fit.Converged = false
-			break
-		}
-		if rho = min(2*rho, 1e8/largest); len(fit.Stages) == 1 {
-			rho = 2 / largest
-		}
-		if e.options.Schedule == Rho {
-			lambda = rho * fit.Lambda
-		}
-		for g, norm := range norms {
-			w[g] = e.options.Phi.Weight(rho * norm)
-		}
-	}
-	e.describe(fit)
-	return fit, nil
+	return slices.Clone(e.warmStart.Coefficients()), Certificate(certificate), nil
 }
 
 // Path fits at count values of λ, evenly spaced in the logarithm from the one
 // that empties the model down to minRatio times it.
 func (e *Estimator) Path(ctx context.Context, count int, minRatio float64) ([]*Fit, error) {
 	largest, err := e.LambdaMax(ctx)
-	var fits []*Fit
-	for step := 0; err == nil && step < count; step++ {
-		var fit *Fit
-		fit, err = e.Fit(ctx, largest*math.Pow(minRatio, float64(step)/float64(max(count-1, 1))))
-		fits = append(fits, fit)
-	}
 	if err != nil {
 		return nil, err
+	}
+	var fits []*Fit
+	for step := range count {
+		fit, err := e.Fit(ctx, largest*math.Pow(minRatio, float64(step)/float64(max(count-1, 1))))
+		if err != nil {
+			return nil, err
+		}
+		fits = append(fits, fit)
 	}
 	return fits, nil
 }
 
-// runStage solves the convex problem for the weights w, and returns the group norms.
-func (e *Estimator) runStage(ctx context.Context, lambda float64, w []float64) (Stage, []float64, error) {
-	s, it, n := &e.solver, &e.solver.current, e.solver.design.TotalWeight
-	omega := make([]float64, s.groups)
-	for g := range omega {
-		omega[g] = n * lambda * e.factors[g] * (1 - w[g])
-	}
-	held := omega
-	if len(e.repeats) > 0 && lambda > 0 {
-		held = slices.Clone(omega)
-		for _, g := range e.repeats {
-			held[g] = math.Inf(1)
-		}
-		e.zeroGroups(func(g int, _ float64) bool { return math.IsInf(held[g], 1) })
-	}
-	certificate, err := s.solve(ctx, it, held, e.options)
-	if err == nil && len(e.repeats) > 0 && maxAbs(it.x) >= e.options.Bound {
-		// At the box a repeated column does add something.
-		certificate, err = s.solve(ctx, it, omega, e.options)
-	}
-	if err != nil {
-		return Stage{}, nil, err
-	}
-	// An unpenalized group that the data has no use for comes out as rounding noise, not as zero.
-	norms := e.zeroGroups(func(g int, norm float64) bool {
-		return omega[g] == 0 && norm*norm*s.curvature(g) <= 1e-24*s.atZero.total
-	})
-	stage := Stage{
-		Lambda: lambda, Loss: it.data / (2 * n), Objective: certificate.Objective / n, Gap: certificate.Gap,
-		Converged: certificate.Converged, Solver: certificate.Method, Iterations: certificate.Iterations,
-	}
-	for _, norm := range norms {
-		if norm > 0 {
-			stage.Groups++
-		}
-	}
-	return stage, norms, nil
-}
+// Freedom estimates the degrees of freedom of the last fit: the trace of the
+// hat matrix of its nonzero coefficients and intercepts, were the columns orthogonal.
+func (e *Estimator) Freedom() float64 { return e.problem.Freedom(e.problem.Scratch()) }
 
-// zeroGroups clears the nonzero groups of the current iterate that unwanted accepts, and returns the norms.
-func (e *Estimator) zeroGroups(unwanted func(g int, norm float64) bool) []float64 {
-	s, changed := &e.solver, false
-	norms := s.norms(s.current.x)
-	for g, norm := range norms {
-		if norm > 0 && unwanted(g, norm) {
-			s.each(g, func(j, t int) { s.current.x[j*s.tasks+t] = 0 })
-			norms[g], changed = 0, true
-		}
-	}
-	if changed {
-		s.refresh(&s.current)
-	}
-	return norms
-}
-
-// settled reports whether the last stage moved neither the loss nor the group count much.
-func settled(stages []Stage, emptyLoss float64) bool {
-	if len(stages) < 2 {
-		return false
-	}
-	last, before := stages[len(stages)-1], stages[len(stages)-2]
-	return math.Abs(last.Loss-before.Loss) <= lossTolerance*max(last.Loss, 1e-16*emptyLoss) &&
-		max(last.Groups-before.Groups, before.Groups-last.Groups) <= 1
-}
+// Exhausted reports whether the groups left out of the last fit correlate with
+// its residual no more than they would with noise, so that a smaller λ has nothing to find.
+func (e *Estimator) Exhausted() bool { return e.problem.Exhausted(e.problem.Scratch()) }

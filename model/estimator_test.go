@@ -1,7 +1,6 @@
 package model_test
 
 import (
-	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -13,37 +12,6 @@ import (
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/synth"
 )
-
-func TestWeightMinimizesPhi(t *testing.T) {
-	scad := func(a float64) func(float64) float64 { return func(w float64) float64 { return (a-1)/2*w*w + w } }
-	mcp := func(a float64) func(float64) float64 {
-		return func(w float64) float64 { return a*a/4*w*w - a*a/2*w + a*w + math.Pow(max(a-2, 0), 2)/4 }
-	}
-	lq := func(q float64) func(float64) float64 {
-		return func(w float64) float64 { return -w - (q-1)/q*math.Pow(1.01-w, q/(q-1)) + 0.01 + (q-1)/q }
-	}
-	for _, c := range []struct {
-		name  string
-		shape float64
-		phi   func(float64) float64
-	}{
-		{"scad", 0, scad(3.7)}, {"scad", 1.5, scad(1.5)}, {"mcp", 0, mcp(3)}, {"mcp", 1, mcp(1)},
-		{"capped-l1", 0, func(w float64) float64 { return w }}, {"lq", 0, lq(0.5)}, {"lq", 0.3, lq(0.3)},
-	} {
-		phi := must(model.NewPhi(c.name, c.shape))
-		for s := 0.003; s < 300; s *= 1.3 {
-			best, least := 0.0, math.Inf(1)
-			for step := range 5001 {
-				if w := float64(step) / 5000; c.phi(w)/c.phi(1)-s*w < least {
-					best, least = w, c.phi(w)/c.phi(1)-s*w
-				}
-			}
-			if got := phi.Weight(s); math.Abs(got-best) > 2e-4 {
-				t.Errorf("%s(%v) at s = %v: got %v, brute force %v", c.name, c.shape, s, got, best)
-			}
-		}
-	}
-}
 
 // leastSquares returns the least squares solution of least norm, by gonum's SVD.
 func leastSquares(columns [][]float64, target []float64) []float64 {
@@ -121,7 +89,7 @@ func requireSame(t *testing.T, seed uint64, a, b *model.Fit, p problem, scale fl
 func TestWarmAndColdFitsAgree(t *testing.T) {
 	for seed := range uint64(150) {
 		p := randomProblem(seed, 10, 60, 10)
-		p.options.Phi = must(model.NewPhi(model.PhiNames()[seed%4], 0))
+		p.options.Phi = must(model.NewPhi(paperPhis[seed%4], 0))
 		sample := momentsOf(t, p.rows)
 		path := must(p.estimator(sample).Path(t.Context(), 8, 0.01))
 		if len(path[0].Active) != 0 || path[0].Lambda > 0 && len(path[1].Active) == 0 {

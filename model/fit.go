@@ -1,87 +1,142 @@
 package model
 
 import (
-	"cmp"
+	"context"
+	"fmt"
 	"math"
 	"slices"
+
+	"github.com/mscra/mscra/model/internal/convex"
 )
 
-// describe completes fit from the current iterate.
-func (e *Estimator) describe(fit *Fit) {
-	s, x := &e.solver, e.solver.current.x
-	norms := s.norms(x)
-	fit.Active = []int{}
-	for g, norm := range norms {
+// The paper's stopping thresholds. The first is relative to the largest group norm.
+const (
+	complementarityTolerance = 1e-6
+	lossTolerance            = 1e-2
+)
+
+// Fit runs GEP-MSCRA at the given λ.
+func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
+	if !(lambda >= 0 && lambda <= math.MaxFloat64) {
+		return nil, fmt.Errorf("lambda must be finite and not negative, not %v", lambda)
+	}
+	fit := &Fit{Lambda: lambda, Shrinkage: e.options.Shrinkage, Converged: true}
+	point := e.problem.Scratch()
+	point.CopyFrom(e.warmStart)
+	weights := slices.Clone(e.initialWeights)
+	var rho float64
+	for count := 1; ; count++ {
+		stage, norms, err := e.runStage(ctx, point, lambda, weights)
+		if err != nil {
+			return nil, err
+		}
+		if count == 1 {
+			e.warmStart.CopyFrom(point)
+		}
+		fit.Stages = append(fit.Stages, stage)
+		fit.Converged = fit.Converged && stage.Converged
+		if e.options.OnStage != nil {
+			e.options.OnStage(stage)
+		}
+
+		largest, complementarity := e.complementarity(norms, weights)
+		complementary := complementarity <= complementarityTolerance*largest
+		if complementary || e.settled(fit.Stages) || count == e.options.MaxStages {
+			break
+		}
+		if e.options.MaxStages == 0 && count == DefaultMaxStages {
+			fit.Converged = false
+			break
+		}
+
+		if count == 1 {
+			rho = 2 / largest
+		} else {
+			rho = min(2*rho, 1e8/largest)
+		}
+		if e.options.Schedule == Rho {
+			lambda = rho * fit.Lambda
+		}
+		if err := e.reweigh(weights, norms, rho); err != nil {
+			return nil, err
+		}
+	}
+	solution, active := e.problem.Solution(point)
+	fit.Active = active
+	fit.Coefficients = Unscale(e.design, solution.Slopes, solution.Intercepts, solution.Columns)
+	return fit, nil
+}
+
+// runStage moves point to the solution of the convex problem for the weights w, and returns the group norms.
+func (e *Estimator) runStage(ctx context.Context, point *convex.Point, lambda float64, weights []float64) (Stage, []float64, error) {
+	n := e.design.TotalWeight
+	omega := make([]float64, len(weights))
+	for g := range omega {
+		omega[g] = n * lambda * e.factors[g] * (1 - weights[g])
+	}
+	withoutDuplicates := omega
+	if len(e.duplicates) > 0 && lambda > 0 {
+		withoutDuplicates = slices.Clone(omega)
+		for _, g := range e.duplicates {
+			withoutDuplicates[g] = math.Inf(1)
+		}
+		e.problem.ClearGroups(point, func(g int, _ float64) bool { return math.IsInf(withoutDuplicates[g], 1) })
+	}
+	certificate, err := e.problem.Solve(ctx, point, withoutDuplicates, e.options.settings())
+	if err == nil && len(e.duplicates) > 0 && point.Reaches(e.options.Bound) {
+		// At the box a repeated column does add something.
+		certificate, err = e.problem.Solve(ctx, point, omega, e.options.settings())
+	}
+	if err != nil {
+		return Stage{}, nil, err
+	}
+	// An unpenalized group that the data has no use for comes out as rounding noise, not as zero.
+	norms := e.problem.ClearGroups(point, func(g int, norm float64) bool {
+		return omega[g] == 0 && e.problem.Negligible(g, norm)
+	})
+	stage := Stage{
+		Lambda: lambda, Loss: point.SquaredError() / (2 * n), Objective: certificate.Objective / n, Gap: certificate.Gap,
+		Converged: certificate.Converged, Solver: certificate.Method, Iterations: certificate.Iterations,
+	}
+	for _, norm := range norms {
 		if norm > 0 {
-			fit.Active = append(fit.Active, e.groupID(g))
+			stage.Groups++
 		}
 	}
-	columns := s.columnsOf(func(g int) bool { return norms[g] > 0 })
-	fit.Coefficients = Unscale(s.design, x, s.intercepts(x, columns), columns)
+	return stage, norms, nil
 }
 
-// Freedom estimates the degrees of freedom of the last fit: the trace of the
-// hat matrix of its nonzero coefficients and intercepts, were the columns orthogonal.
-func (e *Estimator) Freedom() float64 {
-	s := &e.solver
-	perTask, shared := make([]float64, s.tasks), 0.0
-	// add counts a coefficient per task with the given curvatures; pooling moves freedom from each to their mean.
-	add := func(pooling, ridge float64, curvature func(t int) float64) {
-		var sum, spread float64
-		for t := range perTask {
-			if h := curvature(t); h > 0 {
-				own := h / (h + pooling + ridge)
-				perTask[t] += own
-				sum, spread = sum+(h+ridge)/(h+pooling+ridge), spread+own*pooling/(h+pooling+ridge)
-			}
-		}
-		if sum > 0 {
-			shared += spread / sum
+// complementarity returns the largest ‖xᵢ‖ and Σ(1 − wᵢ)‖xᵢ‖. Groups that are always kept have no say in either.
+func (e *Estimator) complementarity(norms, weights []float64) (largest, sum float64) {
+	for g, norm := range norms {
+		if e.factors[g] > 0 {
+			largest = max(largest, norm)
+			sum += (1 - weights[g]) * norm
 		}
 	}
-	for j := range s.columns {
-		if x := s.column(s.current.x, j); maxAbs(x) > 0 {
-			add(s.pooling, s.ridge, func(t int) float64 {
-				if x[t] == 0 {
-					return 0
-				}
-				return s.diagonal(j, t)
-			})
-		}
-	}
-	if s.design.Intercept {
-		add(e.options.InterceptPooling, 0, func(t int) float64 { return s.design.Weight[t] })
-	}
-	for t, freedom := range perTask {
-		shared += min(freedom, float64(s.design.Rows[t]))
-	}
-	return shared
+	return largest, sum
 }
 
-// Exhausted reports whether the groups left out of the last fit correlate with
-// its residual no more than they would with noise, so that a smaller λ has nothing to find.
-func (e *Estimator) Exhausted() bool {
-	s, it := &e.solver, &e.solver.current
-	xNorms, uNorms := s.norms(it.x), s.norms(it.u)
-	var inactive []int
-	for g, norm := range xNorms {
-		if norm == 0 {
-			inactive = append(inactive, g)
-		}
+// settled reports whether the last stage moved neither the loss nor the group count much.
+func (e *Estimator) settled(stages []Stage) bool {
+	if len(stages) < 2 {
+		return false
 	}
-	slices.SortFunc(inactive, func(g, h int) int { return cmp.Compare(uNorms[h], uNorms[g]) })
-	variance, tail := it.data/s.design.TotalWeight, math.Log(float64(s.groups))+2
-	for _, g := range inactive[:min(len(inactive), 10)] {
-		var statistic, entries float64
-		s.each(g, func(j, t int) {
-			if h := s.diagonal(j, t); h > 0 {
-				statistic, entries = statistic+square(it.u[j*s.tasks+t])/h, entries+1
-			}
-		})
-		// Laurent and Massart's bound on the tail of a χ² variable.
-		if uNorms[g] > s.noise(g) && statistic > variance*(entries+2*math.Sqrt(entries*tail)+2*tail) {
-			return false
+	last, before := stages[len(stages)-1], stages[len(stages)-2]
+	emptyLoss := e.problem.SquaredErrorAtZero() / e.design.TotalWeight
+	lossSettled := math.Abs(last.Loss-before.Loss) <= lossTolerance*max(last.Loss, 1e-16*emptyLoss)
+	countSettled := max(last.Groups-before.Groups, before.Groups-last.Groups) <= 1
+	return lossSettled && countSettled
+}
+
+// reweigh sets each wᵢ to the minimizer of φ(w) − ρ‖xᵢ‖w.
+func (e *Estimator) reweigh(weights, norms []float64, rho float64) error {
+	for g, norm := range norms {
+		weight := e.options.Phi.Weight(rho * norm)
+		if !(weight >= 0 && weight <= 1) {
+			return fmt.Errorf("phi %T gave the weight %v at %v; weights must lie in [0, 1]", e.options.Phi, weight, rho*norm)
 		}
+		weights[g] = weight
 	}
-	return true
+	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"math"
 
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model/internal/convex"
 )
 
 // Schedule tells how λ moves from stage to stage.
@@ -75,11 +76,17 @@ type Options struct {
 
 func (o Options) withDefaults() Options {
 	if o.Phi == nil {
-		o.Phi = SCAD{3.7}
+		o.Phi = SCAD{}
 	}
-	o.Schedule, o.Solver = cmp.Or(o.Schedule, Fixed), cmp.Or(o.Solver, Auto)
-	o.Bound, o.Tolerance = cmp.Or(o.Bound, math.Inf(1)), cmp.Or(o.Tolerance, DefaultTolerance)
+	o.Schedule = cmp.Or(o.Schedule, Fixed)
+	o.Solver = cmp.Or(o.Solver, Auto)
+	o.Bound = cmp.Or(o.Bound, math.Inf(1))
+	o.Tolerance = cmp.Or(o.Tolerance, DefaultTolerance)
 	return o
+}
+
+func (o Options) settings() convex.Settings {
+	return convex.Settings{Tolerance: o.Tolerance, Bound: o.Bound, AlwaysALM: o.Solver == ALM}
 }
 
 func (o Options) validate(groups features.Groups) error {
@@ -90,6 +97,9 @@ func (o Options) validate(groups features.Groups) error {
 		return fmt.Errorf("unknown solver %q", o.Solver)
 	case o.MaxStages < 0 || !(o.Bound > 0) || !(o.Tolerance > 0):
 		return fmt.Errorf("MaxStages (%d), Bound (%v) and Tolerance (%v) must not be negative", o.MaxStages, o.Bound, o.Tolerance)
+	}
+	if err := checkShape(o.Phi); err != nil {
+		return err
 	}
 	if err := checkPerGroup("Factors", o.Factors, groups, math.MaxFloat64); err != nil {
 		return err

@@ -2,103 +2,17 @@ package model
 
 import (
 	"context"
-	"math"
 
 	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/internal/kernel"
-	"github.com/mscra/mscra/internal/linalg"
+	"github.com/mscra/mscra/model/internal/convex"
 )
 
 // Ridge fits an independent ridge regression to each task, once for each
 // strength, and passes the results to visit in order. A strength of zero gives
 // the least squares fit of least norm.
 func Ridge(ctx context.Context, design *features.Design, strengths []float64, visit func(i int, c *Coefficients)) error {
-	rows, onRows := design.Within.(*features.RowBlocks)
-	rowSquares := 0.0
-	for _, n := range design.Rows {
-		rowSquares += square(float64(n))
-	}
-	if onRows && design.Columns > newtonColumns && rowSquares < float64(design.Tasks)*square(float64(design.Columns)) {
-		return dualRidge(ctx, design, rows, strengths, visit)
-	}
-	all := features.Groups{Names: []string{"all"}, Columns: [][]int{design.AllColumns()}}
-	l, err := newLayout(design, all)
-	if err != nil {
-		return err
-	}
-	s := solver{newQuadratic(design, l, Shrinkage{}), &workspace{}}
-	if err := s.system.restrict(s.quadratic, s.all); err != nil {
-		return err
-	}
-	for i, strength := range strengths {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		it := s.origin()
-		if strength > 0 {
-			s.system.factorFree([]float64{strength}, nil, dependencies{})
-			s.system.solveAdd(it.x, s.c)
-		} else if err := s.solveFree(it, []float64{0}); err != nil {
-			return err
-		}
-		c := Unscale(design, it.x, s.intercepts(it.x, s.all), s.all)
-		visit(i, &c)
-	}
-	return nil
-}
-
-// dualRidge solves x = Aᵀ(AAᵀ + rI)⁻¹b, which is smaller when columns outnumber rows.
-func dualRidge(ctx context.Context, design *features.Design, rows *features.RowBlocks, strengths []float64, visit func(int, *Coefficients)) error {
-	solutions := make([][]float64, len(strengths))
-	for i := range solutions {
-		solutions[i] = make([]float64, design.Tasks*design.Columns)
-	}
-	var block features.Block
-	var gram linalg.Gram
-	var factor linalg.Cholesky
-	for t, n := range design.Rows {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if err := features.CheckSize(2*square(float64(n)), "a ridge regression on all rows"); err != nil {
-			return err
-		}
-		rows.Block(t, &block)
-		// Without an intercept the means make one more row.
-		column := func(dst []float64, j int, mean float64) []float64 {
-			block.Copy(dst, 1, j, 0, n)
-			if dst[n] = 0; !design.Intercept {
-				dst[n] = math.Sqrt(design.Weight[t]) * mean
-			}
-			return dst[:n+1]
-		}
-		product := gram.Compute(design.Columns, n+1, func(chunk []float64, stride, from, count int) {
-			for j := from; j < from+count; j++ {
-				column(chunk[(j-from)*stride:], j, design.Mean[j*design.Tasks+t])
-			}
-		})
-		duals := make([][]float64, len(strengths))
-		for i, strength := range strengths {
-			factor.CopyFrom(product)
-			for r := range n + 1 {
-				factor.Row(r)[r] += max(strength, 1e-9*product.Upper(r, r))
-			}
-			factor.Factor(nil)
-			duals[i] = column(make([]float64, n+1), design.Columns, design.TargetMean[t])
-			factor.Solve(duals[i])
-		}
-		values := make([]float64, n+1)
-		for j := range design.Columns {
-			column(values, j, design.Mean[j*design.Tasks+t])
-			for i, dual := range duals {
-				solutions[i][j*design.Tasks+t] = kernel.Dot(values, dual)
-			}
-		}
-	}
-	q := newQuadratic(design, layout{tasks: design.Tasks, columns: design.Columns}, Shrinkage{})
-	for i, x := range solutions {
-		c := Unscale(design, x, q.intercepts(x, q.all), q.all)
-		visit(i, &c)
-	}
-	return nil
+	return convex.Ridge(ctx, design, strengths, func(i int, solution convex.Solution) {
+		coefficients := Unscale(design, solution.Slopes, solution.Intercepts, solution.Columns)
+		visit(i, &coefficients)
+	})
 }

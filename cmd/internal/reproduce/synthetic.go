@@ -70,10 +70,11 @@ func (s Size) problems(design string, divisor float64, relevant int, noise float
 // phis is Figure 1: the four φ against the sample size.
 func phis(s Size) experiment {
 	e := experiment{serves: []int{1}, figures: []figure{{name: "figure1", x: rowsAxis, metrics: []metric{relativeError, seconds}}}}
-	var methods []method
-	for _, name := range model.PhiNames() {
-		phi, _ := model.NewPhi(name, 0)
-		methods = append(methods, gep(name, gepRatio, model.Options{Phi: phi}))
+	methods := []method{
+		gep("scad", gepRatio, model.Options{Phi: model.SCAD{}}),
+		gep("mcp", gepRatio, model.Options{Phi: model.MCP{}}),
+		gep("capped-l1", gepRatio, model.Options{Phi: model.CappedL1{}}),
+		gep("lq", gepRatio, model.Options{Phi: model.Lq{}}),
 	}
 	for _, divisor := range s.thin(5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17) {
 		e.jobs = append(e.jobs, s.problems("I", divisor, s.Relevant*2/3, 0.1, func(ctx context.Context, in instance, rows float64) ([]measurement, error) {

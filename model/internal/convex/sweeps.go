@@ -1,4 +1,4 @@
-package model
+package convex
 
 import (
 	"context"
@@ -30,35 +30,35 @@ type sweeper struct {
 
 const andersonDepth = 5
 
-// sweep improves it.x on the given columns until a sweep moves the optimality
+// sweep improves point.x on the given columns until a sweep moves the optimality
 // conditions by less than tolerance. It stalls once it has spent what Newton's method would.
-func (s *solver) sweep(ctx context.Context, rows *features.RowBlocks, it *iterate, omega []float64, columns []int, tolerance float64) (sweeps int, stalled bool, err error) {
-	s.arena.Reset()
-	w := &sweeper{q: s.quadratic, rows: rows, indices: columns}
+func (p *Problem) sweep(ctx context.Context, rows *features.RowBlocks, point *Point, omega []float64, columns []int, tolerance float64) (sweeps int, stalled bool, err error) {
+	p.arena.Reset()
+	w := &sweeper{q: p.quadratic, rows: rows, indices: columns}
 	var groups []int
-	w.layout, groups = s.restrict(columns)
-	vector := func() []float64 { return s.arena.Floats(w.size()) }
-	w.omega, w.x, w.gradient, w.next = pick(omega, groups), s.gather(vector(), it.x, columns), vector(), vector()
-	w.residual, w.change = s.arena.Floats(rows.Len()), s.arena.Floats(rows.Len())
-	w.errors, w.meanChange = s.arena.Floats(s.tasks), s.arena.Floats(s.tasks)
+	w.layout, groups = p.restrict(columns)
+	vector := func() []float64 { return p.arena.Floats(w.size()) }
+	w.omega, w.x, w.gradient, w.next = pick(omega, groups), p.gather(vector(), point.x, columns), vector(), vector()
+	w.residual, w.change = p.arena.Floats(rows.Len()), p.arena.Floats(rows.Len())
+	w.errors, w.meanChange = p.arena.Floats(p.tasks), p.arena.Floats(p.tasks)
 	for g := range groups {
-		w.blocks = append(w.blocks, newBlock(s.quadratic, s.members[groups[g]], &s.arena))
+		w.blocks = append(w.blocks, newBlock(p.quadratic, p.members[groups[g]], &p.arena))
 	}
 	history := make([][]float64, andersonDepth+1)
 	for i := range history {
 		history[i] = vector()
 	}
-	budget := 200 + int(min(1e4, float64(s.tasks*len(columns)*len(columns))/float64(2*rows.Len())))
-	w.reset(it.x)
+	budget := 200 + int(min(1e4, float64(p.tasks*len(columns)*len(columns))/float64(2*rows.Len())))
+	w.reset(point.x)
 	for ; ctx.Err() == nil; sweeps++ {
 		if stalled = sweeps == budget; stalled || w.pass(sweeps%len(history) == 0) <= tolerance {
 			break
 		}
 		if copy(history[sweeps%len(history)], w.x); sweeps%len(history) == andersonDepth {
-			w.extrapolate(history, it.x)
+			w.extrapolate(history, point.x)
 		}
 	}
-	s.scatter(it.x, w.x, columns)
+	p.scatter(point.x, w.x, columns)
 	return sweeps + 1, stalled, ctx.Err()
 }
 

@@ -1,4 +1,4 @@
-package model
+package convex
 
 import (
 	"context"
@@ -34,18 +34,18 @@ type newton struct {
 	value, slack   float64
 }
 
-func (s *solver) newton(ctx context.Context, it *iterate, omega []float64, columns []int, tolerance float64) (steps int, err error) {
-	sys := &s.system
-	if err := sys.restrict(s.quadratic, columns); err != nil {
+func (p *Problem) newton(ctx context.Context, point *Point, omega []float64, columns []int, tolerance float64) (steps int, err error) {
+	sys := &p.system
+	if err := sys.restrict(p.quadratic, columns); err != nil {
 		return 0, err
 	}
-	s.arena.Reset()
+	p.arena.Reset()
 	n := &newton{
 		system: sys, omega: pick(omega, sys.groupIDs), frozen: sys.frozen(),
-		x: s.arena.Floats(sys.size()), u: s.arena.Floats(sys.size()), residual: s.arena.Floats(sys.size()),
+		x: p.arena.Floats(sys.size()), u: p.arena.Floats(sys.size()), residual: p.arena.Floats(sys.size()),
 	}
 	sys.findDependencies(n.omega)
-	n.evaluate(n.start(s.gather(n.x, it.x, columns), s.gather(n.u, it.u, columns)))
+	n.evaluate(n.start(p.gather(n.x, point.x, columns), p.gather(n.u, point.u, columns)))
 	damping, previous := minDamping, math.Inf(1)
 	for ; steps < maxNewtonSteps && ctx.Err() == nil; steps++ {
 		violation := n.violation()
@@ -60,7 +60,7 @@ func (s *solver) newton(ctx context.Context, it *iterate, omega []float64, colum
 		}
 	}
 	sys.leastNorm(n.x)
-	s.scatter(it.x, n.x, columns)
+	p.scatter(point.x, n.x, columns)
 	return steps + 1, ctx.Err()
 }
 

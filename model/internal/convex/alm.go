@@ -1,4 +1,4 @@
-package model
+package convex
 
 import (
 	"context"
@@ -16,13 +16,13 @@ import (
 // with H = AᵀA are needed: moments serve as well as rows. Signs are flipped so
 // that the multiplier x converges to the solution rather than to its negative.
 type alm struct {
-	*solver
+	*Problem
 	// omega is infinite outside the working set, whose columns are listed in working.
 	omega                   []float64
 	working                 []int
 	bound, sigma, unitSigma float64
 	// dual holds y and −Aᵀξ.
-	dual   *iterate
+	dual   *Point
 	x, eta []float64
 	// next is the multiplier that the current dual point gives.
 	next []float64
@@ -43,18 +43,18 @@ const (
 	almResidual = 1e-5
 )
 
-func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bound, tolerance float64) (Certificate, error) {
+func (p *Problem) solveALM(ctx context.Context, point *Point, omega []float64, bound, tolerance float64) (Certificate, error) {
 	a := &alm{
-		solver: s, omega: slices.Repeat([]float64{math.Inf(1)}, s.groups), bound: bound, dual: &iterate{},
-		x: slices.Clone(it.x), eta: make([]float64, s.size()), next: make([]float64, s.size()),
+		Problem: p, omega: slices.Repeat([]float64{math.Inf(1)}, p.groups), bound: bound, dual: &Point{},
+		x: slices.Clone(point.x), eta: make([]float64, p.size()), next: make([]float64, p.size()),
 	}
-	a.dual.copyFrom(it)
+	a.dual.CopyFrom(point)
 	curvature, scale := a.scales()
 	a.sigma, a.unitSigma = 1/curvature, 1/curvature
 	var certificate Certificate
 	ceiling := 1e13 / curvature
 	for range maxALMRounds {
-		a.admit(it, omega)
+		a.admit(point, omega)
 		primal, err := a.minimizeLagrangian(ctx)
 		if err != nil {
 			return certificate, err
@@ -62,12 +62,12 @@ func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bou
 		if a.struggled && a.sigma > 1/curvature {
 			// Too large a σ makes the subproblem hard, and magnifies rounding in the multiplier.
 			a.sigma, ceiling, a.struggled = a.sigma/5, a.sigma/5, false
-			a.dual.copyFrom(it)
+			a.dual.CopyFrom(point)
 			continue
 		}
 		dual := distance(a.next, a.x) / a.sigma
 		copy(a.x, a.next)
-		if certificate, err = a.certifyMultiplier(it, omega); err != nil {
+		if certificate, err = a.certifyMultiplier(point, omega); err != nil {
 			return certificate, err
 		}
 		certificate.Method, certificate.Iterations = "alm", a.steps
@@ -81,9 +81,9 @@ func (s *solver) solveALM(ctx context.Context, it *iterate, omega []float64, bou
 	return certificate, nil
 }
 
-// admit adds to the working set the groups that it shows to need it most.
-func (a *alm) admit(it *iterate, omega []float64) {
-	chosen, _ := a.workingSet(it, omega)
+// admit adds to the working set the groups that point shows to need it most.
+func (a *alm) admit(point *Point, omega []float64) {
+	chosen, _ := a.workingSet(point, omega)
 	for g, w := range omega {
 		if chosen[g] || a.byTask() {
 			a.omega[g] = w
@@ -198,29 +198,29 @@ func (a *alm) boxedFactor(z []float64, g int, threshold, most float64) float64 {
 	}
 }
 
-// certifyMultiplier sets it to the best feasible point at hand and bounds its gap.
-func (a *alm) certifyMultiplier(it *iterate, omega []float64) (Certificate, error) {
+// certifyMultiplier sets point to the best feasible point at hand and bounds its gap.
+func (a *alm) certifyMultiplier(point *Point, omega []float64) (Certificate, error) {
 	// After a Newton step y equals the multiplier, without the rounding error that σ magnifies in it.
 	feasible := func() {
 		for i, v := range a.x {
-			if it.x[i] = a.clip(v); v != 0 && math.Abs(v) < a.bound && a.sigma > 1e4*a.unitSigma {
-				it.x[i] = a.clip(a.dual.x[i])
+			if point.x[i] = a.clip(v); v != 0 && math.Abs(v) < a.bound && a.sigma > 1e4*a.unitSigma {
+				point.x[i] = a.clip(a.dual.x[i])
 			}
 		}
 	}
 	feasible()
 	if slices.Contains(omega, 0) {
-		if err := a.solveFree(it, omega); err != nil {
+		if err := a.solveFree(point, omega); err != nil {
 			return Certificate{}, err
 		}
 	}
-	if maxAbs(it.x) < a.bound {
-		a.refresh(it)
-		return a.certify(it, omega), nil
+	if maxAbs(point.x) < a.bound {
+		a.Refresh(point)
+		return a.certify(point, omega), nil
 	}
 	feasible()
-	a.refresh(it)
-	return a.certifyBoxed(it, omega, a.bound), nil
+	a.Refresh(point)
+	return a.certifyBoxed(point, omega, a.bound), nil
 }
 
 func square(v float64) float64 { return v * v }

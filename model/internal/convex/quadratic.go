@@ -1,4 +1,4 @@
-package model
+package convex
 
 import (
 	"math"
@@ -14,8 +14,8 @@ import (
 // Pooled intercepts also share a mean, which couples the tasks.
 type quadratic struct {
 	layout
-	design         *features.Design
-	pooling, ridge float64
+	design                           *features.Design
+	pooling, interceptPooling, ridge float64
 	// kappa is nil for free intercepts; kappaSum is zero unless they are pooled.
 	kappa    []float64
 	kappaSum float64
@@ -38,7 +38,8 @@ type misfit struct {
 
 func newQuadratic(design *features.Design, groups layout, shrinkage Shrinkage) *quadratic {
 	q := &quadratic{
-		layout: groups, design: design, ridge: shrinkage.Ridge, c: make([]float64, groups.size()),
+		layout: groups, design: design, interceptPooling: shrinkage.InterceptPooling, ridge: shrinkage.Ridge,
+		c:    make([]float64, groups.size()),
 		ones: slices.Repeat([]float64{1}, design.Tasks), errors: make([]float64, design.Tasks),
 		squares: slices.Repeat([]float64{-1}, groups.groups), all: design.AllColumns(),
 	}

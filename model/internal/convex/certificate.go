@@ -1,8 +1,7 @@
-package model
+package convex
 
 import (
 	"math"
-	"slices"
 
 	"github.com/mscra/mscra/internal/linalg"
 )
@@ -21,29 +20,13 @@ type Certificate struct {
 	PrimalInfeasibility, DualInfeasibility float64
 }
 
-// iterate is a coefficient vector x with u = c − Hx.
-type iterate struct {
-	x, u []float64
-	misfit
-}
-
-func (q *quadratic) origin() *iterate {
-	return &iterate{make([]float64, q.size()), slices.Clone(q.c), q.atZero}
-}
-
-func (it *iterate) copyFrom(other *iterate) {
-	*it = iterate{append(it.x[:0], other.x...), append(it.u[:0], other.u...), other.misfit}
-}
-
-func (q *quadratic) refresh(it *iterate) { it.misfit = q.correlate(it.u, it.x, 1, nil) }
-
 // certify bounds the gap without the box. The dual point is the residual,
 // scaled by α until ‖uᵢ‖ ≤ ωᵢ for every penalized group. No scaling can mend an
 // unpenalized group, so those must have been solved for exactly, which projects
 // their columns out of the residual; what is left of them counts towards the gap.
-func (q *quadratic) certify(it *iterate, omega []float64) Certificate {
-	xNorms, uNorms, products := q.norms(it.x), q.norms(it.u), q.products(it.x, it.u)
-	alpha, objective, gap := 1.0, it.total/2, 0.0
+func (q *quadratic) certify(point *Point, omega []float64) Certificate {
+	xNorms, uNorms, products := q.norms(point.x), q.norms(point.u), q.products(point.x, point.u)
+	alpha, objective, gap := 1.0, point.total/2, 0.0
 	for g, w := range omega {
 		switch {
 		case w == 0 && q.groupSquare(g) > 0:
@@ -58,20 +41,20 @@ func (q *quadratic) certify(it *iterate, omega []float64) Certificate {
 			gap += max(0, (w-q.noise(g))*xNorms[g]-alpha*products[g])
 		}
 	}
-	return q.certificate(objective, gap+(1-alpha)*(1-alpha)*it.total/2)
+	return q.certificate(objective, gap+(1-alpha)*(1-alpha)*point.total/2)
 }
 
 // certifyBoxed bounds the gap with the box. Its dual point is the residual
 // itself: what uᵢ has beyond a ζᵢ of norm at most ωᵢ costs R per unit.
-func (q *quadratic) certifyBoxed(it *iterate, omega []float64, bound float64) Certificate {
-	xNorms, uNorms := q.norms(it.x), q.norms(it.u)
-	objective, gap := it.total/2, 0.0
+func (q *quadratic) certifyBoxed(point *Point, omega []float64, bound float64) Certificate {
+	xNorms, uNorms := q.norms(point.x), q.norms(point.u)
+	objective, gap := point.total/2, 0.0
 	for g, w := range omega {
 		if xNorms[g] > 0 {
 			objective += w * xNorms[g]
 		}
 		q.each(g, func(j, t int) {
-			x, u := it.x[j*q.tasks+t], it.u[j*q.tasks+t]
+			x, u := point.x[j*q.tasks+t], point.u[j*q.tasks+t]
 			excess := 0.0
 			if xNorms[g] > 0 {
 				excess = u - w*x/xNorms[g]

@@ -1,4 +1,4 @@
-package model
+package convex
 
 import (
 	"cmp"
@@ -7,22 +7,7 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/internal/linalg"
 )
-
-// solver solves the weighted convex problems of one quadratic.
-type solver struct {
-	*quadratic
-	*workspace
-}
-
-// workspace holds nothing that must outlast a fit.
-type workspace struct {
-	system system
-	arena  linalg.Arena
-	// current is the solution of the last stage.
-	current iterate
-}
 
 const (
 	maxRounds = 100
@@ -32,35 +17,46 @@ const (
 	roughTolerance = 0.03
 )
 
-// solve moves it to the minimizer for the weights omega. An infinite weight holds its group at zero.
-func (s *solver) solve(ctx context.Context, it *iterate, omega []float64, options Options) (Certificate, error) {
-	if options.Solver == Auto {
-		certificate, err := s.solveUnboxed(ctx, it, omega, options.Tolerance)
-		if err != nil || maxAbs(it.x) <= options.Bound {
+// Settings tells how to solve.
+type Settings struct {
+	// Tolerance is the relative duality gap at which a solve stops.
+	Tolerance float64
+	// Bound is R; infinity means no box.
+	Bound float64
+	// AlwaysALM uses the paper's method even where the box does not bind.
+	AlwaysALM bool
+}
+
+// Solve moves point to the minimizer for the weights ω. An infinite weight holds its group
+// at zero, where it must start. After an error the point is of no further use.
+func (p *Problem) Solve(ctx context.Context, point *Point, omega []float64, settings Settings) (Certificate, error) {
+	if !settings.AlwaysALM {
+		certificate, err := p.solveUnboxed(ctx, point, omega, settings.Tolerance)
+		if err != nil || maxAbs(point.x) <= settings.Bound {
 			return certificate, err
 		}
 	}
-	return s.solveALM(ctx, it, omega, options.Bound, options.Tolerance)
+	return p.solveALM(ctx, point, omega, settings.Bound, settings.Tolerance)
 }
 
 // solveUnboxed solves on a working set of groups, and grows it until all the others are optimal at zero.
-func (s *solver) solveUnboxed(ctx context.Context, it *iterate, omega []float64, tolerance float64) (Certificate, error) {
+func (p *Problem) solveUnboxed(ctx context.Context, point *Point, omega []float64, tolerance float64) (Certificate, error) {
 	method, iterations, inner := "newton", 0, tolerance/4
 	// Until a solve has run, the unpenalized part may be neither exact nor of least norm.
 	exact := !slices.Contains(omega, 0)
-	rows, _ := s.design.Within.(*features.RowBlocks)
+	rows, _ := p.design.Within.(*features.RowBlocks)
 	for round := 0; ; round++ {
 		if err := ctx.Err(); err != nil {
 			return Certificate{}, err
 		}
-		certificate := s.certify(it, omega)
+		certificate := p.certify(point, omega)
 		certificate.Method, certificate.Iterations = method, iterations
 		certificate.Converged = exact && certificate.Gap <= tolerance
 		if certificate.Converged || round == maxRounds || math.IsNaN(certificate.Gap) {
 			return certificate, nil
 		}
-		chosen, entering := s.workingSet(it, omega)
-		columns, target := s.columnsOf(func(g int) bool { return chosen[g] }), inner
+		chosen, entering := p.workingSet(point, omega)
+		columns, target := p.columnsOf(func(g int) bool { return chosen[g] }), inner
 		if entering > roughTolerance && round < maxRounds/2 {
 			target = roughTolerance
 		} else if entering == 0 {
@@ -71,33 +67,33 @@ func (s *solver) solveUnboxed(ctx context.Context, it *iterate, omega []float64,
 		}
 		var steps int
 		var err error
-		if rows != nil && !s.byTask() && len(columns) > newtonColumns {
+		if rows != nil && !p.byTask() && len(columns) > newtonColumns {
 			var stalled bool
 			method = "sweeps"
-			steps, stalled, err = s.sweep(ctx, rows, it, omega, columns, target)
-			if exact = !slices.Contains(omega, 0); err == nil && !exact && (target < roughTolerance || s.onlyFree(it.x, omega)) {
-				exact, err = true, s.solveFree(it, omega)
+			steps, stalled, err = p.sweep(ctx, rows, point, omega, columns, target)
+			if exact = !slices.Contains(omega, 0); err == nil && !exact && (target < roughTolerance || p.onlyFree(point.x, omega)) {
+				exact, err = true, p.solveFree(point, omega)
 			}
-			if stalled && s.systemValues(len(columns)) <= features.MaxValues/16 {
+			if stalled && p.systemValues(len(columns)) <= features.MaxValues/16 {
 				rows = nil
 			}
 		} else {
 			method, exact = "newton", true
-			steps, err = s.newton(ctx, it, omega, columns, target)
+			steps, err = p.newton(ctx, point, omega, columns, target)
 		}
 		if err != nil {
 			return Certificate{}, err
 		}
 		iterations += steps
-		s.refresh(it)
+		p.Refresh(point)
 	}
 }
 
 // workingSet marks the groups that are nonzero or unpenalized, and the worst
 // violators among the rest, and returns the largest relative violation.
-func (s *solver) workingSet(it *iterate, omega []float64) (chosen []bool, violation float64) {
-	xNorms, uNorms := s.norms(it.x), s.norms(it.u)
-	chosen, count := make([]bool, s.groups), 0
+func (p *Problem) workingSet(point *Point, omega []float64) (chosen []bool, violation float64) {
+	xNorms, uNorms := p.norms(point.x), p.norms(point.u)
+	chosen, count := make([]bool, p.groups), 0
 	var candidates []int
 	for g, w := range omega {
 		if xNorms[g] > 0 || w == 0 {
@@ -114,8 +110,8 @@ func (s *solver) workingSet(it *iterate, omega []float64) (chosen []bool, violat
 }
 
 // onlyFree reports whether every penalized group of x is zero.
-func (s *solver) onlyFree(x, omega []float64) bool {
-	for g, norm := range s.norms(x) {
+func (p *Problem) onlyFree(x, omega []float64) bool {
+	for g, norm := range p.norms(x) {
 		if norm > 0 && omega[g] > 0 {
 			return false
 		}
@@ -123,15 +119,15 @@ func (s *solver) onlyFree(x, omega []float64) bool {
 	return true
 }
 
-// solveFree minimizes exactly over the unpenalized groups, and leaves it.u stale.
-func (s *solver) solveFree(it *iterate, omega []float64) error {
-	sys := &s.system
-	columns, support := s.columnsOf(func(g int) bool { return omega[g] == 0 }), s.support(it.x, omega)
+// solveFree minimizes exactly over the unpenalized groups, and leaves point.u stale.
+func (p *Problem) solveFree(point *Point, omega []float64) error {
+	sys := &p.system
+	columns, support := p.columnsOf(func(g int) bool { return omega[g] == 0 }), p.support(point.x, omega)
 	if 4*len(support) <= 5*len(columns) {
 		// The next stage will probably free the few others, and can then keep the Gram matrices.
 		columns = support
 	}
-	if err := sys.restrict(s.quadratic, columns); err != nil {
+	if err := sys.restrict(p.quadratic, columns); err != nil {
 		return err
 	}
 	weights := pick(omega, sys.groupIDs)
@@ -144,24 +140,24 @@ func (s *solver) solveFree(it *iterate, omega []float64) error {
 	sys.findDependencies(weights)
 	sys.factor(sys.freeShifts(weights))
 	x, u, step := make([]float64, sys.size()), make([]float64, sys.size()), make([]float64, sys.size())
-	s.gather(x, it.x, sys.indices)
+	p.gather(x, point.x, sys.indices)
 	// The second pass removes the rounding error of the first.
 	for range 2 {
-		s.correlate(it.u, it.x, 1, support)
+		p.correlate(point.u, point.x, 1, support)
 		clear(step)
-		sys.solveAdd(step, s.gather(u, it.u, sys.indices))
+		sys.solveAdd(step, p.gather(u, point.u, sys.indices))
 		sys.scale(step, step, free)
 		for i, v := range step {
 			x[i] += v
 		}
 		sys.leastNorm(x)
-		s.scatter(it.x, x, sys.indices)
+		p.scatter(point.x, x, sys.indices)
 	}
 	return nil
 }
 
 // support returns the columns of the groups that are nonzero in x or unpenalized.
-func (s *solver) support(x, omega []float64) []int {
-	norms := s.norms(x)
-	return s.columnsOf(func(g int) bool { return norms[g] > 0 || omega[g] == 0 })
+func (p *Problem) support(x, omega []float64) []int {
+	norms := p.norms(x)
+	return p.columnsOf(func(g int) bool { return norms[g] > 0 || omega[g] == 0 })
 }

@@ -1,4 +1,4 @@
-package model
+package convex
 
 import (
 	"cmp"
@@ -8,11 +8,12 @@ import (
 	"github.com/mscra/mscra/internal/linalg"
 )
 
-// duplicates returns the one-column groups that repeat, up to sign, a group of
+// Duplicates returns the one-column groups that repeat, up to sign, a group of
 // an earlier name and equal standing. Without pooling or ridge every division of
 // a coefficient between such columns is optimal, and rounding would pick one;
 // holding the repeats at zero picks the sparsest, whatever the order of the columns.
-func (q *quadratic) duplicates(names []string, alike func(g, h int) bool) (repeats []int) {
+func (p *Problem) Duplicates(names []string, alike func(g, h int) bool) (repeats []int) {
+	q := p.quadratic
 	if q.byTask() || q.pooling > 0 || q.ridge > 0 {
 		return nil
 	}
