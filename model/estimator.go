@@ -95,21 +95,21 @@ func (e *Estimator) LambdaAt(ratio float64) float64 {
 
 // LambdaMax returns the least λ at which stage 1 selects no penalized group.
 func (e *Estimator) LambdaMax(ctx context.Context) (float64, error) {
-	omega := make([]float64, e.problem.Groups())
-	for g := range omega {
+	penalties := make([]float64, e.problem.Groups())
+	for g := range penalties {
 		if e.factors[g]*(1-e.initialWeights[g]) > 0 {
-			omega[g] = math.Inf(1)
+			penalties[g] = math.Inf(1)
 		}
 	}
 	point := e.problem.Origin()
-	if slices.Contains(omega, 0) {
-		if _, err := e.problem.Solve(ctx, point, omega, e.options.settings()); err != nil {
+	if slices.Contains(penalties, 0) {
+		if _, err := e.problem.Solve(ctx, point, penalties, e.options.settings()); err != nil {
 			return 0, err
 		}
 	}
 	largest := 0.0
 	for g, norm := range e.problem.GradientNorms(point) {
-		entersEarlier := omega[g] > 0 && norm > largest*e.factors[g]*(1-e.initialWeights[g])
+		entersEarlier := penalties[g] > 0 && norm > largest*e.factors[g]*(1-e.initialWeights[g])
 		if entersEarlier && norm > e.problem.GradientNoise(g) {
 			largest = norm / (e.factors[g] * (1 - e.initialWeights[g]))
 		}

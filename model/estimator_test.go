@@ -37,7 +37,8 @@ func TestWideGaussianGivesTheOracle(t *testing.T) {
 		var trueColumns [][]float64
 		for j, v := range truth {
 			if v != 0 {
-				support, trueColumns = append(support, j), append(trueColumns, columns[j])
+				support = append(support, j)
+				trueColumns = append(trueColumns, columns[j])
 			}
 		}
 		want := leastSquares(trueColumns, target)
@@ -45,7 +46,9 @@ func TestWideGaussianGivesTheOracle(t *testing.T) {
 		for _, p.options.Solver = range solvers {
 			e := p.estimator(p.rows.Sample(nil))
 			fit := must(e.Fit(t.Context(), e.LambdaAt(0.1)))
-			if len(fit.Active) != 15 || !slices.Equal(fit.Columns, support) || !fit.Converged || floats.Distance(fit.Slopes, want, 2) > 1e-11*floats.Norm(want, 2) {
+			sameSupport := len(fit.Active) == 15 && slices.Equal(fit.Columns, support)
+			isOracle := sameSupport && floats.Distance(fit.Slopes, want, 2) <= 1e-11*floats.Norm(want, 2)
+			if !fit.Converged || !isOracle {
 				t.Errorf("%s, %s: groups %v; %+v", signal, p.options.Solver, fit.Active, fit.Stages)
 			}
 		}
@@ -55,7 +58,9 @@ func TestWideGaussianGivesTheOracle(t *testing.T) {
 func TestZeroWeightsGiveLeastSquaresOfLeastNorm(t *testing.T) {
 	for seed := range uint64(100) {
 		p := randomProblem(seed, 8, 20, 10)
-		p.intercept, p.rows.Weight, p.options = false, nil, model.Options{Solver: solvers[seed%2]}
+		p.intercept = false
+		p.rows.Weight = nil
+		p.options = model.Options{Solver: solvers[seed%2]}
 		sample := []features.Sample{p.rows.Sample(nil), momentsOf(t, p.rows)}[seed/2%2]
 		x, certificate, err := p.estimator(sample).Solve(t.Context(), make([]float64, len(p.groups.Names)))
 		if err != nil || !certificate.Converged {
@@ -67,9 +72,11 @@ func TestZeroWeightsGiveLeastSquaresOfLeastNorm(t *testing.T) {
 			var block [][]float64
 			var got []float64
 			for j, column := range p.rows.Columns {
-				block, got = append(block, column[from:to]), append(got, x[j*taskCount+task])
+				block = append(block, column[from:to])
+				got = append(got, x[j*taskCount+task])
 			}
-			if want := leastSquares(block, p.rows.Target[from:to]); floats.Distance(got, want, 2) > 1e-6*floats.Norm(want, 2)+1e-12 {
+			want := leastSquares(block, p.rows.Target[from:to])
+			if floats.Distance(got, want, 2) > 1e-6*floats.Norm(want, 2)+1e-12 {
 				t.Errorf("seed %d, task %d:\n got %v\nwant %v", seed, task, got, want)
 			}
 		}
@@ -81,7 +88,9 @@ func requireSame(t *testing.T, seed uint64, a, b *model.Fit, p problem, scale fl
 	t.Helper()
 	first, second := predictions(&a.Coefficients, p.rows), predictions(&b.Coefficients, p.rows)
 	floats.Scale(1/scale, second)
-	if !a.Converged || !b.Converged || !slices.Equal(a.Active, b.Active) || floats.Distance(first, second, 2) > 1e-6*floats.Norm(first, 2) {
+	converged := a.Converged && b.Converged
+	same := slices.Equal(a.Active, b.Active) && floats.Distance(first, second, 2) <= 1e-6*floats.Norm(first, 2)
+	if !converged || !same {
 		t.Errorf("seed %d: groups %v and %v, predictions %g apart\n%+v\n%+v", seed, a.Active, b.Active, floats.Distance(first, second, 2), a.Stages, b.Stages)
 	}
 }
@@ -92,7 +101,8 @@ func TestWarmAndColdFitsAgree(t *testing.T) {
 		p.options.Phi = must(model.NewPhi(paperPhis[seed%4], 0))
 		sample := momentsOf(t, p.rows)
 		path := must(p.estimator(sample).Path(t.Context(), 8, 0.01))
-		if len(path[0].Active) != 0 || path[0].Lambda > 0 && len(path[1].Active) == 0 {
+		staysEmpty := path[0].Lambda > 0 && len(path[1].Active) == 0
+		if len(path[0].Active) != 0 || staysEmpty {
 			t.Errorf("seed %d: the path starts with %v, then %v", seed, path[0].Active, path[1].Active)
 		}
 		for _, warm := range path {
@@ -103,7 +113,8 @@ func TestWarmAndColdFitsAgree(t *testing.T) {
 
 func TestTheTargetsUnitDoesNotMatter(t *testing.T) {
 	for seed := range uint64(120) {
-		p, scale := randomProblem(seed, 10, 60, 10), []float64{1e-9, 100, 1e12}[seed%3]
+		p := randomProblem(seed, 10, 60, 10)
+		scale := []float64{1e-9, 100, 1e12}[seed%3]
 		p.options.Solver = solvers[seed%2]
 		fit := func() *model.Fit {
 			e := p.estimator(p.rows.Sample(nil))
@@ -118,11 +129,13 @@ func TestTheTargetsUnitDoesNotMatter(t *testing.T) {
 func TestConstantTargetGivesInterceptsAlone(t *testing.T) {
 	for seed := range uint64(40) {
 		p := randomProblem(seed, 6, 20, 8)
-		p.intercept, p.options.Solver = true, solvers[seed%2]
+		p.intercept = true
+		p.options.Solver = solvers[seed%2]
 		p.rows.Target = slices.Repeat([]float64{0.1}, len(p.rows.Target))
 		e := p.estimator([]features.Sample{p.rows.Sample(nil), momentsOf(t, p.rows)}[seed/2%2])
 		fit := must(e.Fit(t.Context(), e.LambdaAt(0.1)))
-		if !fit.Converged || len(fit.Active) != 0 || !slices.Equal(predictions(&fit.Coefficients, p.rows), p.rows.Target) {
+		interceptsAlone := len(fit.Active) == 0 && slices.Equal(predictions(&fit.Coefficients, p.rows), p.rows.Target)
+		if !fit.Converged || !interceptsAlone {
 			t.Errorf("seed %d: %+v", seed, fit)
 		}
 	}
@@ -133,13 +146,15 @@ func TestDuplicateColumnsYieldToTheFirstName(t *testing.T) {
 	rows := &features.Rows{Start: []int{0, 30, 60}, Columns: make([][]float64, 2)}
 	for range 60 {
 		v := float64(rng.IntN(2))
-		rows.Columns[0], rows.Columns[1] = append(rows.Columns[0], v), append(rows.Columns[1], 1-v)
+		rows.Columns[0] = append(rows.Columns[0], v)
+		rows.Columns[1] = append(rows.Columns[1], 1-v)
 		rows.Target = append(rows.Target, 3*v+rng.NormFloat64())
 	}
 	for want, names := range [][]string{{"female", "male"}, {"male", "female"}} {
 		p := problem{rows: rows, intercept: true, groups: features.Groups{Names: names, Columns: [][]int{{0}, {1}}}}
 		e := p.estimator(rows.Sample(nil))
-		if fit := must(e.Fit(t.Context(), e.LambdaAt(0.1))); !slices.Equal(fit.Active, []int{want}) {
+		fit := must(e.Fit(t.Context(), e.LambdaAt(0.1)))
+		if !slices.Equal(fit.Active, []int{want}) {
 			t.Errorf("%v: chose %v", names, fit.Active)
 		}
 	}
@@ -149,7 +164,8 @@ func TestInitialWeightsAndFactorsScaleThePenalty(t *testing.T) {
 	p := randomProblem(5, 6, 60, 8)
 	count := len(p.groups.Names)
 	fit := func(options model.Options, lambda float64) *model.Fit {
-		p.options, p.options.MaxStages = options, 1
+		p.options = options
+		p.options.MaxStages = 1
 		return must(p.estimator(p.rows.Sample(nil)).Fit(t.Context(), lambda))
 	}
 	want := fit(model.Options{}, 0.05)
@@ -168,5 +184,22 @@ func TestRidgeMatchesTheEstimatorInBothForms(t *testing.T) {
 			t.Fatal(err)
 		}
 		requireSame(t, seed, want, got, p, 1)
+	}
+}
+
+func TestSetMaxStagesHoldsForTheFitsThatFollow(t *testing.T) {
+	p := randomProblem(3, 5, 30, 10)
+	sample := p.rows.Sample(nil)
+	e := p.estimator(sample)
+	lambda := e.LambdaAt(0.01)
+	for _, limit := range []int{1, 0, 2, 1} {
+		e.SetMaxStages(limit)
+		got := must(e.Fit(t.Context(), lambda))
+		p.options.MaxStages = limit
+		want := must(p.estimator(sample).Fit(t.Context(), lambda))
+		requireSame(t, 3, want, got, p, 1)
+		if len(got.Stages) != len(want.Stages) {
+			t.Errorf("limit %d: %d stages, want %d", limit, len(got.Stages), len(want.Stages))
+		}
 	}
 }

@@ -41,7 +41,8 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 
 		largest, complementarity := e.complementarity(norms, weights)
 		complementary := complementarity <= complementarityTolerance*largest
-		if complementary || e.settled(fit.Stages) || count == e.options.MaxStages {
+		converged := complementary || e.settled(fit.Stages)
+		if converged || count == e.options.MaxStages {
 			break
 		}
 		if e.options.MaxStages == 0 && count == DefaultMaxStages {
@@ -70,29 +71,30 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 // runStage moves point to the solution of the convex problem for the weights w, and returns the group norms.
 func (e *Estimator) runStage(ctx context.Context, point *convex.Point, lambda float64, weights []float64) (Stage, []float64, error) {
 	n := e.design.TotalWeight
-	omega := make([]float64, len(weights))
-	for g := range omega {
-		omega[g] = n * lambda * e.factors[g] * (1 - weights[g])
+	penalties := make([]float64, len(weights))
+	for g := range penalties {
+		penalties[g] = n * lambda * e.factors[g] * (1 - weights[g])
 	}
-	withoutDuplicates := omega
+	withoutDuplicates := penalties
 	if len(e.duplicates) > 0 && lambda > 0 {
-		withoutDuplicates = slices.Clone(omega)
+		withoutDuplicates = slices.Clone(penalties)
 		for _, g := range e.duplicates {
 			withoutDuplicates[g] = math.Inf(1)
 		}
 		e.problem.ClearGroups(point, func(g int, _ float64) bool { return math.IsInf(withoutDuplicates[g], 1) })
 	}
 	certificate, err := e.problem.Solve(ctx, point, withoutDuplicates, e.options.settings())
-	if err == nil && len(e.duplicates) > 0 && point.Reaches(e.options.Bound) {
+	duplicatesAtBox := len(e.duplicates) > 0 && point.Reaches(e.options.Bound)
+	if err == nil && duplicatesAtBox {
 		// At the box a repeated column does add something.
-		certificate, err = e.problem.Solve(ctx, point, omega, e.options.settings())
+		certificate, err = e.problem.Solve(ctx, point, penalties, e.options.settings())
 	}
 	if err != nil {
 		return Stage{}, nil, err
 	}
 	// An unpenalized group that the data has no use for comes out as rounding noise, not as zero.
 	norms := e.problem.ClearGroups(point, func(g int, norm float64) bool {
-		return omega[g] == 0 && e.problem.Negligible(g, norm)
+		return penalties[g] == 0 && e.problem.Negligible(g, norm)
 	})
 	stage := Stage{
 		Lambda: lambda, Loss: point.SquaredError() / (2 * n), Objective: certificate.Objective / n, Gap: certificate.Gap,

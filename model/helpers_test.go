@@ -41,7 +41,8 @@ func encodingOf(columns int) *features.Encoding {
 func momentsOf(t testing.TB, rows *features.Rows) features.Sample {
 	schema := &tasks.Schema{Features: encodingOf(len(rows.Columns)).Features}
 	for task, start := range rows.Start[1:] {
-		schema.Tasks, schema.Rows = append(schema.Tasks, fmt.Sprint(task)), append(schema.Rows, start-rows.Start[task])
+		schema.Tasks = append(schema.Tasks, fmt.Sprint(task))
+		schema.Rows = append(schema.Rows, start-rows.Start[task])
 	}
 	return must(features.Accumulate(t.Context(), tasks.FromBatch(schema, rows.Batch()), 1, func(*tasks.Batch, int) int { return 0 }))[0]
 }
@@ -59,19 +60,26 @@ func randomProblem(seed uint64, maxTasks, maxRows, maxColumns int) problem {
 	rng := rand.New(rand.NewPCG(seed, 7))
 	choose := func(values ...float64) float64 { return values[rng.IntN(len(values))] }
 	p := problem{rows: &features.Rows{Start: []int{0}, Columns: make([][]float64, 1+rng.IntN(maxColumns))}, intercept: rng.IntN(3) > 0}
-	columns, weighted := p.rows.Columns, rng.IntN(3) == 0
-	units, kinds, slopes := make([]float64, len(columns)), make([]int, len(columns)), make([]float64, len(columns))
+	columns := p.rows.Columns
+	weighted := rng.IntN(3) == 0
+	units := make([]float64, len(columns))
+	kinds := make([]int, len(columns))
+	slopes := make([]float64, len(columns))
 	for j := range columns {
-		units[j], kinds[j], slopes[j] = choose(1, 1, 1, 10, 0.1), rng.IntN(12), choose(0, 0, 1, -2)*min(1, 8/float64(j+1))
+		units[j] = choose(1, 1, 1, 10, 0.1)
+		kinds[j] = rng.IntN(12)
+		slopes[j] = choose(0, 0, 1, -2) * min(1, 8/float64(j+1))
 	}
 	var names []string
 	for task := range 1 + rng.IntN(maxTasks) {
-		level, tilt := rng.NormFloat64(), 1+rng.NormFloat64()/3
+		level := rng.NormFloat64()
+		tilt := 1 + rng.NormFloat64()/3
 		for range 1 + rng.IntN(maxRows) {
 			y := level + rng.NormFloat64()
 			for j := range columns {
 				v := rng.NormFloat64() + 0.5
-				switch row := len(columns[j]); {
+				row := len(columns[j])
+				switch {
 				case kinds[j] == 0:
 					v = level * float64(j%2)
 				case kinds[j] == 1 && j > 1:
@@ -87,9 +95,11 @@ func randomProblem(seed uint64, maxTasks, maxRows, maxColumns int) problem {
 				p.rows.Weight = append(p.rows.Weight, choose(1, 2, 0.5))
 			}
 		}
-		p.rows.Start, names = append(p.rows.Start, len(p.rows.Target)), append(names, fmt.Sprint(task))
+		p.rows.Start = append(p.rows.Start, len(p.rows.Target))
+		names = append(names, fmt.Sprint(task))
 	}
-	if p.groups = features.BySize(encodingOf(len(columns)), int(choose(1, 1, 2, 5))); rng.IntN(6) == 0 {
+	p.groups = features.BySize(encodingOf(len(columns)), int(choose(1, 1, 2, 5)))
+	if rng.IntN(6) == 0 {
 		p.groups = features.ByTask(names)
 	}
 	p.options.Shrinkage = model.Shrinkage{Pooling: choose(0, 0, 0.5, 30, 3000), InterceptPooling: choose(0, 2, 100), Ridge: choose(0, 0, 0, 0.3)}
@@ -111,4 +121,23 @@ func predictions(c *model.Coefficients, rows *features.Rows) []float64 {
 		}
 	}
 	return values
+}
+
+// wideProblem has more relevant columns than Newton's method is used for on rows.
+func wideProblem(seed uint64) problem {
+	const rowCount, columnCount, relevant = 300, 120, 90
+	rng := rand.New(rand.NewPCG(seed, 9))
+	rows := &features.Rows{Start: []int{0, rowCount}, Columns: make([][]float64, columnCount)}
+	for range rowCount {
+		target := rng.NormFloat64()
+		for j := range rows.Columns {
+			value := rng.NormFloat64()
+			rows.Columns[j] = append(rows.Columns[j], value)
+			if j < relevant {
+				target += value
+			}
+		}
+		rows.Target = append(rows.Target, target)
+	}
+	return problem{rows: rows, groups: features.BySize(encodingOf(columnCount), 5), intercept: true}
 }

@@ -90,12 +90,13 @@ func (o Options) settings() convex.Settings {
 }
 
 func (o Options) validate(groups features.Groups) error {
+	negative := o.MaxStages < 0 || !(o.Bound > 0) || !(o.Tolerance > 0)
 	switch {
 	case o.Schedule != Fixed && o.Schedule != Rho:
 		return fmt.Errorf("unknown schedule %q", o.Schedule)
 	case o.Solver != Auto && o.Solver != ALM:
 		return fmt.Errorf("unknown solver %q", o.Solver)
-	case o.MaxStages < 0 || !(o.Bound > 0) || !(o.Tolerance > 0):
+	case negative:
 		return fmt.Errorf("MaxStages (%d), Bound (%v) and Tolerance (%v) must not be negative", o.MaxStages, o.Bound, o.Tolerance)
 	}
 	if err := checkShape(o.Phi); err != nil {

@@ -98,7 +98,8 @@ func TestShapesOutOfRangeAreRefused(t *testing.T) {
 		}
 	}
 	for _, name := range paperPhis {
-		if _, err := model.NewPhi(name, -1); err == nil {
+		_, err := model.NewPhi(name, -1)
+		if err == nil {
 			t.Errorf("%s takes a shape of -1", name)
 		}
 	}
@@ -113,10 +114,11 @@ func TestARegisteredPhiIsFoundByName(t *testing.T) {
 	if phi != constantPhi(0.25) {
 		t.Errorf("got %#v", phi)
 	}
-	if _, err := model.NewPhi("constant", -1); !errors.Is(err, errNegativeShape) {
+	_, err := model.NewPhi("constant", -1)
+	if !errors.Is(err, errNegativeShape) {
 		t.Errorf("got %v, want the factory's error", err)
 	}
-	_, err := model.NewPhi("constnt", 0)
+	_, err = model.NewPhi("constnt", 0)
 	if err == nil || !strings.Contains(err.Error(), `did you mean "constant"`) {
 		t.Errorf("got %v", err)
 	}

@@ -38,8 +38,11 @@ func TestSchoolReference(t *testing.T) {
 	p := problem{groups: features.ByFeature(features.NewEncoding(table.Schema().Features))}
 	for _, solver := range solvers {
 		for _, want := range slices.Concat(reference.GroupLasso, reference.GEP) {
-			if p.options = (model.Options{Solver: solver, Bound: 2000, MaxStages: 1}); want.Phi != "" {
-				p.options.MaxStages, p.options.Phi, p.options.Schedule = 0, must(model.NewPhi(want.Phi, 0)), model.Schedule(want.Schedule)
+			p.options = (model.Options{Solver: solver, Bound: 2000, MaxStages: 1})
+			if want.Phi != "" {
+				p.options.MaxStages = 0
+				p.options.Phi = must(model.NewPhi(want.Phi, 0))
+				p.options.Schedule = model.Schedule(want.Schedule)
 			}
 			e := p.estimator(must(division.Train(t.Context())))
 			fit := must(e.Fit(t.Context(), e.LambdaAt(want.LambdaRatio)))

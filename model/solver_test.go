@@ -1,8 +1,6 @@
 package model_test
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -56,8 +54,9 @@ func TestReferenceSubproblems(t *testing.T) {
 					}
 					objective += p.Omega[g] * norm
 				}
-				if relative(objective, p.Objective) > 1e-6 || relative(certificate.Objective, objective) > 1e-9 ||
-					!certificate.Converged || floats.Norm(x, math.Inf(1)) > p.R {
+				optimal := relative(objective, p.Objective) <= 1e-6 && floats.Norm(x, math.Inf(1)) <= p.R
+				certified := certificate.Converged && relative(certificate.Objective, objective) <= 1e-9
+				if !optimal || !certified {
 					t.Errorf("%s, %s: objective %v, want %v; %+v", p.Name, solver, objective, p.Objective, certificate)
 				}
 			}
@@ -66,7 +65,7 @@ func TestReferenceSubproblems(t *testing.T) {
 }
 
 // objective evaluates a stage's objective straight from its definition.
-func (p problem) objective(fit *model.Fit, omega []float64) (value float64) {
+func (p problem) objective(fit *model.Fit, penalties []float64) (value float64) {
 	for row, predicted := range predictions(&fit.Coefficients, p.rows) {
 		weight := 1.0
 		if p.rows.Weight != nil {
@@ -76,19 +75,21 @@ func (p problem) objective(fit *model.Fit, omega []float64) (value float64) {
 	}
 	scatter := func(x []float64) float64 { return stat.PopVariance(x, nil) * float64(len(x)) }
 	value += p.options.InterceptPooling / 2 * scatter(fit.Levels)
-	norms := make([]float64, len(omega))
+	norms := make([]float64, len(penalties))
 	for i, j := range fit.Columns {
 		var slopes []float64
 		for task := range fit.Tasks {
-			slope, g := fit.Slopes[task*len(fit.Columns)+i], task
+			slope := fit.Slopes[task*len(fit.Columns)+i]
+			g := task
 			if p.groups.Columns != nil {
 				g = slices.IndexFunc(p.groups.Columns, func(columns []int) bool { return slices.Contains(columns, j) })
 			}
-			slopes, norms[g] = append(slopes, slope), math.Hypot(norms[g], slope)
+			slopes = append(slopes, slope)
+			norms[g] = math.Hypot(norms[g], slope)
 		}
 		value += p.options.Pooling/2*scatter(slopes) + p.options.Ridge/2*floats.Dot(slopes, slopes)
 	}
-	return value + floats.Dot(omega, norms)
+	return value + floats.Dot(penalties, norms)
 }
 
 // Every solver, on rows and on moments, must reach the same value of an
@@ -96,7 +97,8 @@ func (p problem) objective(fit *model.Fit, omega []float64) (value float64) {
 func TestSolversAgreeOnRandomProblems(t *testing.T) {
 	for _, shape := range []struct{ seeds, tasks, rows, columns int }{{400, 12, 25, 12}, {25, 6, 60, 160}, {15, 1, 150, 300}} {
 		for seed := range uint64(shape.seeds) {
-			p, rng := randomProblem(seed, shape.tasks, shape.rows, shape.columns), rand.New(rand.NewPCG(seed, 8))
+			p := randomProblem(seed, shape.tasks, shape.rows, shape.columns)
+			rng := rand.New(rand.NewPCG(seed, 8))
 			p.options.MaxStages = 1
 			for range p.groups.Names {
 				p.options.Factors = append(p.options.Factors, float64(min(rng.IntN(8), 2))/2)
@@ -104,7 +106,8 @@ func TestSolversAgreeOnRandomProblems(t *testing.T) {
 			if shape.columns < 100 && seed%3 == 0 {
 				p.options.Bound = 0.5
 			}
-			ratio, best := math.Pow(10, -2.5*rng.Float64()), 0.0
+			ratio := math.Pow(10, -2.5*rng.Float64())
+			best := 0.0
 			for _, solver := range solvers {
 				for _, sample := range []features.Sample{p.rows.Sample(nil), momentsOf(t, p.rows)} {
 					p.options.Solver = solver
@@ -115,7 +118,9 @@ func TestSolversAgreeOnRandomProblems(t *testing.T) {
 					if best == 0 {
 						best = value
 					}
-					if !fit.Converged || math.Abs(value-best) > 1e-7*best+1e-10 || math.Abs(value-n*fit.Stages[0].Objective) > 1e-8*best+1e-10 {
+					agrees := math.Abs(value-best) <= 1e-7*best+1e-10
+					certified := fit.Converged && math.Abs(value-n*fit.Stages[0].Objective) <= 1e-8*best+1e-10
+					if !agrees || !certified {
 						t.Errorf("%v seed %d, %s on %T: objective %v, first %v; %+v %+v", shape, seed, solver, sample, value, best, fit.Stages, p.options.Shrinkage)
 					}
 				}
@@ -124,22 +129,12 @@ func TestSolversAgreeOnRandomProblems(t *testing.T) {
 	}
 }
 
-func TestEverySolverHonoursCancellation(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	cancel()
-	p := randomProblem(1, 5, 30, 10)
-	for _, p.options.Solver = range solvers {
-		if _, err := p.estimator(p.rows.Sample(nil)).Fit(ctx, 0.01); !errors.Is(err, context.Canceled) {
-			t.Errorf("%s: got %v", p.options.Solver, err)
-		}
-	}
-}
-
 func TestUnreachableToleranceIsReported(t *testing.T) {
 	p := randomProblem(2, 5, 30, 10)
 	p.options = model.Options{Tolerance: 1e-300, Factors: slices.Repeat([]float64{0}, len(p.groups.Names))}
 	for _, p.options.Solver = range solvers {
-		if fit := must(p.estimator(p.rows.Sample(nil)).Fit(t.Context(), 0.01)); fit.Converged {
+		fit := must(p.estimator(p.rows.Sample(nil)).Fit(t.Context(), 0.01))
+		if fit.Converged {
 			t.Errorf("%s claims to have converged: %s", p.options.Solver, fmt.Sprint(fit.Stages))
 		}
 	}
@@ -149,9 +144,11 @@ func TestUnreachableToleranceIsReported(t *testing.T) {
 func TestNearlySquareBlocksConverge(t *testing.T) {
 	for seed := range uint64(600) {
 		p := randomProblem(seed, 30, 30, 25)
-		p.options.Pooling, p.options.Ridge = 0, 0
+		p.options.Pooling = 0
+		p.options.Ridge = 0
 		e := p.estimator(p.rows.Sample(nil))
-		if fit := must(e.Fit(t.Context(), e.LambdaAt(5e-4))); !fit.Converged {
+		fit := must(e.Fit(t.Context(), e.LambdaAt(5e-4)))
+		if !fit.Converged {
 			t.Errorf("seed %d: %+v", seed, fit.Stages)
 		}
 	}

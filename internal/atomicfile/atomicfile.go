@@ -19,11 +19,13 @@ const TempSuffix = ".mscra-tmp"
 // Write replaces path with what fill writes. If anything fails, path is left as it was.
 func Write(path string, fill func(io.Writer) error) error {
 	target := path
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+	resolved, err := filepath.EvalSymlinks(path)
+	if err == nil {
 		target = resolved
 	}
 	mode := fs.FileMode(0o666)
-	if info, err := os.Stat(target); err == nil {
+	info, err := os.Stat(target)
+	if err == nil {
 		if !info.Mode().IsRegular() {
 			return fmt.Errorf("cannot write %s: it is not a regular file", path)
 		}
@@ -90,7 +92,8 @@ func describe(path string, err error) error {
 	if err == nil {
 		return nil
 	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+	pathErr, ok := errors.AsType[*fs.PathError](err)
+	if ok {
 		err = pathErr.Err
 	}
 	return fmt.Errorf("cannot write %s: %w", path, err)

@@ -35,7 +35,8 @@ func TestFailedWriteAndProbeLeaveTheOldFileAlone(t *testing.T) {
 
 func TestErrorNamesTheFinalPath(t *testing.T) {
 	for _, path := range []string{filepath.Join(t.TempDir(), "absent", "out"), t.TempDir()} {
-		if err := Probe(path); err == nil || !strings.Contains(err.Error(), path+":") {
+		err := Probe(path)
+		if err == nil || !strings.Contains(err.Error(), path+":") {
 			t.Errorf("%s: got %v", path, err)
 		}
 	}

@@ -43,16 +43,19 @@ func decode(node *yaml.Node, key string, v reflect.Value, tag reflect.StructTag)
 		// A forgotten value must not pass for the default; a section may be empty.
 		section := v.Kind() == reflect.Struct || v.Kind() == reflect.Map || v.Kind() == reflect.Slice ||
 			v.Kind() == reflect.Pointer && v.Type().Elem().Kind() == reflect.Struct
-		if node != nil && node.Line > 0 && node.Value == "" && !section {
+		leftBlank := node != nil && node.Line > 0 && node.Value == ""
+		if leftBlank && !section {
 			return Errorf(node, key, "the value is missing; give one, or leave the key out")
 		}
 		return nil
 	}
-	if raw, ok := v.Addr().Interface().(*yaml.Node); ok {
+	raw, ok := v.Addr().Interface().(*yaml.Node)
+	if ok {
 		*raw = *node
 		return nil
 	}
-	if custom, ok := v.Addr().Interface().(yaml.Unmarshaler); ok {
+	custom, ok := v.Addr().Interface().(yaml.Unmarshaler)
+	if ok {
 		if err := custom.UnmarshalYAML(node); err != nil {
 			return Errorf(node, key, "%v", err)
 		}
@@ -89,7 +92,8 @@ func decode(node *yaml.Node, key string, v reflect.Value, tag reflect.StructTag)
 	if node.Kind != yaml.ScalarNode {
 		return Errorf(node, key, "expected a single value, not a list or mapping")
 	}
-	if message := decodeScalar(node, v, tag); message != "" {
+	message := decodeScalar(node, v, tag)
+	if message != "" {
 		return Errorf(node, key, "%s", message)
 	}
 	return nil
@@ -124,8 +128,10 @@ func decodeMap(node *yaml.Node, key string, v reflect.Value, tag reflect.StructT
 		if IsNull(value) {
 			return Errorf(name, join(key, name.Value), "the value is missing")
 		}
-		index, element := reflect.New(v.Type().Key()).Elem(), reflect.New(v.Type().Elem()).Elem()
-		if message := decodeScalar(name, index, ""); message != "" {
+		index := reflect.New(v.Type().Key()).Elem()
+		element := reflect.New(v.Type().Elem()).Elem()
+		message := decodeScalar(name, index, "")
+		if message != "" {
 			return Errorf(name, key, "%s", message)
 		}
 		err := decode(value, join(key, name.Value), element, tag)
@@ -145,12 +151,14 @@ func Fields(t reflect.Type) (names []string, fields []reflect.StructField) {
 			for i := range innerFields {
 				innerFields[i].Index = slices.Concat(field.Index, innerFields[i].Index)
 			}
-			names, fields = append(names, innerNames...), append(fields, innerFields...)
+			names = append(names, innerNames...)
+			fields = append(fields, innerFields...)
 		case name == "":
 			name = strings.ToLower(field.Name)
 			fallthrough
 		default:
-			names, fields = append(names, name), append(fields, field)
+			names = append(names, name)
+			fields = append(fields, field)
 		}
 	}
 	return names, fields
@@ -172,7 +180,8 @@ func decodeScalar(node *yaml.Node, v reflect.Value, tag reflect.StructTag) strin
 	text := strings.TrimSpace(node.Value)
 	switch {
 	case v.Kind() == reflect.String:
-		if valid := strings.Fields(tag.Get("oneof")); len(valid) > 0 && !slices.Contains(valid, node.Value) {
+		valid := strings.Fields(tag.Get("oneof"))
+		if len(valid) > 0 && !slices.Contains(valid, node.Value) {
 			return fmt.Sprintf("%q is not one of %s%s", node.Value, strings.Join(valid, ", "), suggest.Hint(node.Value, valid))
 		}
 		v.SetString(node.Value)
@@ -198,7 +207,8 @@ func decodeScalar(node *yaml.Node, v reflect.Value, tag reflect.StructTag) strin
 		return checkRange(float64(n), tag)
 	case v.CanFloat():
 		x, err := strconv.ParseFloat(text, v.Type().Bits())
-		if err != nil || math.IsNaN(x) || math.IsInf(x, 0) {
+		finite := !math.IsNaN(x) && !math.IsInf(x, 0)
+		if err != nil || !finite {
 			return fmt.Sprintf("expected a finite number such as 0.5, not %q", text)
 		}
 		v.SetFloat(x)
@@ -221,7 +231,8 @@ func checkRange(x float64, tag reflect.StructTag) string {
 		{"above", "above", func(limit float64) bool { return x > limit }},
 		{"below", "below", func(limit float64) bool { return x < limit }},
 	} {
-		if limit, err := strconv.ParseFloat(tag.Get(rule.tag), 64); err == nil && !rule.holds(limit) {
+		limit, err := strconv.ParseFloat(tag.Get(rule.tag), 64)
+		if err == nil && !rule.holds(limit) {
 			return fmt.Sprintf("must be %s %v, not %v", rule.words, limit, x)
 		}
 	}

@@ -25,17 +25,21 @@ func Parse(text []byte) (*yaml.Node, error) {
 	}
 	decoder := yaml.NewDecoder(transform.NewReader(bytes.NewReader(text), unicode.BOMOverride(fallback)))
 	var document, second yaml.Node
-	switch err := decoder.Decode(&document); {
+	err := decoder.Decode(&document)
+	switch {
 	case errors.Is(err, io.EOF):
 		return Mapping(), nil
 	case err != nil:
 		return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: ") + unseenCause(text))
 	}
-	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || !IsNull(second.Content[0])) {
+	err = decoder.Decode(&second)
+	onlyOne := errors.Is(err, io.EOF) || err == nil && IsNull(second.Content[0])
+	if !onlyOne {
 		return nil, Errorf(&second, "", "a second YAML document follows the first")
 	}
 	budget := maxNodes
-	if root := clone(document.Content[0], &budget, 0); budget > 0 {
+	root := clone(document.Content[0], &budget, 0)
+	if budget > 0 {
 		return root, nil
 	}
 	return nil, errors.New("the document is too large or refers to itself")
@@ -63,7 +67,8 @@ func clone(node *yaml.Node, budget *int, depth int) *yaml.Node {
 		node = node.Alias
 	}
 	c := &yaml.Node{Kind: node.Kind, Style: node.Style, Tag: node.Tag, Value: node.Value, Line: node.Line}
-	if *budget--; depth > 100 {
+	*budget--
+	if depth > 100 {
 		*budget = 0
 	}
 	for i := 0; i < len(node.Content) && *budget > 0; i++ {
@@ -76,7 +81,8 @@ func clone(node *yaml.Node, budget *int, depth int) *yaml.Node {
 func ParseValue(text string) *yaml.Node {
 	node, err := Parse([]byte(text))
 	bracketed := strings.HasPrefix(text, "[") || strings.HasPrefix(text, "{")
-	if err != nil || node.Kind != yaml.ScalarNode && !bracketed {
+	intended := err == nil && (node.Kind == yaml.ScalarNode || bracketed)
+	if !intended {
 		return Text(text)
 	}
 	forgetLines(node)
@@ -101,7 +107,10 @@ func Mapping(content ...*yaml.Node) *yaml.Node {
 }
 
 func find(mapping *yaml.Node, key string) int {
-	for i := 0; mapping != nil && mapping.Kind == yaml.MappingNode && i < len(mapping.Content); i += 2 {
+	if mapping == nil || mapping.Kind != yaml.MappingNode {
+		return -1
+	}
+	for i := 0; i < len(mapping.Content); i += 2 {
 		if mapping.Content[i].Value == key {
 			return i
 		}
@@ -111,7 +120,8 @@ func find(mapping *yaml.Node, key string) int {
 
 // Get returns the value of a key, or nil.
 func Get(mapping *yaml.Node, key string) *yaml.Node {
-	if i := find(mapping, key); i >= 0 {
+	i := find(mapping, key)
+	if i >= 0 {
 		return mapping.Content[i+1]
 	}
 	return nil
@@ -119,7 +129,8 @@ func Get(mapping *yaml.Node, key string) *yaml.Node {
 
 // Delete removes a key.
 func Delete(mapping *yaml.Node, key string) {
-	if i := find(mapping, key); i >= 0 {
+	i := find(mapping, key)
+	if i >= 0 {
 		mapping.Content = slices.Delete(mapping.Content, i, i+2)
 	}
 }

@@ -9,8 +9,9 @@ import (
 
 // Index finds the valid name that equals typed or, failing that, the only one that does in another letter case. It returns −1 if there is none.
 func Index(typed string, valid []string) int {
-	if i := slices.Index(valid, typed); i >= 0 {
-		return i
+	exact := slices.Index(valid, typed)
+	if exact >= 0 {
+		return exact
 	}
 	alike := func(name string) bool { return strings.EqualFold(name, typed) }
 	i := slices.IndexFunc(valid, alike)
@@ -27,7 +28,8 @@ func Hint(typed string, valid []string) string {
 	}
 	best, least := "", -1
 	for _, name := range valid {
-		if d := distance(strings.ToLower(typed), strings.ToLower(name)); least < 0 || d < least {
+		d := distance(strings.ToLower(typed), strings.ToLower(name))
+		if least < 0 || d < least {
 			best, least = name, d
 		}
 	}
@@ -49,7 +51,9 @@ func distance(from, to string) int {
 			if a[i] != b[j] {
 				diagonal++
 			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+			above := row[j+1]
+			row[j+1] = min(diagonal, row[j]+1, above+1)
+			diagonal = above
 		}
 	}
 	return row[len(b)]

@@ -21,15 +21,16 @@ type apg struct {
 }
 
 // correlate sets u = Aᵀ(b − Ax) and returns ½‖Ax − b‖².
-func (a apg) correlate(u, x []float64) float64 {
+func (a apg) correlate(descent, x []float64) float64 {
 	d := a.design
-	squares, errors := d.Correlate(u, x, 1, nil), slices.Clone(d.TargetMean)
+	squares := d.Correlate(descent, x, 1, nil)
+	errors := slices.Clone(d.TargetMean)
 	for i, v := range x {
 		errors[i%d.Tasks] -= d.Mean[i] * v
 	}
 	squares += kernel.Dot3(errors, errors, d.Weight)
-	for i := range u {
-		u[i] += d.Weight[i%d.Tasks] * errors[i%d.Tasks] * d.Mean[i]
+	for i := range descent {
+		descent[i] += d.Weight[i%d.Tasks] * errors[i%d.Tasks] * d.Mean[i]
 	}
 	return squares / 2
 }
@@ -42,8 +43,11 @@ func (a apg) shrink(x []float64, threshold float64) (sum float64, active int) {
 			square += kernel.Dot(a.design.Column(x, j), a.design.Column(x, j))
 		}
 		factor := 0.0
-		if norm := math.Sqrt(square); norm > threshold {
-			factor, sum, active = 1-threshold/norm, sum+norm-threshold, active+1
+		norm := math.Sqrt(square)
+		if norm > threshold {
+			factor = 1 - threshold/norm
+			sum = sum + norm - threshold
+			active++
 		}
 		for _, j := range columns {
 			for t, v := range a.design.Column(x, j) {
@@ -54,38 +58,48 @@ func (a apg) shrink(x []float64, threshold float64) (sum float64, active int) {
 	return sum, active
 }
 
-// solve improves x in place for the weight omega.
-func (a apg) solve(ctx context.Context, x []float64, omega float64) (active int, stopped bool, err error) {
+// solve improves x in place for the weight ω = penalty.
+func (a apg) solve(ctx context.Context, x []float64, penalty float64) (active int, stopped bool, err error) {
 	vector := func() []float64 { return make([]float64, len(x)) }
-	u, next, nextU := vector(), vector(), vector()
-	a.correlate(u, x)
+	descent := vector()
+	next := vector()
+	nextDescent := vector()
+	a.correlate(descent, x)
 	// The gradient is linear, so it is extrapolated along with the point.
-	ahead, aheadU := slices.Clone(x), slices.Clone(u)
-	lipschitz, t, objective := 1.0, 1.0, math.Inf(1)
-	for iteration := 0; iteration < a.iterations && !stopped && ctx.Err() == nil; iteration++ {
+	ahead := slices.Clone(x)
+	aheadDescent := slices.Clone(descent)
+	lipschitz := 1.0
+	momentum := 1.0
+	objective := math.Inf(1)
+	for iteration := range a.iterations {
+		if stopped || ctx.Err() != nil {
+			break
+		}
 		previous := objective
 		for ; ; lipschitz *= 2 {
 			copy(next, ahead)
-			kernel.Axpy(next, 1/lipschitz, aheadU)
+			kernel.Axpy(next, 1/lipschitz, aheadDescent)
 			var sum, curvature, length float64
-			sum, active = a.shrink(next, omega/lipschitz)
-			objective = a.correlate(nextU, next) + omega*sum
+			sum, active = a.shrink(next, penalty/lipschitz)
+			objective = a.correlate(nextDescent, next) + penalty*sum
 			for i, v := range next {
 				step := v - ahead[i]
-				curvature, length = curvature+step*(aheadU[i]-nextU[i]), length+step*step
+				curvature += step * (aheadDescent[i] - nextDescent[i])
+				length += step * step
 			}
 			if !(curvature > lipschitz*length) || length == 0 {
 				break
 			}
 		}
 		stopped = iteration >= 2 && math.Abs(objective-previous) <= a.tolerance*previous
-		nextT := (1 + math.Sqrt(1+4*t*t)) / 2
+		nextMomentum := (1 + math.Sqrt(1+4*momentum*momentum)) / 2
 		for i, v := range next {
-			ahead[i], aheadU[i] = v+(t-1)/nextT*(v-x[i]), nextU[i]+(t-1)/nextT*(nextU[i]-u[i])
+			ahead[i] = v + (momentum-1)/nextMomentum*(v-x[i])
+			aheadDescent[i] = nextDescent[i] + (momentum-1)/nextMomentum*(nextDescent[i]-descent[i])
 		}
 		copy(x, next)
-		copy(u, nextU)
-		t = nextT
+		copy(descent, nextDescent)
+		momentum = nextMomentum
 	}
 	return active, stopped, ctx.Err()
 }

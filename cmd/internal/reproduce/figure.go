@@ -29,11 +29,15 @@ func average(all []measurement) (means []measurement) {
 	for _, m := range all {
 		i := slices.IndexFunc(means, func(mean measurement) bool { return mean.Panel == m.Panel && mean.Method == m.Method && mean.X == m.X })
 		if i < 0 {
-			i, means = len(means), append(means, measurement{Panel: m.Panel, Method: m.Method, X: m.X})
+			i = len(means)
+			means = append(means, measurement{Panel: m.Panel, Method: m.Method, X: m.X})
 		}
 		sum := &means[i]
-		sum.Error, sum.Groups, sum.Seconds = sum.Error+m.Error, sum.Groups+m.Groups, sum.Seconds+m.Seconds
-		sum.Converged, sum.Problems = sum.Converged+m.Converged, sum.Problems+1
+		sum.Error += m.Error
+		sum.Groups += m.Groups
+		sum.Seconds += m.Seconds
+		sum.Converged += m.Converged
+		sum.Problems++
 	}
 	for i := range means {
 		m := &means[i]

@@ -21,8 +21,8 @@ type method struct {
 const standIn = "proximal gradient (stand-in)"
 
 // gep is GEP-MSCRA at λ = (β/n)‖Aᵀb‖∞; with one stage it is the group lasso.
-func gep(name string, beta float64, options model.Options) method {
-	return tuned(name, eval.Search{LambdaRatio: beta}, options)
+func gep(name string, ratio float64, options model.Options) method {
+	return tuned(name, eval.Search{LambdaRatio: ratio}, options)
 }
 
 func tuned(name string, search eval.Search, options model.Options) method {
@@ -39,20 +39,21 @@ func tuned(name string, search eval.Search, options model.Options) method {
 }
 
 // proximalGradient is the stand-in at MALSAR's default stopping rule. If start is not nil, it starts there and leaves its solution there.
-func proximalGradient(beta float64, start *[]float64) method {
+func proximalGradient(ratio float64, start *[]float64) method {
 	return method{standIn, func(ctx context.Context, p eval.Problem) (*model.Fit, error) {
 		design, err := features.NewDesign(p.Train, nil, false)
 		if err != nil {
 			return nil, err
 		}
 		solver := apg{design, p.Groups, 1e-4, 1000}
-		x, c := make([]float64, design.Tasks*design.Columns), make([]float64, design.Tasks*design.Columns)
+		x := make([]float64, design.Tasks*design.Columns)
+		c := make([]float64, design.Tasks*design.Columns)
 		solver.correlate(c, x)
 		if start != nil {
 			copy(x, *start)
 			*start = x
 		}
-		active, stopped, err := solver.solve(ctx, x, beta*floats.Norm(c, math.Inf(1)))
+		active, stopped, err := solver.solve(ctx, x, ratio*floats.Norm(c, math.Inf(1)))
 		return &model.Fit{Coefficients: model.Unscale(design, x, make([]float64, design.Tasks), design.AllColumns()), Active: make([]int, active), Converged: stopped}, err
 	}}
 }
@@ -66,7 +67,8 @@ func measure(ctx context.Context, p eval.Problem, score func(*model.Coefficients
 			return nil, err
 		}
 		result := measurement{Panel: panel, Method: m.name, X: x, Seconds: time.Since(start).Seconds(), Groups: float64(len(fit.Active))}
-		if result.Error = float64(score(&fit.Coefficients)); fit.Converged {
+		result.Error = float64(score(&fit.Coefficients))
+		if fit.Converged {
 			result.Converged = 1
 		}
 		all = append(all, result)

@@ -100,7 +100,8 @@ func Run(ctx context.Context, o Options) (string, error) {
 				measured[i], err = run(groupCtx)
 				mutex.Lock()
 				defer mutex.Unlock()
-				if done++; o.Progress != nil {
+				done++
+				if o.Progress != nil {
 					o.Progress(done, total)
 				}
 				return err

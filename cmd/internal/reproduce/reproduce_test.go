@@ -27,7 +27,8 @@ func must[T any](value T, err error) T {
 var tiny = Size{Features: 256, Groups: 64, Relevant: 3, Repeats: 1, Stride: 5}
 
 func requireFigures(t *testing.T, options Options) {
-	options.Size, options.Out = tiny, t.TempDir()
+	options.Size = tiny
+	options.Out = t.TempDir()
 	must(Run(t.Context(), options))
 	for _, figure := range options.Figures {
 		var svg struct {
@@ -35,7 +36,10 @@ func requireFigures(t *testing.T, options Options) {
 		}
 		path := filepath.Join(options.Out, fmt.Sprint("figure", figure))
 		table := must(tasks.Open(t.Context(), tasks.Options{Path: path + ".csv", Task: "method", Target: "error", Features: []string{"x"}}))
-		if err := xml.Unmarshal(must(os.ReadFile(path+".svg")), &svg); err != nil || len(svg.Texts) < 10 || len(table.Schema().Tasks) < 3 || table.Schema().Notes != nil {
+		err := xml.Unmarshal(must(os.ReadFile(path+".svg")), &svg)
+		drawn := err == nil && len(svg.Texts) >= 10
+		tabulated := len(table.Schema().Tasks) >= 3 && table.Schema().Notes == nil
+		if !drawn || !tabulated {
 			t.Errorf("figure %d: %v, %d labels, table %+v", figure, err, len(svg.Texts), table.Schema())
 		}
 	}
@@ -58,8 +62,11 @@ func TestErrorIsNearTheOraclesAndFarBelowTheGroupLassos(t *testing.T) {
 		}) {
 			all = append(all, must(run(t.Context()))...)
 		}
-		if m := average(all); !(m[0].Error <= m[1].Error/20 && m[0].Error <= 1.5*m[2].Error) {
-			t.Errorf("design %s: %+v", design, m)
+		means := average(all)
+		farBelowLasso := means[0].Error <= means[1].Error/20
+		nearOracle := means[0].Error <= 1.5*means[2].Error
+		if !farBelowLasso || !nearOracle {
+			t.Errorf("design %s: %+v", design, means)
 		}
 	}
 }
@@ -69,9 +76,13 @@ func TestTheStandInConvergesToTheGroupLasso(t *testing.T) {
 	design := must(features.NewDesign(must(features.Materialize(t.Context(), data)).Sample(nil), nil, false))
 	groups := features.ByFeature(features.NewEncoding(data.Schema().Features))
 	want, _, err := must(model.NewEstimator(design, groups, model.Options{})).Solve(t.Context(), slices.Repeat([]float64{100}, 20))
+	if err != nil {
+		t.Fatal(err)
+	}
 	got := make([]float64, len(want))
-	if _, stopped, solveErr := (apg{design, groups, 1e-15, 5000}).solve(t.Context(), got, 100); err != nil || solveErr != nil || !stopped {
-		t.Fatal(err, solveErr, stopped)
+	_, stopped, err := apg{design, groups, 1e-15, 5000}.solve(t.Context(), got, 100)
+	if err != nil || !stopped {
+		t.Fatal(err, stopped)
 	}
 	if !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) < 1e-5 }) {
 		t.Errorf("got %v\nwant %v", got, want)

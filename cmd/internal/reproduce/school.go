@@ -54,7 +54,8 @@ func (s Size) schoolSplits(data *eval.Dataset, trainFraction float64, run func(e
 			}
 			err = run(problem, func(panel string, x float64, methods ...method) {
 				measured, err := measure(ctx, problem, score, panel, x, methods...)
-				all, failure = append(all, measured...), cmp.Or(failure, err)
+				all = append(all, measured...)
+				failure = cmp.Or(failure, err)
 			})
 			return all, cmp.Or(failure, err)
 		})
@@ -62,10 +63,10 @@ func (s Size) schoolSplits(data *eval.Dataset, trainFraction float64, run func(e
 	return jobs
 }
 
-func schoolMethods(beta float64) []method {
+func schoolMethods(ratio float64) []method {
 	return []method{
-		gep(gepMSCRA.name, beta, model.Options{}), proximalGradient(beta, nil), gep("group lasso, converged", beta, model.Options{MaxStages: 1}),
-		gep("GEP-MSCRA, schedule rho", beta, model.Options{Schedule: model.Rho}),
+		gep(gepMSCRA.name, ratio, model.Options{}), proximalGradient(ratio, nil), gep("group lasso, converged", ratio, model.Options{MaxStages: 1}),
+		gep("GEP-MSCRA, schedule rho", ratio, model.Options{Schedule: model.Rho}),
 	}
 }
 
@@ -85,12 +86,12 @@ func schoolLambdas(s Size, data *eval.Dataset) experiment {
 			return err
 		}
 		var last []float64
-		for _, beta := range s.thin(0.001, 0.003, 0.005, 0.007, 0.009, 0.011, 0.013, 0.015, 0.017, 0.019) {
+		for _, ratio := range s.thin(0.001, 0.003, 0.005, 0.007, 0.009, 0.011, 0.013, 0.015, 0.017, 0.019) {
 			warm := method{gepMSCRA.name, func(ctx context.Context, _ eval.Problem) (*model.Fit, error) {
-				return estimator.Fit(ctx, estimator.LambdaAt(beta))
+				return estimator.Fit(ctx, estimator.LambdaAt(ratio))
 			}}
-			measure("warm start", beta, warm, proximalGradient(beta, &last))
-			measure("cold start", beta, schoolMethods(beta)...)
+			measure("warm start", ratio, warm, proximalGradient(ratio, &last))
+			measure("cold start", ratio, schoolMethods(ratio)...)
 		}
 		return nil
 	})
@@ -105,8 +106,8 @@ func schoolFractions(s Size, data *eval.Dataset) experiment {
 	}}
 	for _, fraction := range s.thin(0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85) {
 		e.jobs = append(e.jobs, s.schoolSplits(data, fraction, func(_ eval.Problem, measure meter) error {
-			for _, beta := range []float64{0.005, 0.013} {
-				measure(fmt.Sprint("β = ", beta), fraction, schoolMethods(beta)...)
+			for _, ratio := range []float64{0.005, 0.013} {
+				measure(fmt.Sprint("β = ", ratio), fraction, schoolMethods(ratio)...)
 			}
 			return nil
 		})...)

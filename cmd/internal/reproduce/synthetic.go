@@ -88,10 +88,10 @@ func phis(s Size) experiment {
 func solvers(s Size) experiment {
 	e := experiment{serves: []int{2}, figures: []figure{{name: "figure2", x: chart.Axis{Label: "λ ratio β"}, metrics: []metric{relativeError, seconds}}}}
 	e.jobs = s.problems("I", 10, s.Relevant, 0.1, func(ctx context.Context, in instance, _ float64) (all []measurement, err error) {
-		for _, beta := range s.thin(0.03, 0.06, 0.09, 0.12, 0.15, 0.18, 0.21, 0.24, 0.27, 0.3) {
-			measured, err := in.measure(ctx, "", beta,
-				gep("ALM", beta, model.Options{MaxStages: 1, Solver: model.ALM, Tolerance: 1e-5}), proximalGradient(beta, nil),
-				gep("auto", beta, model.Options{MaxStages: 1, Tolerance: 1e-5}))
+		for _, ratio := range s.thin(0.03, 0.06, 0.09, 0.12, 0.15, 0.18, 0.21, 0.24, 0.27, 0.3) {
+			measured, err := in.measure(ctx, "", ratio,
+				gep("ALM", ratio, model.Options{MaxStages: 1, Solver: model.ALM, Tolerance: 1e-5}), proximalGradient(ratio, nil),
+				gep("auto", ratio, model.Options{MaxStages: 1, Tolerance: 1e-5}))
 			if err != nil {
 				return nil, err
 			}

@@ -17,13 +17,16 @@ import (
 // that the multiplier x converges to the solution rather than to its negative.
 type alm struct {
 	*Problem
-	// omega is infinite outside the working set, whose columns are listed in working.
-	omega                   []float64
-	working                 []int
-	bound, sigma, unitSigma float64
+	// penalties is ω, but infinite outside the working set, whose columns are listed in working.
+	penalties []float64
+	working   []int
+	bound     float64
+	// stepSize is σ, and unitStepSize the σ at the start.
+	stepSize, unitStepSize float64
 	// dual holds y and −Aᵀξ.
-	dual   *Point
-	x, eta []float64
+	dual *Point
+	// x is the multiplier, and boxDual is η.
+	x, boxDual []float64
 	// next is the multiplier that the current dual point gives.
 	next []float64
 	// joint makes the Newton steps minimize over η as well as ζ.
@@ -43,62 +46,70 @@ const (
 	almResidual = 1e-5
 )
 
-func (p *Problem) solveALM(ctx context.Context, point *Point, omega []float64, bound, tolerance float64) (Certificate, error) {
+func (p *Problem) solveALM(ctx context.Context, point *Point, penalties []float64, bound, tolerance float64) (Certificate, error) {
 	a := &alm{
-		Problem: p, omega: slices.Repeat([]float64{math.Inf(1)}, p.groups), bound: bound, dual: &Point{},
-		x: slices.Clone(point.x), eta: make([]float64, p.size()), next: make([]float64, p.size()),
+		Problem: p, penalties: slices.Repeat([]float64{math.Inf(1)}, p.groups), bound: bound, dual: &Point{},
+		x: slices.Clone(point.x), boxDual: make([]float64, p.size()), next: make([]float64, p.size()),
 	}
 	a.dual.CopyFrom(point)
 	curvature, scale := a.scales()
-	a.sigma, a.unitSigma = 1/curvature, 1/curvature
-	var certificate Certificate
+	a.stepSize = 1 / curvature
+	a.unitStepSize = 1 / curvature
 	ceiling := 1e13 / curvature
+	var certificate Certificate
 	for range maxALMRounds {
-		a.admit(point, omega)
+		a.admit(point, penalties)
 		primal, err := a.minimizeLagrangian(ctx)
 		if err != nil {
 			return certificate, err
 		}
-		if a.struggled && a.sigma > 1/curvature {
+		if a.struggled && a.stepSize > 1/curvature {
 			// Too large a σ makes the subproblem hard, and magnifies rounding in the multiplier.
-			a.sigma, ceiling, a.struggled = a.sigma/5, a.sigma/5, false
+			a.stepSize /= 5
+			ceiling = a.stepSize
+			a.struggled = false
 			a.dual.CopyFrom(point)
 			continue
 		}
-		dual := distance(a.next, a.x) / a.sigma
+		dual := distance(a.next, a.x) / a.stepSize
 		copy(a.x, a.next)
-		if certificate, err = a.certifyMultiplier(point, omega); err != nil {
+		certificate, err = a.certifyMultiplier(point, penalties)
+		if err != nil {
 			return certificate, err
 		}
-		certificate.Method, certificate.Iterations = "alm", a.steps
-		certificate.PrimalInfeasibility, certificate.DualInfeasibility = primal/a.sigma/scale, dual/scale
-		certificate.Converged = certificate.Gap <= tolerance && max(primal/a.sigma, dual) <= almResidual*scale
+		certificate.Method = "alm"
+		certificate.Iterations = a.steps
+		certificate.PrimalInfeasibility = primal / a.stepSize / scale
+		certificate.DualInfeasibility = dual / scale
+		feasible := max(primal/a.stepSize, dual) <= almResidual*scale
+		certificate.Converged = feasible && certificate.Gap <= tolerance
 		if certificate.Converged || math.IsNaN(certificate.Gap) {
 			break
 		}
-		a.sigma, ceiling = min(5*a.sigma, ceiling), min(1.5*ceiling, 1e13/curvature)
+		a.stepSize = min(5*a.stepSize, ceiling)
+		ceiling = min(1.5*ceiling, 1e13/curvature)
 	}
 	return certificate, nil
 }
 
 // admit adds to the working set the groups that point shows to need it most.
-func (a *alm) admit(point *Point, omega []float64) {
-	chosen, _ := a.workingSet(point, omega)
-	for g, w := range omega {
+func (a *alm) admit(point *Point, penalties []float64) {
+	chosen, _ := a.workingSet(point, penalties)
+	for g, penalty := range penalties {
 		if chosen[g] || a.byTask() {
-			a.omega[g] = w
+			a.penalties[g] = penalty
 		}
 	}
 	before := len(a.working)
-	a.working = a.columnsOf(func(g int) bool { return !math.IsInf(a.omega[g], 1) })
+	a.working = a.columnsOf(func(g int) bool { return !math.IsInf(a.penalties[g], 1) })
 	if before > 0 && len(a.working) > before {
-		a.correlate(a.dual.u, a.dual.x, 1, a.working)
+		a.correlate(a.dual.descent, a.dual.x, 1, a.working)
 	}
 }
 
 // scales returns the curvature of the group most correlated with b, and ‖c‖: they make σ and the residuals free of units.
-func (a *alm) scales() (curvature, correlation float64) {
-	norms := a.norms(a.c)
+func (a *alm) scales() (curvature, correlationNorm float64) {
+	norms := a.norms(a.correlation)
 	if len(norms) == 0 || slices.Max(norms) == 0 {
 		return 1, 1
 	}
@@ -112,58 +123,66 @@ func (a *alm) minimizeLagrangian(ctx context.Context) (float64, error) {
 		return 0, a.semismoothNewton(ctx)
 	}
 	// ζ enters the η step only through q = σ(−Aᵀξ − ζ) + x = ση + next.
-	a.multiplier(a.next, a.dual.u)
-	q, previous, ahead := slices.Clone(a.next), make([]float64, a.size()), make([]float64, a.size())
-	kernel.Axpy(q, a.sigma, a.eta)
+	a.multiplier(a.next, a.dual.descent)
+	q := slices.Clone(a.next)
+	previous := make([]float64, a.size())
+	ahead := make([]float64, a.size())
+	kernel.Axpy(q, a.stepSize, a.boxDual)
 	copy(ahead, q)
-	for sweep, t := 0, 1.0; sweep < maxABCDSweeps; sweep++ {
+	momentum := 1.0
+	for range maxABCDSweeps {
 		for i, v := range ahead {
-			a.eta[i] = (v - a.clip(v)) / a.sigma
+			a.boxDual[i] = (v - a.clip(v)) / a.stepSize
 		}
 		if err := a.semismoothNewton(ctx); err != nil {
 			return 0, err
 		}
 		copy(previous, q)
 		copy(q, a.next)
-		kernel.Axpy(q, a.sigma, a.eta)
+		kernel.Axpy(q, a.stepSize, a.boxDual)
 		infeasibility := 0.0
 		for i, v := range q {
-			infeasibility += square(v - a.clip(v) - a.sigma*a.eta[i])
+			infeasibility += square(v - a.clip(v) - a.stepSize*a.boxDual[i])
 		}
-		if infeasibility = math.Sqrt(infeasibility); infeasibility <= 0.1*distance(a.next, a.x) {
+		infeasibility = math.Sqrt(infeasibility)
+		if infeasibility <= 0.1*distance(a.next, a.x) {
 			return infeasibility, nil
 		}
-		next := (1 + math.Sqrt(1+4*t*t)) / 2
+		next := (1 + math.Sqrt(1+4*momentum*momentum)) / 2
 		for i, v := range q {
-			ahead[i] = v + (t-1)/next*(v-previous[i])
+			ahead[i] = v + (momentum-1)/next*(v-previous[i])
 		}
-		t = next
+		momentum = next
 	}
 	a.joint = true
-	clear(a.eta)
+	clear(a.boxDual)
 	return 0, a.semismoothNewton(ctx)
 }
 
 func (a *alm) clip(v float64) float64 { return min(a.bound, max(-a.bound, v)) }
 
 // multiplier sets dst to the next multiplier when −Aᵀξ = u: the proximal point of x + σ(u − η).
-func (a *alm) multiplier(dst, u []float64) {
+func (a *alm) multiplier(dst, descent []float64) {
 	copy(dst, a.x)
-	kernel.Axpy(dst, a.sigma, u)
-	kernel.Axpy(dst, -a.sigma, a.eta)
+	kernel.Axpy(dst, a.stepSize, descent)
+	kernel.Axpy(dst, -a.stepSize, a.boxDual)
 	factors := a.norms(dst)
 	for g, norm := range factors {
-		threshold := a.sigma * a.omega[g]
-		if factors[g] = 0; norm > threshold {
+		threshold := a.stepSize * a.penalties[g]
+		factors[g] = 0
+		if norm > threshold {
 			factors[g] = 1 - threshold/norm
-			if a.joint && threshold > 0 && factors[g]*norm > a.bound {
+			mayLeaveBox := threshold > 0 && factors[g]*norm > a.bound
+			if a.joint && mayLeaveBox {
 				factors[g] = a.boxedFactor(dst, g, threshold, factors[g])
 			}
 		}
 	}
 	a.scale(dst, dst, factors)
-	for i := 0; a.joint && i < len(dst); i++ {
-		dst[i] = a.clip(dst[i])
+	if a.joint {
+		for i, v := range dst {
+			dst[i] = a.clip(v)
+		}
 	}
 }
 
@@ -177,7 +196,8 @@ func (a *alm) boxedFactor(z []float64, g int, threshold, most float64) float64 {
 		var free, total float64
 		for _, v := range values {
 			clipped := a.clip(f * v)
-			if total += clipped * clipped; clipped == f*v {
+			total += clipped * clipped
+			if clipped == f*v {
 				free += v * v
 			}
 		}
@@ -192,35 +212,39 @@ func (a *alm) boxedFactor(z []float64, g int, threshold, most float64) float64 {
 		if math.Abs(next-f) <= 1e-15*f || high-low <= 1e-15*high {
 			return f
 		}
-		if f = next; !(low < f && f < high) {
+		f = next
+		if !(low < f && f < high) {
 			f = (low + high) / 2
 		}
 	}
 }
 
 // certifyMultiplier sets point to the best feasible point at hand and bounds its gap.
-func (a *alm) certifyMultiplier(point *Point, omega []float64) (Certificate, error) {
+func (a *alm) certifyMultiplier(point *Point, penalties []float64) (Certificate, error) {
 	// After a Newton step y equals the multiplier, without the rounding error that σ magnifies in it.
+	magnified := a.stepSize > 1e4*a.unitStepSize
 	feasible := func() {
 		for i, v := range a.x {
-			if point.x[i] = a.clip(v); v != 0 && math.Abs(v) < a.bound && a.sigma > 1e4*a.unitSigma {
+			point.x[i] = a.clip(v)
+			interior := v != 0 && math.Abs(v) < a.bound
+			if magnified && interior {
 				point.x[i] = a.clip(a.dual.x[i])
 			}
 		}
 	}
 	feasible()
-	if slices.Contains(omega, 0) {
-		if err := a.solveFree(point, omega); err != nil {
+	if slices.Contains(penalties, 0) {
+		if err := a.solveFree(point, penalties); err != nil {
 			return Certificate{}, err
 		}
 	}
 	if maxAbs(point.x) < a.bound {
 		a.Refresh(point)
-		return a.certify(point, omega), nil
+		return a.certify(point, penalties), nil
 	}
 	feasible()
 	a.Refresh(point)
-	return a.certifyBoxed(point, omega, a.bound), nil
+	return a.certifyBoxed(point, penalties, a.bound), nil
 }
 
 func square(v float64) float64 { return v * v }

@@ -22,7 +22,11 @@ type block struct {
 func newBlock(q *quadratic, columns []int, arena *linalg.Arena) block {
 	size := len(columns) * q.tasks
 	space := arena.Floats(5 * size)
-	b := block{q, columns, 1, space[:size], space[size : 2*size], space[2*size : 3*size], space[3*size : 4*size], space[4*size:], false}
+	b := block{
+		q: q, columns: columns, stretch: 1,
+		x: space[:size], diagonal: space[size : 2*size], means: space[2*size : 3*size],
+		target: space[3*size : 4*size], work: space[4*size:],
+	}
 	q.gather(b.means, q.design.Mean, columns)
 	for i, j := range columns {
 		for t := range q.tasks {
@@ -35,8 +39,9 @@ func newBlock(q *quadratic, columns []int, arena *linalg.Arena) block {
 
 // addMeans adds each task's means, times its entry of factors, to y.
 func (b *block) addMeans(y, factors []float64) {
-	switch tasks := b.q.tasks; {
-	case b.q.kappa == nil:
+	tasks := b.q.tasks
+	switch {
+	case b.q.meanCosts == nil:
 	case tasks == 1:
 		kernel.Axpy(y, factors[0], b.means)
 	default:
@@ -62,21 +67,31 @@ func (b *block) meanFit(dst, x []float64) {
 func (b *block) multiply(y, x []float64) {
 	clear(y)
 	kernel.AxpyCentred(y, b.stretch, x, 0, b.diagonal)
-	for at := 0; at < len(y) && (b.q.pooling > 0 || b.q.ridge > 0); at += b.q.tasks {
+	if !b.q.shrinks() {
+		return
+	}
+	for at := 0; at < len(y); at += b.q.tasks {
 		b.q.addShrinkage(y[at:at+b.q.tasks], 1, x[at:at+b.q.tasks])
 	}
 }
 
 // solve sets y = (sQ + I)⁻¹x; y may be x.
 func (b *block) solve(y, x []float64, s float64) {
-	pooling, tasks := s*b.q.pooling, b.q.tasks
-	stretch, base := s*b.stretch, 1+s*b.q.ridge+pooling
+	pooling := s * b.q.pooling
+	tasks := b.q.tasks
+	stretch := s * b.stretch
+	base := 1 + s*b.q.ridge + pooling
 	for i, h := range b.diagonal {
 		y[i] = x[i] / (stretch*h + base)
 	}
-	for at := 0; pooling > 0 && at < len(y); at += tasks {
+	if !(pooling > 0) {
+		return
+	}
+	for at := 0; at < len(y); at += tasks {
 		// Sherman and Morrison's formula for the mean over tasks.
-		column, diagonal, share := y[at:at+tasks], b.diagonal[at:at+tasks], 0.0
+		column := y[at : at+tasks]
+		diagonal := b.diagonal[at : at+tasks]
+		share := 0.0
 		for _, h := range diagonal {
 			share += (stretch*h + 1 + s*b.q.ridge) / (stretch*h + base)
 		}
@@ -89,31 +104,33 @@ func (b *block) solve(y, x []float64, s float64) {
 
 // minimize sets next to the minimizer of the model around x, where minus the
 // gradient is u, plus ω‖·‖. It reports whether next is nonzero.
-func (b *block) minimize(next, u []float64, omega float64) bool {
+func (b *block) minimize(next, descent []float64, penalty float64) bool {
 	b.multiply(b.target, b.x)
-	kernel.Axpy(b.target, 1, u)
+	kernel.Axpy(b.target, 1, descent)
 	pull := math.Sqrt(kernel.Dot(b.target, b.target))
-	if b.idle = pull < 0.9*omega; pull <= omega {
+	b.idle = pull < 0.9*penalty
+	if pull <= penalty {
 		clear(next)
 		return false
 	}
 	// next = s·z, where z = (sQ + I)⁻¹target has norm ω.
 	s := 1e30 / maxAbs(b.diagonal)
-	if omega > 0 {
-		s = math.Sqrt(kernel.Dot(b.x, b.x)) / omega
+	if penalty > 0 {
+		s = math.Sqrt(kernel.Dot(b.x, b.x)) / penalty
 	}
 	b.solve(next, b.target, s)
-	for step, first := 0, 0.0; omega > 0 && step < 30; step++ {
+	var firstError float64
+	for step := 0; penalty > 0 && step < 30; step++ {
 		norm := math.Sqrt(kernel.Dot(next, next))
 		if step == 0 {
-			first = math.Abs(norm - omega)
+			firstError = math.Abs(norm - penalty)
 		}
-		if math.Abs(norm-omega) <= max(0.05*first, 1e-15*omega) {
+		if math.Abs(norm-penalty) <= max(0.05*firstError, 1e-15*penalty) {
 			break
 		}
 		b.multiply(b.work, next)
 		b.solve(b.work, b.work, s)
-		s = max(0, s+(norm-omega)*norm*norm/(omega*kernel.Dot(next, b.work)))
+		s = max(0, s+(norm-penalty)*norm*norm/(penalty*kernel.Dot(next, b.work)))
 		b.solve(next, b.target, s)
 	}
 	linalg.Scale(next, s)

@@ -24,42 +24,48 @@ type Certificate struct {
 // scaled by α until ‖uᵢ‖ ≤ ωᵢ for every penalized group. No scaling can mend an
 // unpenalized group, so those must have been solved for exactly, which projects
 // their columns out of the residual; what is left of them counts towards the gap.
-func (q *quadratic) certify(point *Point, omega []float64) Certificate {
-	xNorms, uNorms, products := q.norms(point.x), q.norms(point.u), q.products(point.x, point.u)
-	alpha, objective, gap := 1.0, point.total/2, 0.0
-	for g, w := range omega {
+func (q *quadratic) certify(point *Point, penalties []float64) Certificate {
+	norms := q.norms(point.x)
+	descentNorms := q.norms(point.descent)
+	products := q.products(point.x, point.descent)
+	dualScale := 1.0
+	objective := point.total / 2
+	gap := 0.0
+	for g, penalty := range penalties {
 		switch {
-		case w == 0 && q.groupSquare(g) > 0:
-			gap += uNorms[g] * uNorms[g] / q.curvature(g) / 2
-		case w > 0 && alpha*uNorms[g] > w:
-			alpha = min(alpha, w/max(w, uNorms[g]-q.noise(g)))
+		case penalty == 0 && q.groupSquare(g) > 0:
+			gap += descentNorms[g] * descentNorms[g] / q.curvature(g) / 2
+		case penalty > 0 && dualScale*descentNorms[g] > penalty:
+			dualScale = min(dualScale, penalty/max(penalty, descentNorms[g]-q.noise(g)))
 		}
 	}
-	for g, w := range omega {
-		if w > 0 && xNorms[g] > 0 {
-			objective += w * xNorms[g]
-			gap += max(0, (w-q.noise(g))*xNorms[g]-alpha*products[g])
+	for g, penalty := range penalties {
+		if penalty > 0 && norms[g] > 0 {
+			objective += penalty * norms[g]
+			gap += max(0, (penalty-q.noise(g))*norms[g]-dualScale*products[g])
 		}
 	}
-	return q.certificate(objective, gap+(1-alpha)*(1-alpha)*point.total/2)
+	return q.certificate(objective, gap+(1-dualScale)*(1-dualScale)*point.total/2)
 }
 
 // certifyBoxed bounds the gap with the box. Its dual point is the residual
 // itself: what uᵢ has beyond a ζᵢ of norm at most ωᵢ costs R per unit.
-func (q *quadratic) certifyBoxed(point *Point, omega []float64, bound float64) Certificate {
-	xNorms, uNorms := q.norms(point.x), q.norms(point.u)
-	objective, gap := point.total/2, 0.0
-	for g, w := range omega {
-		if xNorms[g] > 0 {
-			objective += w * xNorms[g]
+func (q *quadratic) certifyBoxed(point *Point, penalties []float64, bound float64) Certificate {
+	norms, descentNorms := q.norms(point.x), q.norms(point.descent)
+	objective := point.total / 2
+	gap := 0.0
+	for g, penalty := range penalties {
+		if norms[g] > 0 {
+			objective += penalty * norms[g]
 		}
 		q.each(g, func(j, t int) {
-			x, u := point.x[j*q.tasks+t], point.u[j*q.tasks+t]
+			x := point.x[j*q.tasks+t]
+			descent := point.descent[j*q.tasks+t]
 			excess := 0.0
-			if xNorms[g] > 0 {
-				excess = u - w*x/xNorms[g]
-			} else if uNorms[g] > w {
-				excess = u * (1 - w/uNorms[g])
+			if norms[g] > 0 {
+				excess = descent - penalty*x/norms[g]
+			} else if descentNorms[g] > penalty {
+				excess = descent * (1 - penalty/descentNorms[g])
 			}
 			gap += bound*math.Abs(excess) - excess*x
 		})

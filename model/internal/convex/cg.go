@@ -11,22 +11,26 @@ import (
 // factor tolerance within limit steps. Entries that precondition zeroes stay zero.
 func conjugateGradient(x, b []float64, tolerance float64, limit int, multiply, precondition func(dst, src []float64)) bool {
 	clear(x)
-	r, z, product := slices.Clone(b), make([]float64, len(b)), make([]float64, len(b))
-	precondition(z, r)
-	p, size := slices.Clone(z), kernel.Dot(r, z)
+	residual := slices.Clone(b)
+	preconditioned := make([]float64, len(b))
+	product := make([]float64, len(b))
+	precondition(preconditioned, residual)
+	direction := slices.Clone(preconditioned)
+	size := kernel.Dot(residual, preconditioned)
 	enough := tolerance * tolerance * size
 	for step := 0; step < limit && size > enough; step++ {
-		multiply(product, p)
-		curvature := kernel.Dot(p, product)
+		multiply(product, direction)
+		curvature := kernel.Dot(direction, product)
 		if !(curvature > 0) {
 			break
 		}
-		kernel.Axpy(x, size/curvature, p)
-		kernel.Axpy(r, -size/curvature, product)
-		precondition(z, r)
-		next := kernel.Dot(r, z)
-		kernel.Axpy(z, next/size, p)
-		p, z, size = z, p, next
+		kernel.Axpy(x, size/curvature, direction)
+		kernel.Axpy(residual, -size/curvature, product)
+		precondition(preconditioned, residual)
+		next := kernel.Dot(residual, preconditioned)
+		kernel.Axpy(preconditioned, next/size, direction)
+		direction, preconditioned = preconditioned, direction
+		size = next
 	}
 	return size <= enough
 }

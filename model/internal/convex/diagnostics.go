@@ -9,15 +9,18 @@ import (
 // Freedom estimates the degrees of freedom at point: the trace of the
 // hat matrix of its nonzero coefficients and intercepts, were the columns orthogonal.
 func (p *Problem) Freedom(point *Point) float64 {
-	perTask, shared := make([]float64, p.tasks), 0.0
+	perTask := make([]float64, p.tasks)
+	shared := 0.0
 	// add counts a coefficient per task with the given curvatures; pooling moves freedom from each to their mean.
 	add := func(pooling, ridge float64, curvature func(t int) float64) {
 		var sum, spread float64
 		for t := range perTask {
-			if h := curvature(t); h > 0 {
+			h := curvature(t)
+			if h > 0 {
 				own := h / (h + pooling + ridge)
 				perTask[t] += own
-				sum, spread = sum+(h+ridge)/(h+pooling+ridge), spread+own*pooling/(h+pooling+ridge)
+				sum += (h + ridge) / (h + pooling + ridge)
+				spread += own * pooling / (h + pooling + ridge)
 			}
 		}
 		if sum > 0 {
@@ -25,7 +28,8 @@ func (p *Problem) Freedom(point *Point) float64 {
 		}
 	}
 	for j := range p.columns {
-		if x := p.column(point.x, j); maxAbs(x) > 0 {
+		x := p.column(point.x, j)
+		if maxAbs(x) > 0 {
 			add(p.pooling, p.ridge, func(t int) float64 {
 				if x[t] == 0 {
 					return 0
@@ -46,24 +50,28 @@ func (p *Problem) Freedom(point *Point) float64 {
 // Exhausted reports whether the groups that are zero at point correlate with
 // its residual no more than they would with noise, so that a smaller λ has nothing to find.
 func (p *Problem) Exhausted(point *Point) bool {
-	xNorms, uNorms := p.norms(point.x), p.norms(point.u)
+	norms, descentNorms := p.norms(point.x), p.norms(point.descent)
 	var inactive []int
-	for g, norm := range xNorms {
+	for g, norm := range norms {
 		if norm == 0 {
 			inactive = append(inactive, g)
 		}
 	}
-	slices.SortFunc(inactive, func(g, h int) int { return cmp.Compare(uNorms[h], uNorms[g]) })
-	variance, tail := point.data/p.design.TotalWeight, math.Log(float64(p.groups))+2
+	slices.SortFunc(inactive, func(g, h int) int { return cmp.Compare(descentNorms[h], descentNorms[g]) })
+	variance := point.data / p.design.TotalWeight
+	tail := math.Log(float64(p.groups)) + 2
 	for _, g := range inactive[:min(len(inactive), 10)] {
 		var statistic, entries float64
 		p.each(g, func(j, t int) {
-			if h := p.diagonal(j, t); h > 0 {
-				statistic, entries = statistic+square(point.u[j*p.tasks+t])/h, entries+1
+			h := p.diagonal(j, t)
+			if h > 0 {
+				statistic += square(point.descent[j*p.tasks+t]) / h
+				entries++
 			}
 		})
 		// Laurent and Massart's bound on the tail of a χ² variable.
-		if uNorms[g] > p.noise(g) && statistic > variance*(entries+2*math.Sqrt(entries*tail)+2*tail) {
+		limit := variance * (entries + 2*math.Sqrt(entries*tail) + 2*tail)
+		if descentNorms[g] > p.noise(g) && statistic > limit {
 			return false
 		}
 	}

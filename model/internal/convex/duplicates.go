@@ -14,11 +14,11 @@ import (
 // holding the repeats at zero picks the sparsest, whatever the order of the columns.
 func (p *Problem) Duplicates(names []string, alike func(g, h int) bool) (repeats []int) {
 	q := p.quadratic
-	if q.byTask() || q.pooling > 0 || q.ridge > 0 {
+	if q.byTask() || q.shrinks() {
 		return nil
 	}
 	const closeness = 1e-10
-	norms := q.norms(q.c)
+	norms := q.norms(q.correlation)
 	var singles []int
 	for g, columns := range q.members {
 		if len(columns) == 1 && norms[g] > 0 {

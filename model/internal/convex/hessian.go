@@ -20,13 +20,14 @@ type hessian interface {
 }
 
 func (n *newton) hessian(moving []int) hessian {
-	inverses, own := make([]float64, n.groups), make([]float64, len(moving))
+	inverses := make([]float64, n.groups)
+	own := make([]float64, len(moving))
 	for i, g := range moving {
 		inverses[g] = 1 / n.scales[g]
-		own[i] = max(n.uNorms[g]*n.uNorms[g], 1e-12*n.omega[g]*n.omega[g]) * inverses[g]
+		own[i] = max(n.descentNorms[g]*n.descentNorms[g], 1e-12*n.penalties[g]*n.penalties[g]) * inverses[g]
 	}
 	v := n.residual
-	n.scale(v, n.u, inverses)
+	n.scale(v, n.descent, inverses)
 	if n.byTask() {
 		return newTaskHessian(n.system, v, moving, own)
 	}
@@ -37,7 +38,8 @@ func (n *newton) hessian(moving []int) hessian {
 type columnHessian struct{ matrix, work *linalg.Cholesky }
 
 func newColumnHessian(s *system, v []float64, moving []int, own []float64) columnHessian {
-	h, sums := columnHessian{&s.hessianSpace[0], &s.hessianSpace[1]}, &s.inverseSum
+	h := columnHessian{&s.hessianSpace[0], &s.hessianSpace[1]}
+	sums := &s.inverseSum
 	h.matrix.Reset(len(moving))
 	s.blocks.SumInverses(sums, v, v)
 	byColumn := make([]float64, s.columns)
@@ -54,19 +56,21 @@ func newColumnHessian(s *system, v []float64, moving []int, own []float64) colum
 			}
 		}
 	}
-	if shared := s.shared(); shared > 0 {
+	shared := s.shared()
+	if shared > 0 {
 		if s.pooled() > 0 {
 			s.blocks.SumInverses(sums, nil, v)
 		}
 		// Row a of projections is VᵀM⁻¹v for the a-th moving group.
-		projections, solved := make([]float64, len(moving)*shared), make([]float64, shared)
+		projections := make([]float64, len(moving)*shared)
+		solved := make([]float64, shared)
 		for b, g := range moving {
 			z := projections[b*shared:][:shared]
 			for _, j := range s.members[g] {
 				for i := range s.pooled() {
 					z[i] += sums.Row(i)[j]
 				}
-				if s.q.kappaSum > 0 {
+				if s.q.meanCostSum > 0 {
 					z[shared-1] += kernel.Dot(s.column(s.pulled, j), s.column(v, j))
 				}
 			}
@@ -94,7 +98,8 @@ func (h columnHessian) solve(b []float64, fixed []bool, damping float64) {
 	h.work.CopyFrom(&h.matrix.Square)
 	for a := range b {
 		// Factor leaves out a column whose diagonal entry is zero.
-		if h.work.Row(a)[a] *= 1 + damping; fixed[a] {
+		h.work.Row(a)[a] *= 1 + damping
+		if fixed[a] {
 			h.work.Row(a)[a] = 0
 		}
 	}
@@ -143,7 +148,8 @@ func (h taskHessian) solve(b []float64, fixed []bool, damping float64) {
 		func(y, p []float64) { h.multiply(y, p, damping) },
 		func(z, r []float64) {
 			for a := range z {
-				if z[a] = r[a] / h.diagonal[a]; fixed[a] {
+				z[a] = r[a] / h.diagonal[a]
+				if fixed[a] {
 					z[a] = 0
 				}
 			}
@@ -155,10 +161,12 @@ func (h taskHessian) solve(b []float64, fixed []bool, damping float64) {
 // active set method, which can cycle unless H is damped enough.
 func boundedStep(h hessian, damping float64, target, scales []float64) (step []float64, solved bool) {
 	fixed := make([]bool, len(target))
-	step, product := make([]float64, len(target)), make([]float64, len(target))
+	step = make([]float64, len(target))
+	product := make([]float64, len(target))
 	for pass := range 15 {
 		for a, scale := range scales {
-			if step[a] = 0; fixed[a] {
+			step[a] = 0
+			if fixed[a] {
 				step[a] = -scale
 			}
 		}
@@ -173,8 +181,11 @@ func boundedStep(h hessian, damping float64, target, scales []float64) (step []f
 		h.multiply(product, step, damping)
 		solved = true
 		for a, scale := range scales {
-			if fixed[a] && product[a] < target[a] || !fixed[a] && step[a] < -scale {
-				fixed[a], solved = !fixed[a], false
+			wantsRelease := fixed[a] && product[a] < target[a]
+			crossesZero := !fixed[a] && step[a] < -scale
+			if wantsRelease || crossesZero {
+				fixed[a] = !fixed[a]
+				solved = false
 			}
 		}
 		if solved {

@@ -44,20 +44,25 @@ func newLayout(design *features.Design, groups features.Groups) (layout, error) 
 	if len(groups.Names) != len(groups.Columns) {
 		return l, fmt.Errorf("%d names for %d groups", len(groups.Names), len(groups.Columns))
 	}
-	l.groups, l.members, l.owner = len(groups.Columns), make([][]int, len(groups.Columns)), slices.Repeat([]int{-1}, design.Columns)
+	l.groups = len(groups.Columns)
+	l.members = make([][]int, len(groups.Columns))
+	l.owner = slices.Repeat([]int{-1}, design.Columns)
 	for g, columns := range groups.Columns {
 		for _, j := range columns {
-			if j < 0 || j >= design.Columns || l.owner[j] >= 0 {
+			outOfRange := j < 0 || j >= design.Columns
+			if outOfRange || l.owner[j] >= 0 {
 				return l, fmt.Errorf("column %d of group %q is out of range or in two groups", j, groups.Names[g])
 			}
 			l.owner[j] = g
 		}
-		if l.members[g] = columns; !slices.IsSorted(columns) {
+		l.members[g] = columns
+		if !slices.IsSorted(columns) {
 			l.members[g] = slices.Sorted(slices.Values(columns))
 		}
 	}
-	if j := slices.Index(l.owner, -1); j >= 0 {
-		return l, fmt.Errorf("column %d is in no group", j)
+	orphan := slices.Index(l.owner, -1)
+	if orphan >= 0 {
+		return l, fmt.Errorf("column %d is in no group", orphan)
 	}
 	l.findRuns()
 	return l, nil
@@ -72,8 +77,10 @@ func (l *layout) column(vector []float64, j int) []float64 { return vector[j*l.t
 // products returns each group's inner product of a and b.
 func (l *layout) products(a, b []float64) []float64 {
 	sums := make([]float64, l.groups)
-	for j := 0; l.byTask() && j < l.columns; j++ {
-		kernel.MulAdd(sums, l.column(a, j), l.column(b, j))
+	if l.byTask() {
+		for j := range l.columns {
+			kernel.MulAdd(sums, l.column(a, j), l.column(b, j))
+		}
 	}
 	for _, r := range l.runs {
 		sums[r.group] += kernel.Dot(a[r.from:r.to], b[r.from:r.to])
@@ -91,10 +98,12 @@ func (l *layout) norms(x []float64) []float64 {
 
 // scale sets dst to src times the factor of each entry's group.
 func (l *layout) scale(dst, src, factors []float64) {
-	for j := 0; l.byTask() && j < l.columns; j++ {
-		to := l.column(dst, j)
-		for t, v := range l.column(src, j) {
-			to[t] = v * factors[t]
+	if l.byTask() {
+		for j := range l.columns {
+			to := l.column(dst, j)
+			for t, v := range l.column(src, j) {
+				to[t] = v * factors[t]
+			}
 		}
 	}
 	for _, r := range l.runs {
@@ -104,8 +113,10 @@ func (l *layout) scale(dst, src, factors []float64) {
 
 // fill sets each entry of dst to the value of its group.
 func (l *layout) fill(dst, values []float64) {
-	for j := 0; l.byTask() && j < l.columns; j++ {
-		copy(l.column(dst, j), values)
+	if l.byTask() {
+		for j := range l.columns {
+			copy(l.column(dst, j), values)
+		}
 	}
 	for _, r := range l.runs {
 		setAll(dst[r.from:r.to], values[r.group])
@@ -135,9 +146,12 @@ func (l *layout) columnsOf(chosen func(g int) bool) []int {
 			columns = append(columns, j)
 		}
 	}
-	for g := 0; l.byTask() && g < l.groups && len(columns) == 0; g++ {
-		if chosen(g) {
-			add(0, l.columns)
+	if l.byTask() {
+		for g := range l.groups {
+			if chosen(g) {
+				add(0, l.columns)
+				break
+			}
 		}
 	}
 	for _, r := range l.runs {
@@ -159,15 +173,19 @@ func (l *layout) restrict(columns []int) (part layout, groups []int) {
 		return part, groups
 	}
 	index := map[int]int{}
-	part.members, part.owner = [][]int{}, make([]int, 0, len(columns))
+	part.members = [][]int{}
+	part.owner = make([]int, 0, len(columns))
 	for i, j := range columns {
 		g := l.owner[j]
 		local, seen := index[g]
 		if !seen {
 			local = len(groups)
-			index[g], groups, part.members = local, append(groups, g), append(part.members, make([]int, 0, len(l.members[g])))
+			index[g] = local
+			groups = append(groups, g)
+			part.members = append(part.members, make([]int, 0, len(l.members[g])))
 		}
-		part.owner, part.members[local] = append(part.owner, local), append(part.members[local], i)
+		part.owner = append(part.owner, local)
+		part.members[local] = append(part.members[local], i)
 	}
 	part.groups = len(groups)
 	part.findRuns()
@@ -204,8 +222,9 @@ func pick(values []float64, indices []int) []float64 {
 
 func maxAbs(x []float64) (largest float64) {
 	for _, v := range x {
-		if v := math.Abs(v); v > largest {
-			largest = v
+		size := math.Abs(v)
+		if size > largest {
+			largest = size
 		}
 	}
 	return largest

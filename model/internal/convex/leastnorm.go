@@ -27,10 +27,11 @@ type dependencyCache struct {
 const dependencyCacheValues = 1 << 19
 
 // freeShifts returns the shifts that hold every penalized group at zero.
-func (s *system) freeShifts(omega []float64) []float64 {
-	shifts, frozen := make([]float64, s.groups), s.frozen()
-	for g, w := range omega {
-		if w > 0 {
+func (s *system) freeShifts(penalties []float64) []float64 {
+	shifts := make([]float64, s.groups)
+	frozen := s.frozen()
+	for g, penalty := range penalties {
+		if penalty > 0 {
 			shifts[g] = frozen
 		}
 	}
@@ -38,10 +39,10 @@ func (s *system) freeShifts(omega []float64) []float64 {
 }
 
 // findDependencies prepares the system for solves in which the groups of weight zero have no shift.
-func (s *system) findDependencies(omega []float64) {
+func (s *system) findDependencies(penalties []float64) {
 	var key []byte
-	for g, w := range omega {
-		if w == 0 && s.q.ridge == 0 {
+	for g, penalty := range penalties {
+		if penalty == 0 && s.q.ridge == 0 {
 			key = append(strconv.AppendInt(key, int64(s.groupIDs[g]), 36), ' ')
 		}
 	}
@@ -50,39 +51,43 @@ func (s *system) findDependencies(omega []float64) {
 	}
 	cache := &s.q.dependencies
 	found, cached := cache.known[string(key)]
-	s.freeKey, s.dependencies, s.shifts = string(key), dependencies{}, nil
+	s.freeKey = string(key)
+	s.dependencies = dependencies{}
+	s.shifts = nil
 	if key == nil {
 		return
 	}
-	free := s.columnsOf(func(g int) bool { return omega[g] == 0 })
+	free := s.columnsOf(func(g int) bool { return penalties[g] == 0 })
 	if !cached {
 		if cache.known == nil || cache.values > dependencyCacheValues {
 			*cache = dependencyCache{known: map[string]dependencies{}}
 		}
-		found = s.searchDependencies(omega, free)
+		found = s.searchDependencies(penalties, free)
 		cache.known[string(key)] = found
 		for _, null := range append(found.perTask, found.together) {
 			cache.values += 6 + len(null.Basis)*len(free)
 		}
 	}
 	if found.perTask != nil || found.together.Basis != nil {
-		found.free, s.shifts = free, nil
+		found.free = free
+		s.shifts = nil
 	}
 	s.dependencies = found
 }
 
-func (s *system) searchDependencies(omega []float64, free []int) (found dependencies) {
+func (s *system) searchDependencies(penalties []float64, free []int) (found dependencies) {
 	if s.q.pooling > 0 {
-		if !s.byTask() || maxAbs(omega) == 0 {
+		if !s.byTask() || maxAbs(penalties) == 0 {
 			found.together = sharedNullSpace(s, free)
 		}
 		return found
 	}
 	// Pivoting is slow, so it is kept for the tasks that come near to singular without it.
-	s.factor(s.freeShifts(omega))
+	s.factor(s.freeShifts(penalties))
 	var block linalg.Square
 	for t := range s.tasks {
-		if s.byTask() && omega[t] > 0 || !s.blocks.NearSingular(t) {
+		penalized := s.byTask() && penalties[t] > 0
+		if penalized || !s.blocks.NearSingular(t) {
 			continue
 		}
 		if found.perTask == nil {
@@ -127,7 +132,7 @@ func sharedNullSpace(s *system, free []int) linalg.NullSpace {
 			kernel.Axpy(sum.Row(i), 1, block.Row(i))
 		}
 	}
-	if s.q.kappaSum > 0 {
+	if s.q.meanCostSum > 0 {
 		pull := make([]float64, len(free))
 		for i, j := range free {
 			pull[i] = s.q.sum(s.column(s.pull, j))
@@ -135,7 +140,7 @@ func sharedNullSpace(s *system, free []int) linalg.NullSpace {
 		for i := range free {
 			row := sum.Row(i)
 			before := row[i]
-			kernel.Axpy(row, -pull[i]/s.q.kappaSum, pull)
+			kernel.Axpy(row, -pull[i]/s.q.meanCostSum, pull)
 			if row[i] <= linalg.PivotFloor*before {
 				row[i] = 0
 			}

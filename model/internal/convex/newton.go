@@ -25,32 +25,34 @@ const (
 
 type newton struct {
 	*system
-	omega, curvatures []float64
-	frozen            float64
-	x, u, residual    []float64
+	penalties, curvatures []float64
+	frozen                float64
+	x, descent, residual  []float64
 
 	// The last point evaluated. An unpenalized group's scale is infinite.
-	scales, uNorms []float64
-	value, slack   float64
+	scales, descentNorms []float64
+	value, slack         float64
 }
 
-func (p *Problem) newton(ctx context.Context, point *Point, omega []float64, columns []int, tolerance float64) (steps int, err error) {
+func (p *Problem) newton(ctx context.Context, point *Point, penalties []float64, columns []int, tolerance float64) (steps int, err error) {
 	sys := &p.system
 	if err := sys.restrict(p.quadratic, columns); err != nil {
 		return 0, err
 	}
 	p.arena.Reset()
 	n := &newton{
-		system: sys, omega: pick(omega, sys.groupIDs), frozen: sys.frozen(),
-		x: p.arena.Floats(sys.size()), u: p.arena.Floats(sys.size()), residual: p.arena.Floats(sys.size()),
+		system: sys, penalties: pick(penalties, sys.groupIDs), frozen: sys.frozen(),
+		x: p.arena.Floats(sys.size()), descent: p.arena.Floats(sys.size()), residual: p.arena.Floats(sys.size()),
 	}
-	sys.findDependencies(n.omega)
-	n.evaluate(n.start(p.gather(n.x, point.x, columns), p.gather(n.u, point.u, columns)))
-	damping, previous := minDamping, math.Inf(1)
+	sys.findDependencies(n.penalties)
+	n.evaluate(n.start(p.gather(n.x, point.x, columns), p.gather(n.descent, point.descent, columns)))
+	damping := minDamping
+	previous := math.Inf(1)
 	for ; steps < maxNewtonSteps && ctx.Err() == nil; steps++ {
 		violation := n.violation()
 		// Near the optimum each step squares the error, until rounding stops it.
-		if violation <= tolerance || violation < 1e-7 && violation > previous/2 {
+		stalled := violation < 1e-7 && violation > previous/2
+		if violation <= tolerance || stalled {
 			break
 		}
 		previous = violation
@@ -65,18 +67,19 @@ func (p *Problem) newton(ctx context.Context, point *Point, omega []float64, col
 }
 
 // start takes the scales from x, and estimates those of the groups that should enter.
-func (n *newton) start(x, u []float64) []float64 {
-	scales, uNorms := n.norms(x), n.norms(u)
-	for g, w := range n.omega {
+func (n *newton) start(x, descent []float64) []float64 {
+	scales := n.norms(x)
+	descentNorms := n.norms(descent)
+	for g, penalty := range n.penalties {
 		h := n.q.curvature(n.groupIDs[g])
 		n.curvatures = append(n.curvatures, h)
 		switch {
-		case w == 0:
+		case penalty == 0:
 			scales[g] = math.Inf(1)
 		case scales[g] > 0:
-			scales[g] /= w
-		case uNorms[g] > w:
-			scales[g] = (uNorms[g]/w - 1) / h
+			scales[g] /= penalty
+		case descentNorms[g] > penalty:
+			scales[g] = (descentNorms[g]/penalty - 1) / h
 		}
 	}
 	return scales
@@ -84,49 +87,58 @@ func (n *newton) start(x, u []float64) []float64 {
 
 // evaluate solves for x at the given scales.
 func (n *newton) evaluate(scales []float64) {
-	shifts, inverses, kept := make([]float64, n.groups), make([]float64, n.groups), make([]float64, n.groups)
-	penalty := 0.0
+	shifts := make([]float64, n.groups)
+	inverses := make([]float64, n.groups)
+	kept := make([]float64, n.groups)
+	penaltySum := 0.0
 	for g, scale := range scales {
-		if shifts[g] = n.frozen; scale > 0 {
-			shifts[g], inverses[g], kept[g] = 1/scale, 1/scale, 1
-			if n.omega[g] > 0 {
-				penalty += n.omega[g] * n.omega[g] * scale
+		shifts[g] = n.frozen
+		if scale > 0 {
+			shifts[g] = 1 / scale
+			inverses[g] = 1 / scale
+			kept[g] = 1
+			if n.penalties[g] > 0 {
+				penaltySum += n.penalties[g] * n.penalties[g] * scale
 			}
 		}
 	}
 	n.factor(shifts)
 	clear(n.x)
-	copy(n.residual, n.c)
-	cSquare := kernel.Dot(n.c, n.c)
+	copy(n.residual, n.correlation)
+	correlationSquare := kernel.Dot(n.correlation, n.correlation)
 	for range 3 {
 		n.solveAdd(n.x, n.residual)
 		n.scale(n.x, n.x, kept)
-		n.multiply(n.u, n.x)
-		for i, c := range n.c {
-			n.u[i] = c - n.u[i]
+		n.multiply(n.descent, n.x)
+		for i, correlation := range n.correlation {
+			n.descent[i] = correlation - n.descent[i]
 		}
 		n.scale(n.residual, n.x, inverses)
-		for i, u := range n.u {
-			n.residual[i] = u - n.residual[i]
+		for i, descent := range n.descent {
+			n.residual[i] = descent - n.residual[i]
 		}
 		if slices.Contains(kept, 0) {
 			n.scale(n.residual, n.residual, kept)
 		}
-		if kernel.Dot(n.residual, n.residual) <= 1e-27*cSquare {
+		if kernel.Dot(n.residual, n.residual) <= 1e-27*correlationSquare {
 			break
 		}
 	}
 	// x/s has no cancellation, unlike c − Hx.
-	kernel.Axpy(n.u, -1, n.residual)
-	explained := kernel.Dot(n.c, n.x) + kernel.Dot(n.x, n.residual)
-	n.scales, n.uNorms = scales, n.norms(n.u)
-	n.value, n.slack = (penalty-explained)/2, 1e-13*math.Abs(explained)
+	kernel.Axpy(n.descent, -1, n.residual)
+	explained := kernel.Dot(n.correlation, n.x) + kernel.Dot(n.x, n.residual)
+	n.scales = scales
+	n.descentNorms = n.norms(n.descent)
+	n.value = (penaltySum - explained) / 2
+	n.slack = 1e-13 * math.Abs(explained)
 }
 
 // violation returns the largest relative error in the optimality conditions.
 func (n *newton) violation() (worst float64) {
-	for g, w := range n.omega {
-		if excess := n.uNorms[g]/w - 1; w > 0 && (n.scales[g] > 0 || excess > 0) {
+	for g, penalty := range n.penalties {
+		excess := n.descentNorms[g]/penalty - 1
+		inPlay := n.scales[g] > 0 || excess > 0
+		if penalty > 0 && inPlay {
 			worst = max(worst, math.Abs(excess))
 		}
 	}
@@ -136,8 +148,8 @@ func (n *newton) violation() (worst float64) {
 // admit lifts the zero groups that want to enter, so that the Hessian includes them.
 func (n *newton) admit(tolerance float64) {
 	scales := slices.Clone(n.scales)
-	for g, w := range n.omega {
-		if scales[g] == 0 && n.uNorms[g] > w*(1+tolerance/2) {
+	for g, penalty := range n.penalties {
+		if scales[g] == 0 && n.descentNorms[g] > penalty*(1+tolerance/2) {
 			scales[g] = entryScale / n.curvatures[g]
 		}
 	}
@@ -148,14 +160,16 @@ func (n *newton) admit(tolerance float64) {
 
 // step takes one damped step, and reports whether it found a point as good.
 func (n *newton) step(damping *float64) bool {
-	scales, value := n.scales, n.value
+	scales := n.scales
+	value := n.value
 	direction, slope := n.direction(damping)
 	for length := 1.0; length > 1e-6 && slope < 0; length /= 3 {
 		trial := slices.Clone(scales)
 		for g, d := range direction {
 			trial[g] = max(0, trial[g]+length*d)
 		}
-		if n.evaluate(trial); n.value <= value+1e-4*length*slope+n.slack {
+		n.evaluate(trial)
+		if n.value <= value+1e-4*length*slope+n.slack {
 			if length == 1 {
 				*damping = max(*damping/30, minDamping)
 			}
@@ -170,21 +184,25 @@ func (n *newton) step(damping *float64) bool {
 // direction returns a step that keeps the scales nonnegative, and f's slope along it.
 func (n *newton) direction(damping *float64) (direction []float64, slope float64) {
 	var moving []int
-	var descent, secular []float64
-	for g, w := range n.omega {
-		if u := n.uNorms[g]; w > 0 && n.scales[g] > 0 {
+	var downhill, secular []float64
+	for g, penalty := range n.penalties {
+		norm := n.descentNorms[g]
+		if penalty > 0 && n.scales[g] > 0 {
 			// Newton's method on 1/‖u‖ = 1/ω, which is nearly linear in s, takes far
 			// fewer steps than on the gradient; but its step need not descend.
-			moving, descent, secular = append(moving, g), append(descent, (u-w)*(u+w)/2), append(secular, (u-w)*u*u/w)
+			moving = append(moving, g)
+			downhill = append(downhill, (norm-penalty)*(norm+penalty)/2)
+			secular = append(secular, (norm-penalty)*norm*norm/penalty)
 		}
 	}
 	h := n.hessian(moving)
 	scales := pick(n.scales, moving)
 	direction = make([]float64, n.groups)
 	for ; *damping < 1e6; *damping *= 100 {
-		for _, target := range [][]float64{secular, descent} {
+		for _, target := range [][]float64{secular, downhill} {
 			step, solved := boundedStep(h, *damping, target, scales)
-			if slope = -kernel.Dot(descent, step); solved && slope < 0 {
+			slope = -kernel.Dot(downhill, step)
+			if solved && slope < 0 {
 				for i, g := range moving {
 					direction[g] = step[i]
 				}

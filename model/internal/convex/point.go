@@ -2,9 +2,9 @@ package convex
 
 import "slices"
 
-// Point is a coefficient vector x, with u = c − Hx and the misfit there.
+// Point is a coefficient vector x, with its descent u = c − Hx and the misfit there.
 type Point struct {
-	x, u []float64
+	x, descent []float64
 	misfit
 }
 
@@ -20,23 +20,23 @@ func (point *Point) Reaches(bound float64) bool { return maxAbs(point.x) >= boun
 // CopyFrom makes point equal to other, in its own memory.
 func (point *Point) CopyFrom(other *Point) {
 	point.x = append(point.x[:0], other.x...)
-	point.u = append(point.u[:0], other.u...)
+	point.descent = append(point.descent[:0], other.descent...)
 	point.misfit = other.misfit
 }
 
 // Origin returns a new point at x = 0.
 func (p *Problem) Origin() *Point {
-	return &Point{x: make([]float64, p.size()), u: slices.Clone(p.c), misfit: p.atZero}
+	return &Point{x: make([]float64, p.size()), descent: slices.Clone(p.correlation), misfit: p.atZero}
 }
 
 // Scratch returns a point in the workspace, for the caller to fill with CopyFrom. Problems that share a workspace share it.
 func (p *Problem) Scratch() *Point { return &p.workspace.scratch }
 
 // Refresh recomputes u and the misfit from x.
-func (p *Problem) Refresh(point *Point) { point.misfit = p.correlate(point.u, point.x, 1, nil) }
+func (p *Problem) Refresh(point *Point) { point.misfit = p.correlate(point.descent, point.x, 1, nil) }
 
 // GradientNorms returns ‖uᵢ‖ for each group. A zero group is optimal while that is at most ωᵢ.
-func (p *Problem) GradientNorms(point *Point) []float64 { return p.norms(point.u) }
+func (p *Problem) GradientNorms(point *Point) []float64 { return p.norms(point.descent) }
 
 // ClearGroups zeroes the nonzero groups that unwanted accepts, and returns ‖xᵢ‖ for each group.
 func (p *Problem) ClearGroups(point *Point, unwanted func(g int, norm float64) bool) []float64 {

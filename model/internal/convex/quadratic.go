@@ -16,11 +16,12 @@ type quadratic struct {
 	layout
 	design                           *features.Design
 	pooling, interceptPooling, ridge float64
-	// kappa is nil for free intercepts; kappaSum is zero unless they are pooled.
-	kappa    []float64
-	kappaSum float64
+	// meanCosts is κ, and nil for free intercepts; meanCostSum is zero unless they are pooled.
+	meanCosts   []float64
+	meanCostSum float64
 
-	c []float64
+	// correlation is c.
+	correlation []float64
 	// atZero is the misfit of x = 0.
 	atZero       misfit
 	ones, errors []float64
@@ -39,29 +40,32 @@ type misfit struct {
 func newQuadratic(design *features.Design, groups layout, shrinkage Shrinkage) *quadratic {
 	q := &quadratic{
 		layout: groups, design: design, interceptPooling: shrinkage.InterceptPooling, ridge: shrinkage.Ridge,
-		c:    make([]float64, groups.size()),
-		ones: slices.Repeat([]float64{1}, design.Tasks), errors: make([]float64, design.Tasks),
+		correlation: make([]float64, groups.size()),
+		ones:        slices.Repeat([]float64{1}, design.Tasks), errors: make([]float64, design.Tasks),
 		squares: slices.Repeat([]float64{-1}, groups.groups), all: design.AllColumns(),
 	}
 	if design.Tasks > 1 {
 		q.pooling = shrinkage.Pooling
 	}
-	if gamma := shrinkage.InterceptPooling; !design.Intercept {
-		q.kappa = design.Weight
-	} else if gamma > 0 && design.Tasks > 1 {
+	if !design.Intercept {
+		q.meanCosts = design.Weight
+	} else if q.interceptPooling > 0 && design.Tasks > 1 {
 		for _, n := range design.Weight {
-			q.kappa = append(q.kappa, n/(1+n/gamma))
+			q.meanCosts = append(q.meanCosts, n/(1+n/q.interceptPooling))
 		}
-		q.kappaSum = q.sum(q.kappa)
+		q.meanCostSum = q.sum(q.meanCosts)
 	}
-	q.atZero = q.correlate(q.c, make([]float64, q.size()), 1, nil)
+	q.atZero = q.correlate(q.correlation, make([]float64, q.size()), 1, nil)
 	return q
 }
 
 func (q *quadratic) sum(column []float64) float64 { return kernel.Dot(column, q.ones) }
 
+// shrinks reports whether the slopes have a quadratic penalty.
+func (q *quadratic) shrinks() bool { return q.pooling > 0 || q.ridge > 0 }
+
 // meanErrors sets errors to each task's eₜ, and returns the shared intercept.
-func (q *quadratic) meanErrors(x []float64, beta float64, columns []int) (shared float64) {
+func (q *quadratic) meanErrors(x []float64, targetShare float64, columns []int) (shared float64) {
 	clear(q.errors)
 	if q.tasks == 1 && len(columns) == q.columns {
 		q.errors[0] = kernel.Dot(q.design.Mean, x)
@@ -71,41 +75,41 @@ func (q *quadratic) meanErrors(x []float64, beta float64, columns []int) (shared
 		}
 	}
 	for t, fitted := range q.errors {
-		q.errors[t] = beta*q.design.TargetMean[t] - fitted
+		q.errors[t] = targetShare*q.design.TargetMean[t] - fitted
 	}
-	if q.kappaSum > 0 {
-		shared = kernel.Dot(q.kappa, q.errors) / q.kappaSum
+	if q.meanCostSum > 0 {
+		shared = kernel.Dot(q.meanCosts, q.errors) / q.meanCostSum
 		kernel.Axpy(q.errors, -shared, q.ones)
 	}
 	return shared
 }
 
-// correlate sets u = βc − Hx, for β 0 or 1. If columns is not nil, x must be
+// correlate sets u = βc − Hx, for β = targetShare, 0 or 1. If columns is not nil, x must be
 // zero outside them, and only their part of u is valid.
-func (q *quadratic) correlate(u, x []float64, beta float64, columns []int) misfit {
-	within := q.design.Correlate(u, x, beta, columns)
+func (q *quadratic) correlate(descent, x []float64, targetShare float64, columns []int) misfit {
+	within := q.design.Correlate(descent, x, targetShare, columns)
 	fit := misfit{within, within}
 	if columns == nil {
 		columns = q.all
 	}
-	if q.kappa != nil {
-		q.meanErrors(x, beta, columns)
+	if q.meanCosts != nil {
+		q.meanErrors(x, targetShare, columns)
 		for t, e := range q.errors {
-			q.errors[t] = q.kappa[t] * e
+			q.errors[t] = q.meanCosts[t] * e
 			fit.total += q.errors[t] * e
 			fit.data += q.errors[t] * q.errors[t] / q.design.Weight[t]
 		}
 		if q.tasks == 1 && len(columns) == q.columns {
-			kernel.Axpy(u, q.errors[0], q.design.Mean)
+			kernel.Axpy(descent, q.errors[0], q.design.Mean)
 		} else {
 			for _, j := range columns {
-				kernel.MulAdd(q.column(u, j), q.errors, q.column(q.design.Mean, j))
+				kernel.MulAdd(q.column(descent, j), q.errors, q.column(q.design.Mean, j))
 			}
 		}
 	}
-	if q.pooling > 0 || q.ridge > 0 {
+	if q.shrinks() {
 		for _, j := range columns {
-			fit.total += q.addShrinkage(q.column(u, j), -1, q.column(x, j))
+			fit.total += q.addShrinkage(q.column(descent, j), -1, q.column(x, j))
 		}
 	}
 	return fit
@@ -129,9 +133,9 @@ func (q *quadratic) addShrinkage(y []float64, sign float64, x []float64) (value 
 // diagonal returns the data's part of H's diagonal at column j of task t.
 func (q *quadratic) diagonal(j, t int) float64 {
 	h := q.design.Diagonal(j)[t]
-	if q.kappa != nil {
+	if q.meanCosts != nil {
 		mean := q.design.Mean[j*q.tasks+t]
-		h += q.kappa[t] * mean * mean
+		h += q.meanCosts[t] * mean * mean
 	}
 	return h
 }
@@ -163,8 +167,8 @@ func (q *quadratic) noise(g int) float64 {
 func (q *quadratic) intercepts(x []float64, columns []int) []float64 {
 	shared := q.meanErrors(x, 1, columns)
 	intercepts := slices.Clone(q.errors)
-	for t, kappa := range q.kappa {
-		intercepts[t] = shared + q.errors[t]*(1-kappa/q.design.Weight[t])
+	for t, cost := range q.meanCosts {
+		intercepts[t] = shared + q.errors[t]*(1-cost/q.design.Weight[t])
 	}
 	return intercepts
 }

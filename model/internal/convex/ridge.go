@@ -17,7 +17,8 @@ func Ridge(ctx context.Context, design *features.Design, strengths []float64, vi
 	for _, n := range design.Rows {
 		rowSquares += square(float64(n))
 	}
-	if onRows && design.Columns > newtonColumns && rowSquares < float64(design.Tasks)*square(float64(design.Columns)) {
+	wide := design.Columns > newtonColumns && rowSquares < float64(design.Tasks)*square(float64(design.Columns))
+	if onRows && wide {
 		return dualRidge(ctx, design, rows, strengths, visit)
 	}
 	all := features.Groups{Names: []string{"all"}, Columns: [][]int{design.AllColumns()}}
@@ -36,7 +37,7 @@ func Ridge(ctx context.Context, design *features.Design, strengths []float64, vi
 		point := p.Origin()
 		if strength > 0 {
 			p.system.factorFree([]float64{strength}, nil, dependencies{})
-			p.system.solveAdd(point.x, p.c)
+			p.system.solveAdd(point.x, p.correlation)
 		} else if err := p.solveFree(point, []float64{0}); err != nil {
 			return err
 		}
@@ -65,7 +66,8 @@ func dualRidge(ctx context.Context, design *features.Design, rows *features.RowB
 		// Without an intercept the means make one more row.
 		column := func(dst []float64, j int, mean float64) []float64 {
 			block.Copy(dst, 1, j, 0, n)
-			if dst[n] = 0; !design.Intercept {
+			dst[n] = 0
+			if !design.Intercept {
 				dst[n] = math.Sqrt(design.Weight[t]) * mean
 			}
 			return dst[:n+1]

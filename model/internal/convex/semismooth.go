@@ -20,22 +20,29 @@ const (
 func (a *alm) semismoothNewton(ctx context.Context) error {
 	a.arena.Reset()
 	vector := func() []float64 { return a.arena.Floats(a.size()) }
-	step, image, work, trial := vector(), vector(), vector(), vector()
-	y, u := a.dual.x, a.dual.u
+	step := vector()
+	image := vector()
+	work := vector()
+	trial := vector()
+	y := a.dual.x
+	descent := a.dual.descent
 	// σ magnifies the error that conjugate gradients leave, until the step no longer descends.
-	caution := 1 / math.Sqrt(max(1, a.sigma/a.unitSigma))
+	caution := 1 / math.Sqrt(max(1, a.stepSize/a.unitStepSize))
 	for count := 0; ; count++ {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		a.multiplier(a.next, u)
+		a.multiplier(a.next, descent)
 		copy(step, a.next)
 		kernel.Axpy(step, -1, y)
-		nextNorms, stepNorms := a.norms(a.next), a.norms(step)
+		nextNorms := a.norms(a.next)
+		stepNorms := a.norms(step)
 		touched := a.columnsOf(func(g int) bool { return nextNorms[g] > 0 || stepNorms[g] > 0 })
 		gradientSquare := a.correlate(image, step, 0, touched).total
-		enough := 0.01 * square(distance(a.next, a.x)) / a.sigma
-		if a.struggled = count == maxSemismoothSteps; a.struggled || count > 0 && gradientSquare <= enough || gradientSquare == 0 {
+		enough := 0.01 * square(distance(a.next, a.x)) / a.stepSize
+		a.struggled = count == maxSemismoothSteps
+		converged := gradientSquare == 0 || count > 0 && gradientSquare <= enough
+		if a.struggled || converged {
 			return nil
 		}
 		a.steps++
@@ -49,10 +56,12 @@ func (a *alm) semismoothNewton(ctx context.Context) error {
 			caution = max(caution/10, 1e-6)
 		}
 		kernel.Axpy(y, length, step)
-		kernel.Axpy(u, length, image)
+		kernel.Axpy(descent, length, image)
 		// With a large σ the gradient drowns in rounding error long before the steps do.
-		if size := math.Sqrt(kernel.Dot(step, step)); length == 0 || size <= 1e-6*distance(y, a.x) || size <= 1e-13*maxAbs(y) {
-			a.multiplier(a.next, u)
+		size := math.Sqrt(kernel.Dot(step, step))
+		negligible := size <= 1e-6*distance(y, a.x) || size <= 1e-13*maxAbs(y)
+		if length == 0 || negligible {
+			a.multiplier(a.next, descent)
 			return nil
 		}
 	}
@@ -66,17 +75,24 @@ func (a *alm) solveNewtonEquation(e []float64, touched []int, norms []float64, a
 	columns := a.columnsOf(func(g int) bool { return norms[g] > 0 })
 	part, groups := a.restrict(columns)
 	vector := func() []float64 { return make([]float64, part.size()) }
-	x, right, free, solution, work := a.gather(vector(), a.next, columns), vector(), vector(), vector(), vector()
+	x := a.gather(vector(), a.next, columns)
+	right := vector()
+	free := vector()
+	solution := vector()
+	work := vector()
 	// On group i, (σJ)⁻¹ = shiftᵢ·I − bendᵢ·xᵢxᵢᵀ.
-	shifts, bends := make([]float64, part.groups), make([]float64, part.groups)
+	shifts := make([]float64, part.groups)
+	bends := make([]float64, part.groups)
 	for i, g := range groups {
 		if norms[g] > 0 {
-			shifts[i], bends[i] = 1/a.sigma+a.omega[g]/norms[g], a.omega[g]/(norms[g]*norms[g]*norms[g])
+			shifts[i] = 1/a.stepSize + a.penalties[g]/norms[g]
+			bends[i] = a.penalties[g] / (norms[g] * norms[g] * norms[g])
 		}
 	}
 	part.fill(free, shifts)
 	for i, v := range x {
-		if free[i] = math.Ceil(min(free[i], 1)); a.joint && math.Abs(v) >= a.bound {
+		free[i] = math.Ceil(min(free[i], 1))
+		if a.joint && math.Abs(v) >= a.bound {
 			free[i] = 0
 		}
 	}
@@ -90,10 +106,12 @@ func (a *alm) solveNewtonEquation(e []float64, touched []int, norms []float64, a
 		part.scale(work, v, shifts)
 		kernel.Axpy(y, 1, work)
 	}
-	moving, held := vector(), a.gather(vector(), e, columns)
+	moving := vector()
+	held := a.gather(vector(), e, columns)
 	kernel.MulAdd(moving, held, free)
 	kernel.Axpy(held, -1, moving)
-	if a.scatter(e, held, columns); maxAbs(e) > 0 {
+	a.scatter(e, held, columns)
+	if maxAbs(e) > 0 {
 		a.correlate(b, e, 0, touched)
 		a.gather(right, b, columns)
 	}
@@ -102,11 +120,12 @@ func (a *alm) solveNewtonEquation(e []float64, touched []int, norms []float64, a
 	clear(p)
 	_, onRows := a.design.Within.(*features.RowBlocks)
 	canFactor := a.systemValues(len(columns)) <= features.MaxValues/16
-	if !canFactor || onRows && !a.direct && len(columns) > newtonColumns {
+	diagonalIsCheaper := onRows && !a.direct && len(columns) > newtonColumns
+	if !canFactor || diagonalIsCheaper {
 		diagonal := vector()
 		part.fill(diagonal, shifts)
 		for i := range diagonal {
-			diagonal[i] = free[i] / max(diagonal[i]+a.diagonal(columns[i/a.tasks], i%a.tasks)+a.pooling+a.ridge, 1/a.sigma)
+			diagonal[i] = free[i] / max(diagonal[i]+a.diagonal(columns[i/a.tasks], i%a.tasks)+a.pooling+a.ridge, 1/a.stepSize)
 		}
 		// The preconditioner is that diagonal with the bend, inverted by Sherman and Morrison's formula.
 		solved := vector()
@@ -158,11 +177,11 @@ func (a *alm) solveNewtonEquation(e []float64, touched []int, norms []float64, a
 
 // lineSearch returns a length along step, whose image is −H·step. It works on
 // the slope of the convex objective, which keeps its digits when the values cancel.
-func (a *alm) lineSearch(step, image, u, next []float64) float64 {
+func (a *alm) lineSearch(step, image, descent, next []float64) float64 {
 	slope := func(length float64) float64 {
-		copy(u, a.dual.u)
-		kernel.Axpy(u, length, image)
-		a.multiplier(next, u)
+		copy(descent, a.dual.descent)
+		kernel.Axpy(descent, length, image)
+		a.multiplier(next, descent)
 		kernel.Axpy(next, -1, a.dual.x)
 		kernel.Axpy(next, -length, step)
 		return kernel.Dot(next, image)
@@ -172,8 +191,10 @@ func (a *alm) lineSearch(step, image, u, next []float64) float64 {
 		return 0
 	}
 	low, high := 0.0, 1.0
-	for length, count := 1.0, 0; count < 50; length, count = (low+high)/2, count+1 {
-		switch value := slope(length); {
+	length := 1.0
+	for range 50 {
+		value := slope(length)
+		switch {
 		case value > -0.1*initial:
 			high = length
 		case value < 0.5*initial && length < 1:
@@ -181,6 +202,7 @@ func (a *alm) lineSearch(step, image, u, next []float64) float64 {
 		default:
 			return length
 		}
+		length = (low + high) / 2
 	}
 	return low
 }

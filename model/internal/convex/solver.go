@@ -29,34 +29,39 @@ type Settings struct {
 
 // Solve moves point to the minimizer for the weights ω. An infinite weight holds its group
 // at zero, where it must start. After an error the point is of no further use.
-func (p *Problem) Solve(ctx context.Context, point *Point, omega []float64, settings Settings) (Certificate, error) {
+func (p *Problem) Solve(ctx context.Context, point *Point, penalties []float64, settings Settings) (Certificate, error) {
 	if !settings.AlwaysALM {
-		certificate, err := p.solveUnboxed(ctx, point, omega, settings.Tolerance)
+		certificate, err := p.solveUnboxed(ctx, point, penalties, settings.Tolerance)
 		if err != nil || maxAbs(point.x) <= settings.Bound {
 			return certificate, err
 		}
 	}
-	return p.solveALM(ctx, point, omega, settings.Bound, settings.Tolerance)
+	return p.solveALM(ctx, point, penalties, settings.Bound, settings.Tolerance)
 }
 
 // solveUnboxed solves on a working set of groups, and grows it until all the others are optimal at zero.
-func (p *Problem) solveUnboxed(ctx context.Context, point *Point, omega []float64, tolerance float64) (Certificate, error) {
-	method, iterations, inner := "newton", 0, tolerance/4
+func (p *Problem) solveUnboxed(ctx context.Context, point *Point, penalties []float64, tolerance float64) (Certificate, error) {
+	method := "newton"
+	iterations := 0
+	inner := tolerance / 4
 	// Until a solve has run, the unpenalized part may be neither exact nor of least norm.
-	exact := !slices.Contains(omega, 0)
+	exact := !slices.Contains(penalties, 0)
 	rows, _ := p.design.Within.(*features.RowBlocks)
 	for round := 0; ; round++ {
 		if err := ctx.Err(); err != nil {
 			return Certificate{}, err
 		}
-		certificate := p.certify(point, omega)
-		certificate.Method, certificate.Iterations = method, iterations
+		certificate := p.certify(point, penalties)
+		certificate.Method = method
+		certificate.Iterations = iterations
 		certificate.Converged = exact && certificate.Gap <= tolerance
-		if certificate.Converged || round == maxRounds || math.IsNaN(certificate.Gap) {
+		hopeless := round == maxRounds || math.IsNaN(certificate.Gap)
+		if certificate.Converged || hopeless {
 			return certificate, nil
 		}
-		chosen, entering := p.workingSet(point, omega)
-		columns, target := p.columnsOf(func(g int) bool { return chosen[g] }), inner
+		chosen, entering := p.workingSet(point, penalties)
+		columns := p.columnsOf(func(g int) bool { return chosen[g] })
+		target := inner
 		if entering > roughTolerance && round < maxRounds/2 {
 			target = roughTolerance
 		} else if entering == 0 {
@@ -67,19 +72,26 @@ func (p *Problem) solveUnboxed(ctx context.Context, point *Point, omega []float6
 		}
 		var steps int
 		var err error
-		if rows != nil && !p.byTask() && len(columns) > newtonColumns {
+		wide := !p.byTask() && len(columns) > newtonColumns
+		if rows != nil && wide {
 			var stalled bool
 			method = "sweeps"
-			steps, stalled, err = p.sweep(ctx, rows, point, omega, columns, target)
-			if exact = !slices.Contains(omega, 0); err == nil && !exact && (target < roughTolerance || p.onlyFree(point.x, omega)) {
-				exact, err = true, p.solveFree(point, omega)
+			steps, stalled, err = p.sweep(ctx, rows, point, penalties, columns, target)
+			exact = !slices.Contains(penalties, 0)
+			if err == nil && !exact {
+				// A rough pass is not worth a direct solve, unless that is all there is left to do.
+				exact = target < roughTolerance || p.onlyFree(point.x, penalties)
+				if exact {
+					err = p.solveFree(point, penalties)
+				}
 			}
 			if stalled && p.systemValues(len(columns)) <= features.MaxValues/16 {
 				rows = nil
 			}
 		} else {
-			method, exact = "newton", true
-			steps, err = p.newton(ctx, point, omega, columns, target)
+			method = "newton"
+			exact = true
+			steps, err = p.newton(ctx, point, penalties, columns, target)
 		}
 		if err != nil {
 			return Certificate{}, err
@@ -91,18 +103,21 @@ func (p *Problem) solveUnboxed(ctx context.Context, point *Point, omega []float6
 
 // workingSet marks the groups that are nonzero or unpenalized, and the worst
 // violators among the rest, and returns the largest relative violation.
-func (p *Problem) workingSet(point *Point, omega []float64) (chosen []bool, violation float64) {
-	xNorms, uNorms := p.norms(point.x), p.norms(point.u)
-	chosen, count := make([]bool, p.groups), 0
+func (p *Problem) workingSet(point *Point, penalties []float64) (chosen []bool, violation float64) {
+	norms, descentNorms := p.norms(point.x), p.norms(point.descent)
+	chosen = make([]bool, p.groups)
+	count := 0
 	var candidates []int
-	for g, w := range omega {
-		if xNorms[g] > 0 || w == 0 {
-			chosen[g], count = true, count+1
-		} else if uNorms[g] > w {
-			candidates, violation = append(candidates, g), max(violation, uNorms[g]/w-1)
+	for g, penalty := range penalties {
+		if norms[g] > 0 || penalty == 0 {
+			chosen[g] = true
+			count++
+		} else if descentNorms[g] > penalty {
+			candidates = append(candidates, g)
+			violation = max(violation, descentNorms[g]/penalty-1)
 		}
 	}
-	slices.SortStableFunc(candidates, func(g, h int) int { return cmp.Compare(uNorms[h]/omega[h], uNorms[g]/omega[g]) })
+	slices.SortStableFunc(candidates, func(g, h int) int { return cmp.Compare(descentNorms[h]/penalties[h], descentNorms[g]/penalties[g]) })
 	for _, g := range candidates[:min(len(candidates), max(32, count))] {
 		chosen[g] = true
 	}
@@ -110,19 +125,20 @@ func (p *Problem) workingSet(point *Point, omega []float64) (chosen []bool, viol
 }
 
 // onlyFree reports whether every penalized group of x is zero.
-func (p *Problem) onlyFree(x, omega []float64) bool {
+func (p *Problem) onlyFree(x, penalties []float64) bool {
 	for g, norm := range p.norms(x) {
-		if norm > 0 && omega[g] > 0 {
+		if norm > 0 && penalties[g] > 0 {
 			return false
 		}
 	}
 	return true
 }
 
-// solveFree minimizes exactly over the unpenalized groups, and leaves point.u stale.
-func (p *Problem) solveFree(point *Point, omega []float64) error {
+// solveFree minimizes exactly over the unpenalized groups, and leaves its descent stale.
+func (p *Problem) solveFree(point *Point, penalties []float64) error {
 	sys := &p.system
-	columns, support := p.columnsOf(func(g int) bool { return omega[g] == 0 }), p.support(point.x, omega)
+	columns := p.columnsOf(func(g int) bool { return penalties[g] == 0 })
+	support := p.support(point.x, penalties)
 	if 4*len(support) <= 5*len(columns) {
 		// The next stage will probably free the few others, and can then keep the Gram matrices.
 		columns = support
@@ -130,22 +146,24 @@ func (p *Problem) solveFree(point *Point, omega []float64) error {
 	if err := sys.restrict(p.quadratic, columns); err != nil {
 		return err
 	}
-	weights := pick(omega, sys.groupIDs)
+	systemPenalties := pick(penalties, sys.groupIDs)
 	free := make([]float64, sys.groups)
-	for g, w := range weights {
-		if w == 0 {
+	for g, penalty := range systemPenalties {
+		if penalty == 0 {
 			free[g] = 1
 		}
 	}
-	sys.findDependencies(weights)
-	sys.factor(sys.freeShifts(weights))
-	x, u, step := make([]float64, sys.size()), make([]float64, sys.size()), make([]float64, sys.size())
+	sys.findDependencies(systemPenalties)
+	sys.factor(sys.freeShifts(systemPenalties))
+	x := make([]float64, sys.size())
+	descent := make([]float64, sys.size())
+	step := make([]float64, sys.size())
 	p.gather(x, point.x, sys.indices)
 	// The second pass removes the rounding error of the first.
 	for range 2 {
-		p.correlate(point.u, point.x, 1, support)
+		p.correlate(point.descent, point.x, 1, support)
 		clear(step)
-		sys.solveAdd(step, p.gather(u, point.u, sys.indices))
+		sys.solveAdd(step, p.gather(descent, point.descent, sys.indices))
 		sys.scale(step, step, free)
 		for i, v := range step {
 			x[i] += v
@@ -157,7 +175,7 @@ func (p *Problem) solveFree(point *Point, omega []float64) error {
 }
 
 // support returns the columns of the groups that are nonzero in x or unpenalized.
-func (p *Problem) support(x, omega []float64) []int {
+func (p *Problem) support(x, penalties []float64) []int {
 	norms := p.norms(x)
-	return p.columnsOf(func(g int) bool { return norms[g] > 0 || omega[g] == 0 })
+	return p.columnsOf(func(g int) bool { return norms[g] > 0 || penalties[g] == 0 })
 }

@@ -21,7 +21,7 @@ type system struct {
 	// indices and groupIDs give the design's column and group for each of the system's.
 	indices, groupIDs []int
 	blocks            linalg.Stack
-	c                 []float64
+	correlation       []float64
 	// pull is the column of V for the mean intercept, κₜ times the task's means, and pulled is M⁻¹pull.
 	pull, pulled []float64
 	schur        linalg.Cholesky
@@ -52,15 +52,22 @@ func (s *system) restrict(q *quadratic, columns []int) error {
 		return err
 	}
 	s.arena.Reset()
-	s.q, s.indices, s.shifts, s.freeKey, s.dependencies = q, columns, nil, "", dependencies{}
+	s.q = q
+	s.indices = columns
+	s.shifts = nil
+	s.freeKey = ""
+	s.dependencies = dependencies{}
 	s.layout, s.groupIDs = q.restrict(columns)
-	s.c, s.shift, s.scratch = s.gather(s.vector(), q.c, columns), s.vector(), s.vector()
+	s.correlation = s.gather(s.vector(), q.correlation, columns)
+	s.shift = s.vector()
+	s.scratch = s.vector()
 	s.blocks = q.design.Gram(columns, &s.arena)
-	if q.kappa != nil {
+	if q.meanCosts != nil {
 		means := s.gather(s.scratch, q.design.Mean, columns)
-		s.pull, s.pulled = s.vector(), s.vector()
+		s.pull = s.vector()
+		s.pulled = s.vector()
 		for j := range columns {
-			kernel.MulAdd(s.column(s.pull, j), q.kappa, s.column(means, j))
+			kernel.MulAdd(s.column(s.pull, j), q.meanCosts, s.column(means, j))
 		}
 		s.blocks.AddOuter(s.pull, means)
 	}
@@ -76,8 +83,8 @@ func (s *system) multiply(y, x []float64) {
 	for j := range s.columns {
 		s.q.addShrinkage(s.column(y, j), 1, s.column(x, j))
 	}
-	if s.q.kappaSum > 0 {
-		kernel.Axpy(y, -kernel.Dot(s.pull, x)/s.q.kappaSum, s.pull)
+	if s.q.meanCostSum > 0 {
+		kernel.Axpy(y, -kernel.Dot(s.pull, x)/s.q.meanCostSum, s.pull)
 	}
 }
 
@@ -90,7 +97,7 @@ func (s *system) pooled() int {
 }
 
 func (s *system) shared() int {
-	if s.q.kappaSum > 0 {
+	if s.q.meanCostSum > 0 {
 		return s.pooled() + 1
 	}
 	return s.pooled()
@@ -102,7 +109,7 @@ func (s *system) project(x []float64) []float64 {
 	for j := range s.pooled() {
 		z[j] = s.q.sum(s.column(x, j))
 	}
-	if s.q.kappaSum > 0 {
+	if s.q.meanCostSum > 0 {
 		z[s.pooled()] = kernel.Dot(s.pull, x)
 	}
 	return z
@@ -112,7 +119,7 @@ func (s *system) spread(x, z []float64) {
 	for j := range s.pooled() {
 		kernel.Axpy(s.column(x, j), z[j], s.q.ones)
 	}
-	if s.q.kappaSum > 0 {
+	if s.q.meanCostSum > 0 {
 		kernel.Axpy(x, z[s.pooled()], s.pull)
 	}
 }
@@ -163,14 +170,17 @@ func (s *system) factorFree(shifts, free []float64, omit dependencies) {
 		diagonal := float64(s.tasks) / s.q.pooling
 		for j := range s.columns {
 			row := s.schur.Row(j)
-			row[j], noise[j] = diagonal, cancellation*diagonal
+			row[j] = diagonal
+			noise[j] = cancellation * diagonal
 			kernel.Axpy(row[j:s.columns], -1, s.inverseSum.Row(j)[j:])
 		}
 	}
-	if last := s.pooled(); s.q.kappaSum > 0 {
+	last := s.pooled()
+	if s.q.meanCostSum > 0 {
 		clear(s.pulled)
 		s.blocks.SolveAdd(s.pulled, s.pull)
-		s.schur.Row(last)[last], noise[last] = s.q.kappaSum, linalg.PivotFloor*s.q.kappaSum
+		s.schur.Row(last)[last] = s.q.meanCostSum
+		noise[last] = linalg.PivotFloor * s.q.meanCostSum
 		for j, v := range s.project(s.pulled) {
 			s.schur.Row(j)[last] -= v
 		}
