@@ -232,6 +232,16 @@ func (p *piece) place(row int) string {
 	return fmt.Sprintf("%s, row %d", p.member.name, p.before+row+1)
 }
 
+// read visits the given columns of every file.
+func (d *dataset) read(ctx context.Context, columns []int, visit func(*piece) error) error {
+	for _, m := range d.members {
+		if err := m.read(ctx, columns, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // read visits the given columns, which may repeat. One that the file lacks is all null.
 func (m *member) read(ctx context.Context, columns []int, visit func(*piece) error) error {
 	if err := m.checkUnchanged(); err != nil {

@@ -53,11 +53,11 @@ func ExampleInspect() {
 	// rows    4 (3 used)
 	// tasks   2, with 1 to 2 rows
 	//
-	// column  role     type            missing
-	// school  task     text, 2 levels  0
-	// score   target   number          1
-	// hours   feature  number          0
-	// track   feature  text, 2 levels  0
+	// column  role     type            missing  range
+	// school  task     text, 2 levels  0        -
+	// score   target   number          1        55 to 70
+	// hours   feature  number          0        1 to 4.5
+	// track   feature  text, 2 levels  0        -
 	//
 	// note: dropped 1 row without a target
 }

@@ -1,6 +1,7 @@
 package tasks
 
 import (
+	"context"
 	"math"
 	"regexp"
 	"slices"
@@ -22,6 +23,8 @@ const (
 	asInstants
 	// asLabels gives indices into a vocabulary.
 	asLabels
+	// asHashes gives equal text equal numbers, without a vocabulary.
+	asHashes
 )
 
 // field is a column in a role.
@@ -32,13 +35,20 @@ type field struct {
 	// named is set if an option lists it, declared if data.categorical does, and
 	// fixed if a model dictates its form.
 	named, declared, fixed bool
+	// groups is set for a key whose values need only be told apart.
+	groups bool
 
 	profile  profile
 	unusable bool
 	form     form
 	mark     cell.Mark
 	labels   vocabulary
+	// order is that of dates such as 01/02/2024. It is moot if day and month are equal in all of them.
+	order       cell.Order
+	orderIsMoot bool
 }
+
+func (f *field) holdsTimes() bool { return f.form == asInstants }
 
 func columnsOf(fields []*field) []int {
 	columns := make([]int, len(fields))
@@ -74,16 +84,40 @@ func (d *dataset) newDecoders(fields []*field) []*decoder {
 	return decoders
 }
 
+// decodeFields visits the values of each field, by its position, in every piece of every file.
+func (d *dataset) decodeFields(ctx context.Context, fields []*field, visit func(p *piece, i int, values []float64) error) error {
+	if len(fields) == 0 {
+		return nil
+	}
+	decoders := d.newDecoders(fields)
+	return d.read(ctx, columnsOf(fields), func(p *piece) error {
+		for i, decoder := range decoders {
+			if decoder.overflows() {
+				continue
+			}
+			values, err := decoder.decode(p, i)
+			if err != nil {
+				return err
+			}
+			if err := visit(p, i, values); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
 // decode reads one array of a piece. The result lasts until the next call.
 func (d *decoder) decode(p *piece, slot int) ([]float64, error) {
-	if d.form == asLabels {
-		if untyped := p.member.file.Untyped; d.coder.Code == nil || untyped != d.untyped {
+	if d.form == asLabels || d.form == asHashes {
+		untyped := p.member.file.Untyped
+		if d.coder.Code == nil || untyped != d.untyped {
 			d.untyped, d.coder = untyped, column.Coder{Code: d.codeOf}
 		}
 		return d.coder.Codes(p.arrays[slot]), nil
 	}
 	values, err := d.decodeNumbers(p, p.arrays[slot])
-	if err != nil || len(d.sentinels) == 0 || d.form == asInstants {
+	if err != nil || len(d.sentinels) == 0 || d.holdsTimes() {
 		return values, err
 	}
 	d.buffer = append(d.buffer[:0], values...)
@@ -105,7 +139,7 @@ func (d *decoder) decodeNumbers(p *piece, values arrow.Array) ([]float64, error)
 		text, _ := textAt(row)
 		text = cell.Trim(text)
 		value, ok := d.parse(text)
-		if !ok && d.form == asInstants {
+		if !ok && d.holdsTimes() {
 			return nil, d.errNotDate(example{p.place(row), text})
 		}
 		if !ok {
@@ -120,13 +154,21 @@ func (d *decoder) parse(text string) (float64, bool) {
 	if d.missing.AmongNumbers(text) {
 		return math.NaN(), true
 	}
-	if d.form == asInstants {
-		return cell.Instant(text)
+	if d.holdsTimes() {
+		return d.parseTime(text)
 	}
 	if value, ok := cell.Number(text, d.mark); ok {
 		return value, true
 	}
 	return cell.Boolean(text)
+}
+
+func (d *decoder) parseTime(text string) (float64, bool) {
+	written, ok := cell.ParseTime(text)
+	if !ok {
+		return 0, false
+	}
+	return written.Instant(d.order)
 }
 
 func (d *decoder) codeOf(text string) float64 {
@@ -142,6 +184,9 @@ func (d *decoder) codeOf(text string) float64 {
 	if d.role != taskRole {
 		label = canonicalLevel(label)
 	}
+	if d.form == asHashes {
+		return float64(hashText(label) >> 11) // A float64 holds 53 bits.
+	}
 	return float64(d.labels.code(label))
 }
 
@@ -152,6 +197,9 @@ var wholeWithPoint = regexp.MustCompile(`^(-?\d+)\.0+$`)
 func canonicalLevel(label string) string {
 	if _, ok := cell.Boolean(label); ok {
 		return strings.ToLower(label)
+	}
+	if !strings.HasSuffix(label, "0") || !strings.Contains(label, ".") {
+		return label
 	}
 	return wholeWithPoint.ReplaceAllString(label, "$1")
 }

@@ -10,48 +10,72 @@ import (
 
 var (
 	numberClasses = []cell.Class{cell.Plain, cell.PointOnly, cell.CommaOnly, cell.EitherPoint, cell.EitherComma, cell.Padded}
+	dateClasses   = []cell.Class{cell.Date, cell.OpenDate, cell.TimeOfDay, cell.InvalidDate}
+	wordClasses   = []cell.Class{cell.Word, cell.Quantity, cell.NamedTime}
 	// textClasses is ordered by how well a cell shows what is wrong with a column.
-	textClasses = []cell.Class{cell.Word, cell.Quantity, cell.OtherDate, cell.ISODate, cell.Truth}
+	textClasses = slices.Concat(wordClasses, dateClasses, []cell.Class{cell.Truth})
 )
 
 // inferForms settles how each profiled field is read, and returns what stands
 // in the way, at most one error a field.
 func (d *dataset) inferForms(fields []*field) (problems []error) {
 	for _, f := range fields {
-		if err := d.inferForm(f); err != nil {
-			f.unusable = true
-			problems = append(problems, err)
-		}
+		problems = append(problems, f.reject(d.inferForm(f))...)
 	}
 	return append(problems, d.inferMarks(fields)...)
 }
 
+// reject marks a field that has a problem, and returns that. A group key is
+// instead read as levels, which any plain value can be.
+func (f *field) reject(problem error) []error {
+	if problem == nil {
+		return nil
+	}
+	if f.groups && !f.profile.kinds[column.Other] {
+		f.form = asLabels
+		return nil
+	}
+	f.unusable = true
+	return []error{problem}
+}
+
 func (d *dataset) inferForm(f *field) error {
 	p := &f.profile
-	numbers, words := p.total(numberClasses...), p.total(cell.Word, cell.Quantity)
-	dates := p.total(cell.ISODate, cell.OtherDate)
+	numbers, words, dates := p.total(numberClasses...), p.total(wordClasses...), p.total(dateClasses...)
+	truths, named := p.counts[cell.Truth], p.counts[cell.NamedTime]
 	typed := p.kinds[column.Number] || p.kinds[column.Boolean]
-	mayBeText := f.role == featureRole || f.role == keyRole
+	isFactor := d.columns[f.column].Categorical && p.kinds[column.Text] && !typed
+	mayBeText := (f.role == featureRole || f.role == keyRole) && !typed
+	mostlyDates := p.kinds[column.Time] || dates > 0 && dates >= words+numbers
+	onlyTimes := named > 0 && words+numbers+truths == named && !typed
+	mostlyNumbers := numbers+p.counts[cell.Quantity] >= p.total(cell.Word, cell.NamedTime)+truths+dates
 	f.form = asLabels
 	switch {
 	case p.kinds[column.Other]:
 		return fmt.Errorf("%s: column %q holds lists or other nested values, so it cannot be a %s; flatten it into plain columns", d.name, f.name, f.role)
 	case f.role == taskRole || f.declared:
-	case f.role == featureRole && d.columns[f.column].Categorical && p.kinds[column.Text] && !typed:
-	case p.kinds[column.Time] || dates > 0 && dates >= words+numbers:
+	case f.role == featureRole && isFactor:
+	case mostlyDates || onlyTimes && d.readsTimes(f):
 		f.form = asInstants
 		return d.checkDates(f)
-	case words+dates == 0 && (numbers == 0 || p.counts[cell.Truth] == 0):
+	case words+dates == 0 && (numbers == 0 || truths == 0):
 		f.form = asNumbers
-		if padded := p.example(cell.Padded); f.role == featureRole && padded.text != "" {
+		padded := p.example(cell.Padded)
+		if f.role == featureRole && padded.text != "" {
 			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under data.categorical", f.name, padded.text)
 		}
-	case !mayBeText || typed || numbers+p.counts[cell.Quantity] >= p.total(cell.Word, cell.Truth)+dates:
+	case !mayBeText || mostlyNumbers:
 		f.form = asNumbers
 		return f.errNotNumber(p.example(textClasses...))
+	case d.readsTimes(f) && !f.groups && 2*named > words+numbers:
+		stray := p.example(slices.Concat([]cell.Class{cell.Word, cell.Quantity, cell.Truth}, numberClasses)...)
+		d.note("%s: column %q has %.60q among times such as %q, so it was read as levels", stray.place, f.name, stray.text, p.example(cell.NamedTime).text)
 	}
 	return nil
 }
+
+// readsTimes reports whether a field may be read as times.
+func (d *dataset) readsTimes(f *field) bool { return f.role == keyRole }
 
 func (f *field) errNotNumber(stray example) error {
 	advice := "correct it, or add it to data.missing_values"
@@ -62,26 +86,13 @@ func (f *field) errNotNumber(stray example) error {
 }
 
 func (d *dataset) checkDates(f *field) error {
-	p := &f.profile
 	switch {
+	case d.readsTimes(f):
+		return d.checkTimes(f)
 	case f.role == featureRole:
 		return fmt.Errorf("%s: column %q holds dates or times, which are not features as they stand; turn them into numbers, or list the column under data.ignore or data.categorical", d.name, f.name)
-	case f.role != keyRole:
-		return fmt.Errorf("%s: column %q is the %s, but holds dates or times, not numbers", d.name, f.name, f.role)
-	case p.counts[cell.OtherDate] > 0:
-		date := p.firsts[cell.OtherDate]
-		return fmt.Errorf("%s: column %q has %.60q, an ambiguous or invalid date; write dates year first, as in 2024-01-31", date.place, f.name, date.text)
-	case p.kinds[column.Number] || p.total(numberClasses...)+p.total(cell.Word, cell.Quantity, cell.Truth) > 0:
-		if stray := p.example(cell.Word, cell.Quantity, cell.Truth); stray.text != "" {
-			return f.errNotDate(stray)
-		}
-		return fmt.Errorf("%s: column %q mixes dates and numbers; write them all as dates such as 2024-01-31", d.name, f.name)
 	}
-	return nil
-}
-
-func (f *field) errNotDate(stray example) error {
-	return fmt.Errorf("%s: column %q should hold dates such as 2024-01-31, but has %.60q", stray.place, f.name, stray.text)
+	return fmt.Errorf("%s: column %q is the %s, but holds dates or times, not numbers", d.name, f.name, f.role)
 }
 
 // inferMarks gives each column of numbers its decimal mark: the one that its own
@@ -101,10 +112,7 @@ func (d *dataset) inferMarks(fields []*field) (problems []error) {
 	}
 	others.semicolons, others.tabs, others.severalDialects = delimiters[';'], delimiters['\t'], len(delimiters) > 1
 	for _, f := range fields {
-		if err := d.inferMark(f, others); err != nil {
-			f.unusable = true
-			problems = append(problems, err)
-		}
+		problems = append(problems, f.reject(d.inferMark(f, others))...)
 	}
 	return problems
 }

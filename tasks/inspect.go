@@ -1,6 +1,7 @@
 package tasks
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -43,6 +44,8 @@ type ColumnReport struct {
 	// Levels counts the distinct values of text. Counting stops beyond the limit.
 	Levels  int `json:"levels,omitempty"`
 	Missing int `json:"missing"`
+	// Range is set for a column of numbers or dates.
+	Range *Range `json:"range,omitempty"`
 }
 
 // Inspect reads all of the data and reports on it. It needs no task or target,
@@ -61,6 +64,9 @@ func Inspect(ctx context.Context, options Options) (report *Inspection, err erro
 	if err := in.readColumns(ctx); err != nil {
 		return nil, err
 	}
+	if err := in.noteFarOutCells(ctx); err != nil {
+		return nil, err
+	}
 	in.describeFiles()
 	in.describeColumns()
 	if len(p.targets) > 0 {
@@ -74,19 +80,23 @@ type inspector struct {
 	*dataset
 	plan   *plan
 	report Inspection
-	// fields has one entry for each column, and gaps what was found missing in it.
-	fields []*field
-	gaps   []gaps
+	// fields and findings have one entry for each column.
+	fields   []*field
+	findings []finding
 }
 
-type gaps struct {
+// finding is what reading a column showed.
+type finding struct {
+	// reader is the field that was decoded: the column's own, a stand-in, or nil.
+	reader  *field
 	missing int
+	extent  extent
 	// problem explains the first value that a run would refuse.
 	problem error
 }
 
 func (in *inspector) readColumns(ctx context.Context) error {
-	in.fields, in.gaps = make([]*field, len(in.columns)), make([]gaps, len(in.columns))
+	in.fields, in.findings = make([]*field, len(in.columns)), make([]finding, len(in.columns))
 	for _, f := range slices.Backward(in.plan.fields()) {
 		in.fields[f.column] = f
 	}
@@ -114,31 +124,58 @@ func (in *inspector) readColumns(ctx context.Context) error {
 	return in.countValues(ctx)
 }
 
-// countValues decodes the columns in use. For the others, the profile has the
-// gaps in text, and nulls are counted as they are stored.
-func (in *inspector) countValues(ctx context.Context) error {
-	decoders := in.newDecoders(in.fields)
-	for _, m := range in.members {
-		err := m.read(ctx, columnsOf(in.fields), func(p *piece) error {
-			in.report.Rows += p.rows
-			for c, d := range decoders {
-				if !d.isDecoded() {
-					in.gaps[c].missing += countTypedGaps(p.arrays[c], &d.buffer)
-				} else if !d.overflows() {
-					values, err := d.decode(p, c)
-					if err != nil {
-						return err
-					}
-					in.observe(p, d.field, values)
-				}
-			}
-			return nil
-		})
-		if err != nil {
-			return err
+// chooseReaders lets a stand-in read the numbers or dates of a column that is not in use, for their range.
+func (in *inspector) chooseReaders() {
+	var standIns []*field
+	for c, f := range in.fields {
+		found := &in.findings[c]
+		if f.isDecoded() {
+			found.reader = f
+		} else {
+			standIns = append(standIns, &field{column: c, name: f.name, role: keyRole, profile: f.profile})
+		}
+		if f.isDecoded() && (f.role == featureRole || f.role == targetRole) {
+			found.extent.sampleSize = sampleSizeFor(len(in.fields))
 		}
 	}
-	return nil
+	// What a stand-in assumes or fails at concerns no run.
+	quiet := *in.dataset
+	quiet.notes = nil
+	quiet.inferForms(standIns)
+	for _, f := range standIns {
+		if !f.unusable && f.form != asLabels {
+			in.findings[f.column].reader = f
+		}
+	}
+}
+
+// countValues decodes the columns that have a reader. For the others, the profile
+// has the gaps in text, and nulls are counted as they are stored.
+func (in *inspector) countValues(ctx context.Context) error {
+	in.chooseReaders()
+	readers := make([]*field, len(in.fields))
+	for c, f := range in.fields {
+		readers[c] = cmp.Or(in.findings[c].reader, f)
+	}
+	decoders := in.newDecoders(readers)
+	return in.read(ctx, columnsOf(readers), func(p *piece) error {
+		in.report.Rows += p.rows
+		for c, d := range decoders {
+			if in.findings[c].reader == nil {
+				in.findings[c].missing += countTypedGaps(p.arrays[c], &d.buffer)
+				continue
+			}
+			if d.overflows() {
+				continue
+			}
+			values, err := d.decode(p, c)
+			if err != nil {
+				return err
+			}
+			in.observe(p, d.field, values)
+		}
+		return nil
+	})
 }
 
 func (f *field) isDecoded() bool { return f.role != ignoredRole && !f.unusable }
@@ -159,18 +196,33 @@ func countTypedGaps(values arrow.Array, buffer *[]float64) (missing int) {
 }
 
 func (in *inspector) observe(p *piece, f *field, values []float64) {
+	found := &in.findings[f.column]
 	f.countUses(values)
-	o, found := &in.options, &in.gaps[f.column]
-	allowed := f.role == targetRole || f.role == featureRole && (o.KeepMissing || o.dropsMissing()) || f.role == taskRole && o.dropsMissing()
+	if f.form == asNumbers || f.holdsTimes() {
+		found.extent.add(values...)
+	}
+	f.hashIfOverflowing()
+	inUse, allowsGaps := f == in.fields[f.column], in.allowsGaps(f.role)
 	for row, value := range values {
 		missing := math.IsNaN(value)
 		if missing {
 			found.missing++
 		}
-		if found.problem == nil && (isInfinite(value) || missing && !allowed || f.role == weightRole && value < 0) {
+		refused := f.refuses(value) || missing && !allowsGaps
+		if refused && inUse && found.problem == nil {
 			found.problem = f.errValue(p.place(row), value)
 		}
 	}
+}
+
+func (in *inspector) allowsGaps(use role) bool {
+	switch use {
+	case featureRole:
+		return in.options.KeepMissing || in.options.dropsMissing()
+	case taskRole:
+		return in.options.dropsMissing()
+	}
+	return use == targetRole
 }
 
 func (in *inspector) describeFiles() {
@@ -191,12 +243,16 @@ func (in *inspector) describeColumns() {
 		taskRows = nil
 	}
 	for c, f := range in.fields {
-		described := ColumnReport{Name: f.name, Role: string(f.role), Type: f.typeName(), Levels: len(f.labels.labels), Missing: in.gaps[c].missing}
-		if !f.isDecoded() {
+		found := &in.findings[c]
+		described := ColumnReport{Name: f.name, Role: string(f.role), Type: f.typeName(), Levels: len(f.labels.labels), Missing: found.missing}
+		if found.reader == nil {
 			described.Missing += f.profile.missing
 		}
+		if described.Type == "number" || described.Type == "date" {
+			described.Range = found.extent.rangeOf(found.reader)
+		}
 		in.report.Columns = append(in.report.Columns, described)
-		for _, problem := range []error{in.checkLevels(f), in.gaps[c].problem} {
+		for _, problem := range []error{in.checkLevels(f), found.problem} {
 			if problem != nil {
 				in.report.Problems = append(in.report.Problems, problem.Error())
 			}
@@ -220,14 +276,16 @@ func (f *field) typeName() string {
 	p := &f.profile
 	numbers := p.kinds[column.Number] || p.total(numberClasses...) > 0
 	truths := p.kinds[column.Boolean] || p.counts[cell.Truth] > 0
-	dates := p.kinds[column.Time] || p.total(cell.ISODate, cell.OtherDate) > 0
-	words := p.total(cell.Word, cell.Quantity) > 0
+	dates := p.kinds[column.Time] || p.total(dateClasses...) > 0
+	words := p.total(wordClasses...) > 0
 	switch {
 	case p.kinds[column.Other]:
 		return "nested"
-	case f.form == asLabels:
+	case f.form == asLabels || f.form == asHashes:
 		return "text"
-	case words && (numbers || dates) || numbers && dates:
+	case f.holdsTimes() && !f.unusable:
+		return "date"
+	case words && dates, numbers && (words || dates):
 		return "mixed"
 	case words:
 		return "text"

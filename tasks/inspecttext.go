@@ -28,7 +28,7 @@ func (r *Inspection) WriteText(w io.Writer) error {
 	if r.Tasks > 1 {
 		tasks += fmt.Sprintf(", with %d to %d rows", r.FewestRows, r.MostRows)
 	}
-	lines := []string{"format\t" + format, "files\t" + files, "rows\t" + rows, "tasks\t" + tasks, "", "column\trole\ttype\tmissing"}
+	lines := []string{"format\t" + format, "files\t" + files, "rows\t" + rows, "tasks\t" + tasks, "", "column\trole\ttype\tmissing\trange"}
 	for _, c := range r.Columns {
 		name, kind := cmp.Or(c.Name, "(unnamed)"), c.Type
 		if strings.ContainsFunc(name, unicode.IsControl) {
@@ -37,7 +37,11 @@ func (r *Inspection) WriteText(w io.Writer) error {
 		if c.Levels > 0 {
 			kind += ", " + count(c.Levels, "level")
 		}
-		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%d", name, c.Role, kind, c.Missing))
+		extent := "-"
+		if c.Range != nil {
+			extent = c.Range.String()
+		}
+		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%d\t%s", name, c.Role, kind, c.Missing, extent))
 	}
 	if len(r.Notes)+len(r.Problems) > 0 {
 		lines = append(lines, "")

@@ -42,6 +42,8 @@ type Options struct {
 	Delimiter string `yaml:"delimiter,omitempty" json:"delimiter,omitempty"`
 	// Decimal is the decimal mark of numbers stored as text.
 	Decimal string `yaml:"decimal,omitempty" json:"decimal,omitempty" oneof:"point comma"`
+	// DateOrder says what comes first in dates such as 01/02/2024.
+	DateOrder string `yaml:"date_order,omitempty" json:"date_order,omitempty" oneof:"day_first month_first year_first"`
 	// Encoding names the encoding of text that has no byte-order mark.
 	Encoding string `yaml:"encoding,omitempty" json:"encoding,omitempty"`
 	// Sheet names the sheet of a workbook.
@@ -54,6 +56,10 @@ type Options struct {
 	// Keys lists the columns that splits read. They are features only if listed
 	// in Features. Text arrives as levels; numbers and dates keep their order.
 	Keys []string `yaml:"-" json:"-"`
+	// GroupKeys lists those of Keys whose values need only be told apart. They may
+	// hold anything: what is not all numbers or all dates arrives as levels, and
+	// beyond a million levels as hashes of them.
+	GroupKeys []string `yaml:"-" json:"-"`
 	// KeepMissing delivers a missing feature as NaN, unless Missing is "drop".
 	KeepMissing bool `yaml:"-" json:"-"`
 	// Stdin is read if Path is "-". It defaults to the process's standard input.

@@ -19,6 +19,7 @@ type profile struct {
 	firsts [cell.Classes]example
 	// missing counts the text cells that would be missing among numbers.
 	missing int
+	dates   dateEvidence
 }
 
 // example is a cell to show in a message.
@@ -97,9 +98,14 @@ func (p *profile) add(rows *piece, slot int, coder *column.Coder) {
 			continue
 		}
 		class := cell.Class(code)
-		if p.counts[class]++; p.counts[class] == 1 && class != cell.Plain {
+		p.counts[class]++
+		if p.counts[class] == 1 {
 			text, _ := textAt(row)
 			p.firsts[class] = example{rows.place(row), strings.Clone(cell.Trim(text))}
+		}
+		if class == cell.OpenDate {
+			text, _ := textAt(row)
+			p.dates.add(cell.Trim(text), func() string { return rows.place(row) })
 		}
 	}
 }

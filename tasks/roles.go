@@ -111,7 +111,8 @@ func (r *planner) claim(name string, use role, option string) (*field, error) {
 	default:
 		return nil, badOptions("column %q is named by both %s and %s", name, earlier, option)
 	}
-	return &field{column: c, name: name, role: use, named: true}, nil
+	groups := use == keyRole && slices.Contains(r.options.GroupKeys, name)
+	return &field{column: c, name: name, role: use, named: true, groups: groups}, nil
 }
 
 func (r *planner) ignore() error {

@@ -130,13 +130,18 @@ func (r *rowReader) selectRows(p *piece, target int) ([]int, error) {
 		}
 		for _, i := range r.flawed {
 			f, value := r.decoders[i].field, r.values[i][row]
-			if isInfinite(value) || math.IsNaN(value) && !r.keepsMissing(f) || f.role == weightRole && value < 0 {
+			if f.refuses(value) || math.IsNaN(value) && !r.keepsMissing(f) {
 				return nil, f.errValue(p.place(row), value)
 			}
 		}
 		r.kept = append(r.kept, row)
 	}
 	return r.kept, nil
+}
+
+// refuses reports whether a value that is present is one that no run accepts.
+func (f *field) refuses(value float64) bool {
+	return isInfinite(value) || f.role == weightRole && value < 0
 }
 
 // errValue explains a value that is infinite, missing, or a negative weight.

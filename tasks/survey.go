@@ -54,38 +54,15 @@ func (d *dataset) dropSplitMarkers(ctx context.Context, p *plan) error {
 			suspects = append(suspects, probe)
 		}
 	}
-	if len(suspects) == 0 {
-		return nil
-	}
-	if err := d.collectLabels(ctx, suspects); err != nil {
+	// Decoding fills their vocabularies.
+	err := d.decodeFields(ctx, suspects, func(*piece, int, []float64) error { return nil })
+	if err != nil {
 		return err
 	}
 	for _, probe := range suspects {
 		if probe.marksSplit() {
 			d.note("column %q holds only train and test, so it is not a feature unless listed in data.features", probe.name)
 			p.features = slices.DeleteFunc(p.features, func(f *field) bool { return f.column == probe.column })
-		}
-	}
-	return nil
-}
-
-// collectLabels fills the vocabularies of the fields from all rows.
-func (d *dataset) collectLabels(ctx context.Context, fields []*field) error {
-	decoders := d.newDecoders(fields)
-	for _, m := range d.members {
-		err := m.read(ctx, columnsOf(fields), func(p *piece) error {
-			for i, dec := range decoders {
-				if dec.overflows() {
-					continue
-				}
-				if _, err := dec.decode(p, i); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-		if err != nil {
-			return err
 		}
 	}
 	return nil
@@ -163,6 +140,7 @@ func (s *surveyor) add(rows selection) error {
 		s.count(rows.target, rows.len())
 	}
 	for i, d := range r.decoders {
+		d.hashIfOverflowing()
 		if d.overflows() {
 			return s.checkLevels(d.field)
 		}

@@ -83,6 +83,14 @@ func (f *field) overflows() bool {
 	return len(f.labels.labels) > maxLabels || f.role == featureRole && len(f.labels.labels) > maxLevels
 }
 
+// hashIfOverflowing frees a group key from its vocabulary once that is full.
+// Codes that were given before then mean nothing.
+func (f *field) hashIfOverflowing() {
+	if f.groups && f.overflows() {
+		f.form, f.labels = asHashes, vocabulary{}
+	}
+}
+
 // checkLevels refuses text that would expand into indicators that nobody wants.
 func (d *dataset) checkLevels(f *field) error {
 	labels, rows, numbers := f.labels.labels, 0, 0
@@ -133,4 +141,14 @@ func (d *dataset) noteLookalikes(f *field) {
 		}
 		seen[simple] = label
 	}
+}
+
+// hashText is FNV-1a with its bits mixed further. It is the same in every process.
+func hashText(text string) uint64 {
+	hash := uint64(0xcbf29ce484222325)
+	for i := range len(text) {
+		hash = (hash ^ uint64(text[i])) * 0x100000001b3
+	}
+	hash = (hash ^ hash>>32) * 0x9e3779b97f4a7c15
+	return hash ^ hash>>29
 }

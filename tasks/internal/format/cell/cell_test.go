@@ -42,25 +42,17 @@ func TestClassify(t *testing.T) {
 		Plain: {"12", "-3", "1e5", "1 234", "inf"}, Padded: {"007"}, Truth: {"True"},
 		PointOnly: {"1.5", "0.123", "1234.567", "1,234,567"}, CommaOnly: {"1,5", "0,123", "1.234.567"},
 		EitherPoint: {"1.234", "-12.000"}, EitherComma: {"1,234"},
-		ISODate:   {"2024-01-31", "2024/1/3", "2024-01", "2024-01-31 10:00:00.5 UTC"},
-		OtherDate: {"01/02/2024", "1.2.24", "3 Jan 2024", "Jan 3, 2024", "2024-02-30", "10:30"},
-		Quantity:  {"$5", "5 €", "5%", "5 kg", "(5)", "5-"}, Word: {"red", "3A", "10-20", "may"},
+		Date:        {"2024-01-31", "2024/1/3", "2024-01", "2024-01-31 10:00:00.5 UTC", "3 Jan 2024", "Jan 3, 2024"},
+		OpenDate:    {"01/02/2024", "1.2.24"},
+		TimeOfDay:   {"10:30", "9:30 PM"},
+		InvalidDate: {"2024-02-30", "13/13/2024", "25:00", "Jan-24"},
+		NamedTime:   {"2024Q1", "2024-W01", "Monday, 1 January 2024"},
+		Quantity:    {"$5", "5 €", "5%", "5 kg", "(5)", "5-"}, Word: {"red", "3A", "10-20", "may"},
 	} {
 		for _, text := range texts {
 			if got := Classify(text); got != want {
 				t.Errorf("Classify(%q) = %d, want %d", text, got, want)
 			}
-		}
-	}
-}
-
-func TestInstant(t *testing.T) {
-	for text, want := range map[string]float64{
-		"1970-02": 31 * 86400, "1969/12/31": -86400, "1970-01-01 00:01": 60, "1970-01-01T00:00:01.5Z": 1.5,
-		"1970-01-01T05:30:00+05:30": 0, "1970-01-01 00:00:00-0100": 3600, "1970-01-01 01:00:00+01": 0,
-	} {
-		if got, ok := Instant(text); !ok || got != want {
-			t.Errorf("Instant(%q) = %v, %v; want %v", text, got, ok, want)
 		}
 	}
 }

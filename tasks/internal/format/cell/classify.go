@@ -22,9 +22,14 @@ const (
 	// Padded is a whole number with leading zeros, often a code.
 	Padded
 	Truth
-	// ISODate starts with its year. OtherDate is any other date or time.
-	ISODate
-	OtherDate
+	// Date has one reading. OpenDate, such as 01/02/2024, depends on an [Order].
+	Date
+	OpenDate
+	TimeOfDay
+	// InvalidDate looks like a date or time, but cannot be read as one.
+	InvalidDate
+	// NamedTime is a time that serves as the name of a level too, such as 2024Q1.
+	NamedTime
 	// Quantity is a number with a unit, a currency or an accountant's sign.
 	Quantity
 	Word
@@ -49,6 +54,10 @@ func Classify(text string) Class {
 	if _, ok := Boolean(text); ok {
 		return Truth
 	}
+	moment, isTime := ParseTime(text)
+	if isTime {
+		return moment.Class
+	}
 	asPoint, point := Number(text, Point)
 	asComma, comma := Number(text, Comma)
 	switch {
@@ -65,11 +74,8 @@ func Classify(text string) Class {
 	case !strings.ContainsAny(text, "0123456789"):
 		return Word
 	}
-	if _, ok := Instant(text); ok {
-		return ISODate
-	}
-	if otherDate.MatchString(text) {
-		return OtherDate
+	if dateLike.MatchString(text) {
+		return InvalidDate
 	}
 	if quantity.MatchString(text) {
 		return Quantity

@@ -6,40 +6,153 @@ import (
 	"time"
 )
 
-var (
-	isoDate   = regexp.MustCompile(`^(\d{4})[-/](\d\d?)(?:[-/](\d\d?)(?:[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)? ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?)?$`)
-	month     = `(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?`
-	otherDate = regexp.MustCompile(`(?i)^(?:\d\d?[-/.]\d\d?[-/.](?:\d\d|\d{4})|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?/\d{4}|` +
-		`\d\d?\.?[- ]?` + month + `[- ,]*\d{2,4}|` + month + `[- ](?:\d\d?,? )?\d{2,4}|\d\d?:\d\d(?::\d\d)?)(?:[T ,].*)?$`)
+// Order tells which number comes first in a date such as 01/02/03.
+type Order string
+
+// The orders of dates.
+const (
+	DayFirst   Order = "day_first"
+	MonthFirst Order = "month_first"
+	YearFirst  Order = "year_first"
 )
 
-// Instant parses a date that starts with its year, such as 2024-01-31 or
-// 2024-01-31T12:00:00+01:00, as seconds since 1970. Without a zone it is in UTC.
-func Instant(text string) (float64, bool) {
-	if len(text) < len("2006-01") || (text[4] != '-' && text[4] != '/') {
-		return 0, false
-	}
-	if day, err := time.Parse(time.DateOnly, text); err == nil {
-		return Seconds(day), true
-	}
-	part := isoDate.FindStringSubmatch(text)
-	if part == nil {
-		return 0, false
-	}
-	for i, absent := range []string{3: "1", 4: "00:00", 5: ":00"} {
-		if part[i] == "" {
-			part[i] = absent
-		}
-	}
-	zone := "+0000"
-	if offset := part[6]; offset != "" && offset != "Z" && offset != "UTC" {
-		zone = (strings.Replace(offset, ":", "", 1) + "00")[:5]
-	}
-	moment, err := time.Parse("2006 1 2 15:04:05 -0700", strings.Join(part[1:5], " ")+part[5]+" "+zone)
-	return Seconds(moment), err == nil
+// Orders lists them all.
+var Orders = [...]Order{DayFirst, MonthFirst, YearFirst}
+
+// dateLike matches what is meant as a date or time, whether or not it is a valid one.
+var dateLike = regexp.MustCompile(`(?i)^(?:\d\d?[-/.]\d\d?[-/.](?:\d\d|\d{4})|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?/\d{4}|` +
+	`\d\d?\.?[- ]?` + englishMonth + `[- ,]*\d{2,4}|` + englishMonth + `[- ](?:\d\d?,? )?\d{2,4}|\d\d?:\d\d(?::\d\d)?)(?:[T ,].*)?$`)
+
+const englishMonth = `(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?`
+
+// Time is a date, a time of day or both, as written.
+type Time struct {
+	// Class is Date, OpenDate, TimeOfDay or NamedTime.
+	Class Class
+	// Numbers holds the year, month and day or, for an OpenDate, the numbers in their written order.
+	Numbers [3]int
+	// ShortYear marks an OpenDate that ends in two digits, so that it may start with its year.
+	ShortYear bool
+	clock     clock
 }
 
-// Seconds counts the seconds from 1970 to a moment.
-func Seconds(moment time.Time) float64 {
-	return float64(moment.Unix()) + float64(moment.Nanosecond())/1e9
+// ParseTime reads trimmed text. A quarter, month or week stands for its first
+// day, and a time of day falls on 1 January 1970.
+func ParseTime(text string) (Time, bool) {
+	if len(text) < len("9:30") || len(text) > maxTimeBytes {
+		return Time{}, false
+	}
+	t, ok := parseNumericDate(text)
+	if ok {
+		return t, t.exists()
+	}
+	for _, parse := range [...]func(string) (Time, bool){parseTimeOfDay, parsePeriod, parseWordedDate} {
+		t, ok = parse(text)
+		if !ok {
+			continue
+		}
+		if !dateLike.MatchString(text) {
+			t.Class = NamedTime
+		}
+		return t, t.exists()
+	}
+	return Time{}, false
+}
+
+const maxTimeBytes = 80
+
+func (t Time) exists() bool {
+	for _, order := range Orders {
+		_, ok := t.midnight(order)
+		if ok {
+			return true
+		}
+	}
+	return false
+}
+
+// WallSeconds counts the seconds from 1970 to what the clock showed, whatever
+// its zone. It reports false if the date does not exist in that order.
+func (t Time) WallSeconds(order Order) (float64, bool) {
+	midnight, ok := t.midnight(order)
+	return float64(midnight+int64(t.clock.seconds)) + float64(t.clock.nanoseconds)/1e9, ok
+}
+
+// Instant is like WallSeconds, but in UTC if the text gave its zone.
+func (t Time) Instant(order Order) (float64, bool) {
+	t.clock.seconds -= t.clock.offset
+	return t.WallSeconds(order)
+}
+
+func (t Time) midnight(order Order) (int64, bool) {
+	year, month, day := t.Numbers[0], t.Numbers[1], t.Numbers[2]
+	if t.Class == OpenDate {
+		switch {
+		case order == DayFirst:
+			day, year = year, day
+		case order == MonthFirst:
+			month, day, year = year, month, day
+		case order != YearFirst || !t.ShortYear:
+			return 0, false
+		}
+		if t.ShortYear {
+			year = fullYear(year)
+		}
+	}
+	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	exists := month >= 1 && month <= 12 && date.Day() == day
+	return date.Unix(), exists
+}
+
+// fullYear follows POSIX: 69 is 1969, and 68 is 2068.
+func fullYear(short int) int {
+	if short >= 69 {
+		return 1900 + short
+	}
+	return 2000 + short
+}
+
+// parseNumericDate reads 2024-01-31, 2024-01, 01/2024 and 31.01.2024, the full dates also with a time.
+func parseNumericDate(text string) (Time, bool) {
+	s := scanner{text}
+	first := s.number()
+	separator := s.oneOf("-/.")
+	second := s.number()
+	if separator == 0 {
+		return Time{}, false
+	}
+	if s.done() {
+		if separator == '/' && first.isShort() && second.isYear() {
+			first, second = second, first
+		}
+		isMonth := separator != '.' && first.isYear() && second.isShort()
+		return Time{Class: Date, Numbers: [3]int{first.value, second.value, 1}}, isMonth
+	}
+	if s.oneOf("-/.") != separator || !second.isShort() {
+		return Time{}, false
+	}
+	third := s.number()
+	t := Time{Numbers: [3]int{first.value, second.value, third.value}}
+	switch {
+	case first.isYear() && third.isShort():
+		t.Class = Date
+	case first.isShort() && (third.isYear() || third.digits == 2):
+		t.Class, t.ShortYear = OpenDate, third.digits == 2
+	default:
+		return Time{}, false
+	}
+	if s.done() {
+		return t, true
+	}
+	if s.oneOf("T ,") == 0 {
+		return Time{}, false
+	}
+	var ok bool
+	t.clock, ok = parseClock(strings.TrimLeft(s.rest, " "))
+	return t, ok
+}
+
+func parseTimeOfDay(text string) (Time, bool) {
+	clock, ok := parseClock(text)
+	return Time{Class: TimeOfDay, Numbers: [3]int{1970, 1, 1}, clock: clock}, ok
 }
