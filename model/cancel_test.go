@@ -31,6 +31,7 @@ func (c *countdown) Err() error {
 }
 
 func TestCancellingMidSolveLeavesTheEstimatorUsable(t *testing.T) {
+	t.Parallel()
 	const seed = 3
 	for _, c := range []struct {
 		method  string

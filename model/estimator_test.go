@@ -26,6 +26,7 @@ func leastSquares(columns [][]float64, target []float64) []float64 {
 }
 
 func TestWideGaussianGivesTheOracle(t *testing.T) {
+	t.Parallel()
 	for _, signal := range []string{"sign", "sign-large", "normal", "normal-large"} {
 		paper := synth.DefaultPaper()
 		paper.Signal = signal
@@ -96,6 +97,7 @@ func requireSame(t *testing.T, seed uint64, a, b *model.Fit, p problem, scale fl
 }
 
 func TestWarmAndColdFitsAgree(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(150) {
 		p := randomProblem(seed, 10, 60, 10)
 		p.options.Phi = must(model.NewPhi(paperPhis[seed%4], 0))

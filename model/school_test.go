@@ -22,6 +22,7 @@ type schoolEntry struct {
 }
 
 func TestSchoolReference(t *testing.T) {
+	t.Parallel()
 	var reference struct {
 		NTrain     float64       `json:"n_train"`
 		MaxAbsAtb  float64       `json:"max_abs_Atb"`

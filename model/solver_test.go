@@ -95,6 +95,7 @@ func (p problem) objective(fit *model.Fit, penalties []float64) (value float64) 
 // Every solver, on rows and on moments, must reach the same value of an
 // objective that is computed here from the returned coefficients.
 func TestSolversAgreeOnRandomProblems(t *testing.T) {
+	t.Parallel()
 	for _, shape := range []struct{ seeds, tasks, rows, columns int }{{400, 12, 25, 12}, {25, 6, 60, 160}, {15, 1, 150, 300}} {
 		for seed := range uint64(shape.seeds) {
 			p := randomProblem(seed, shape.tasks, shape.rows, shape.columns)
@@ -142,6 +143,7 @@ func TestUnreachableToleranceIsReported(t *testing.T) {
 
 // Blocks with nearly as many unpenalized columns as rows defeat a factorization without pivoting.
 func TestNearlySquareBlocksConverge(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(600) {
 		p := randomProblem(seed, 30, 30, 25)
 		p.options.Pooling = 0
