@@ -39,7 +39,7 @@ func TestCancellingMidSolveLeavesTheEstimatorUsable(t *testing.T) {
 		problem problem
 		ratio   float64
 	}{
-		{"newton", model.Auto, randomProblem(seed, 5, 30, 10), 0.01},
+		{"newton", model.Auto, randomProblem(seed, 5, 30, 25), 0.01},
 		{"sweeps", model.Auto, wideProblem(seed), 0.05},
 		{"alm", model.ALM, randomProblem(seed, 5, 30, 10), 0.01},
 	} {
@@ -53,12 +53,14 @@ func TestCancellingMidSolveLeavesTheEstimatorUsable(t *testing.T) {
 			if want.Stages[0].Solver != c.method || len(want.Stages) < 2 {
 				t.Fatalf("the problem must take several stages and start with %s: %+v", c.method, want.Stages)
 			}
-			iterations := 0
-			for _, stage := range want.Stages {
-				iterations += stage.Iterations
-			}
-			if whole.asked < iterations {
-				t.Fatalf("%d iterations asked the context only %d times", iterations, whole.asked)
+			p.options.MaxStages = 1
+			firstStage := newCountdown(t, 0)
+			must(p.estimator(sample).Fit(firstStage, lambda))
+			p.options.MaxStages = 0
+			// With so many iterations, asking between solves alone cannot keep up.
+			iterations := want.Stages[0].Iterations
+			if iterations < 6 || firstStage.asked < iterations {
+				t.Fatalf("%d iterations asked the context %d times", iterations, firstStage.asked)
 			}
 
 			for limit := 1; limit <= whole.asked; limit++ {

@@ -30,7 +30,7 @@ func (p *Problem) Origin() *Point {
 }
 
 // Scratch returns a point in the workspace, for the caller to fill with CopyFrom. Problems that share a workspace share it.
-func (p *Problem) Scratch() *Point { return &p.workspace.scratch }
+func (p *Problem) Scratch() *Point { return &p.scratch }
 
 // Refresh recomputes u and the misfit from x.
 func (p *Problem) Refresh(point *Point) { point.misfit = p.correlate(point.descent, point.x, 1, nil) }
