@@ -139,12 +139,8 @@ func (a *annotator) findWanted() ([]*field, error) {
 
 func (a *annotator) outputSchema() (*arrow.Schema, error) {
 	var fields []arrow.Field
-	for c, described := range a.columns {
-		kind := arrow.DataType(arrow.Null)
-		for _, m := range a.members {
-			kind = commonType(kind, m.typeOf(c))
-		}
-		fields = append(fields, arrow.Field{Name: described.Name, Type: column.Plain(kind), Nullable: true})
+	for c := range a.columns {
+		fields = append(fields, a.copiedField(c))
 	}
 	added := []string{"prediction"}
 	if len(a.want.Targets) > 0 {
@@ -162,26 +158,6 @@ func (a *annotator) outputSchema() (*arrow.Schema, error) {
 	return arrow.NewSchema(fields, nil), nil
 }
 
-// commonType holds the values of a column whose type differs between files.
-func commonType(a, b arrow.DataType) arrow.DataType {
-	// Every value of these types is exactly a float64.
-	short := func(t arrow.DataType) bool {
-		return arrow.IsFloating(t.ID()) || arrow.IsInteger(t.ID()) && t.(arrow.FixedWidthDataType).BitWidth() < 64
-	}
-	signed := func(t arrow.DataType) bool { return arrow.IsInteger(t.ID()) && t.ID() != arrow.UINT64 }
-	switch a, b = column.ValueType(a), column.ValueType(b); {
-	case a.ID() == arrow.NULL:
-		return b
-	case b.ID() == arrow.NULL || arrow.TypeEqual(column.Plain(a), column.Plain(b)):
-		return a
-	case signed(a) && signed(b):
-		return arrow.PrimitiveTypes.Int64
-	case short(a) && short(b):
-		return arrow.PrimitiveTypes.Float64
-	}
-	return arrow.BinaryTypes.String
-}
-
 func (a *annotator) annotate(p *piece, write func(arrow.Record) error) (err error) {
 	for i, d := range a.decoders {
 		if a.values[i], err = d.decode(p, d.column); err != nil {
@@ -197,7 +173,7 @@ func (a *annotator) annotate(p *piece, write func(arrow.Record) error) (err erro
 	}
 	arrays := make([]arrow.Array, len(p.arrays), a.schema.NumFields())
 	for c, values := range p.arrays {
-		if arrays[c], err = column.Cast(values, a.schema.Field(c).Type); err != nil {
+		if arrays[c], err = column.Cast(p.member.restore(c, values), a.schema.Field(c).Type); err != nil {
 			return fmt.Errorf("%s: cannot copy column %q: %w", p.member.name, a.columns[c].Name, err)
 		}
 	}

@@ -69,7 +69,10 @@ func WriteRecords(path string, schema *arrow.Schema, produce func(write func(arr
 			}
 			conformed := array.NewRecord(schema, record.Columns(), record.NumRows())
 			defer conformed.Release()
-			return writer.Write(conformed)
+			if err := writer.Write(conformed); err != nil {
+				return fmt.Errorf("cannot write %s: %w", path, format.WithoutPath(err))
+			}
+			return nil
 		})
 		if err != nil {
 			return err

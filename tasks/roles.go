@@ -142,7 +142,7 @@ func (r *planner) claimOthers(p *plan) error {
 		case described.Index:
 			r.note("column %q holds row labels, so it is not a feature unless listed in data.features", described.Name)
 		case nested:
-			r.note("column %q holds lists or other nested values, so it is not a feature", described.Name)
+			r.note("column %q holds lists, intervals or other nested values, so it is not a feature", described.Name)
 		default:
 			if _, err := r.find(described.Name, "a feature"); err != nil {
 				return err

@@ -46,6 +46,9 @@ type Column struct {
 	Index bool
 	// Categorical marks a column that its writer declared a factor.
 	Categorical bool
+	// Annotation and Original matter only to a copy. Most columns have neither.
+	Annotation Annotation
+	Original   *Original
 }
 
 // Chunk holds consecutive rows, valid until the function given them returns.

@@ -61,6 +61,14 @@ func AppendRow(builder array.Builder, a arrow.Array, row int) error {
 		builder.Append(a.(*array.Decimal256).Value(row))
 	case *array.TimestampBuilder:
 		builder.Append(a.(*array.Timestamp).Value(row))
+	case *array.DurationBuilder:
+		builder.Append(a.(*array.Duration).Value(row))
+	case *array.Date32Builder:
+		builder.Append(a.(*array.Date32).Value(row))
+	case *array.Time64Builder:
+		builder.Append(a.(*array.Time64).Value(row))
+	case *array.MonthDayNanoIntervalBuilder:
+		builder.Append(a.(*array.MonthDayNanoInterval).Value(row))
 	case *array.ListBuilder:
 		list := a.(array.ListLike)
 		builder.Append(true)
@@ -97,9 +105,16 @@ func Plain(t arrow.DataType) arrow.DataType {
 	case *arrow.BinaryType, *arrow.LargeBinaryType, *arrow.BinaryViewType, *arrow.FixedSizeBinaryType:
 		return arrow.BinaryTypes.Binary
 	case arrow.DecimalType:
-		if digits := t.GetPrecision(); digits < 1 || digits > 38 || t.GetScale() < 0 || t.GetScale() > digits || t.ID() != arrow.DECIMAL128 {
+		digits, mostDigits := t.GetPrecision(), int32(38)
+		if t.ID() == arrow.DECIMAL256 {
+			mostDigits = 76
+		}
+		validScale := t.GetScale() >= 0 && t.GetScale() <= digits
+		if digits < 1 || digits > mostDigits || !validScale {
 			return arrow.BinaryTypes.String
 		}
+		return t
+	case *arrow.MonthDayNanoIntervalType:
 		return t
 	case *arrow.Float16Type:
 		return arrow.PrimitiveTypes.Float32

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"encoding/json"
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -65,6 +66,8 @@ func speller(a arrow.Array) func(int) string {
 		return func(i int) string { return decimalText(a.Value(i).BigInt().String(), a) }
 	case *array.Timestamp:
 		return timestampSpeller(a)
+	case *array.MonthDayNanoInterval:
+		return func(i int) string { return SpellInterval(a.Value(i)) }
 	}
 	if _, nested := a.DataType().(arrow.NestedType); nested && !arrow.IsUnion(a.DataType().ID()) {
 		return func(i int) string { return string(appendJSON(nil, a, i)) }
@@ -116,6 +119,11 @@ func timestampSpeller(a *array.Timestamp) func(int) string {
 		ticks := int64(a.Value(i))
 		return time.Unix(ticks/perSecond, ticks%perSecond*tick).UTC().Format(layout)
 	}
+}
+
+// SpellInterval follows ISO 8601, as in P1M2DT3.5S.
+func SpellInterval(span arrow.MonthDayNanoInterval) string {
+	return fmt.Sprintf("P%dM%dDT%sS", span.Months, span.Days, strconv.FormatFloat(float64(span.Nanoseconds)/1e9, 'f', -1, 64))
 }
 
 func decimalText(digits string, a arrow.Array) string {

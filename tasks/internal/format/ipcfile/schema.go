@@ -116,19 +116,8 @@ func asStream(schema table) []byte {
 	return append(append(stream, header[:]...), schema.bytes...)
 }
 
-// MarkFactors marks the columns that are dictionaries in the Arrow schema which
-// a Parquet file carries, in base64. It is only a hint, so a bad one is ignored.
-func MarkFactors(columns []format.Column, encoded string) {
-	schema, err := embeddedSchema(encoded)
-	if err != nil || schema.NumFields() != len(columns) {
-		return
-	}
-	for i := range columns {
-		columns[i].Categorical = schema.Field(i).Type.ID() == arrow.DICTIONARY
-	}
-}
-
-func embeddedSchema(encoded string) (schema *arrow.Schema, err error) {
+// EmbeddedSchema parses the Arrow schema that a Parquet file carries, in base64.
+func EmbeddedSchema(encoded string) (schema *arrow.Schema, err error) {
 	defer format.Recover(&err)
 	stream, err := base64.StdEncoding.DecodeString(encoded)
 	if err != nil {

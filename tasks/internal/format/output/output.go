@@ -10,6 +10,8 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/ipc"
+
+	"github.com/mscra/mscra/tasks/internal/format/parquetwriter"
 )
 
 // Writer stores records in order. It keeps none after Write returns.
@@ -32,7 +34,7 @@ func ForPath(path string) (Opener, error) {
 		return delimited('\t', zipped), nil
 	case zipped:
 	case extension == ".parquet" || extension == ".pq":
-		return newParquetWriter, nil
+		return func(w io.Writer, schema *arrow.Schema) (Writer, error) { return parquetwriter.New(w, schema) }, nil
 	case extension == ".arrow" || extension == ".feather" || extension == ".ipc":
 		return func(w io.Writer, schema *arrow.Schema) (Writer, error) {
 			return ipc.NewFileWriter(&positionWriter{Writer: w}, ipc.WithSchema(schema))

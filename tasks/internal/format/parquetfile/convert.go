@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/apache/arrow/go/v15/arrow"
 	parquet "github.com/parquet-go/parquet-go/format"
 
 	"github.com/mscra/mscra/tasks/internal/format"
@@ -46,6 +47,36 @@ func convertDecimal(stored values, l *leaf) (values, error) {
 		for ; n < width; n++ {
 			wide[n] = byte(int8(wide[n-1]) >> 7)
 		}
+	}
+	return out, nil
+}
+
+// convertNarrow takes integers of 8 or 16 bits from the 32 that store each.
+func convertNarrow(stored values, l *leaf) (values, error) {
+	width := l.arrowWidth()
+	lowest := int32(0)
+	if arrow.IsSignedInteger(l.kind.ID()) {
+		lowest = -1 << (8*width - 1)
+	}
+	for i, value := range arrow.Int32Traits.CastFromBytes(stored.data) {
+		if uint32(value-lowest) >= 1<<(8*width) {
+			return stored, format.Damaged("%d is beyond the type %s", value, l.kind)
+		}
+		stored.data[i*width] = byte(value)
+		if width == 2 {
+			stored.data[i*width+1] = byte(value >> 8)
+		}
+	}
+	stored.data = stored.data[:stored.count*width]
+	return stored, nil
+}
+
+// convertInterval keeps the months and days, and turns the milliseconds into nanoseconds.
+func convertInterval(stored values, _ *leaf) (values, error) {
+	out := values{count: stored.count}
+	for span := range slices.Chunk(stored.data, 12) {
+		millis := uint64(binary.LittleEndian.Uint32(span[8:]))
+		out.data = binary.LittleEndian.AppendUint64(append(out.data, span[:8]...), millis*1e6)
 	}
 	return out, nil
 }

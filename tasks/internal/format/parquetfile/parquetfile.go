@@ -7,13 +7,10 @@ package parquetfile
 
 import (
 	"context"
-	"encoding/binary"
-	"errors"
 	"fmt"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/parquet-go/parquet-go/encoding/thrift"
 	parquet "github.com/parquet-go/parquet-go/format"
 
 	"github.com/mscra/mscra/tasks/internal/format"
@@ -22,8 +19,6 @@ import (
 
 // Magic starts and ends a Parquet file.
 const Magic = "PAR1"
-
-var errEncrypted = errors.New("encrypted Parquet is not supported; write the file without encryption")
 
 // reader keeps what reading needs of a footer.
 type reader struct {
@@ -59,74 +54,18 @@ func Open(path string) (file *format.File, err error) {
 	if r.groups, err = locateChunks(footer, leaves); err != nil {
 		return nil, err
 	}
-	for _, field := range r.fields {
-		r.columns = append(r.columns, format.Column{Name: field.name, Type: field.arrowType()})
-	}
-	for _, entry := range footer.KeyValueMetadata {
-		switch entry.Key {
-		case "pandas":
-			format.MarkPandasIndex(r.columns, entry.Value)
-		case "ARROW:schema":
-			ipcfile.MarkFactors(r.columns, entry.Value)
+	// The writer's Arrow schema is only a hint, so a bad one is ignored.
+	declared, err := ipcfile.EmbeddedSchema(footer.value(format.ArrowSchemaKey))
+	hinted := err == nil && declared.NumFields() == len(r.fields)
+	for i, field := range r.fields {
+		var kind arrow.DataType
+		if hinted {
+			kind = declared.Field(i).Type
 		}
+		r.columns = append(r.columns, describe(field, kind))
 	}
+	format.MarkPandasIndex(r.columns, footer.value("pandas"))
 	return &format.File{Format: "parquet", Columns: r.columns, Read: r.read}, nil
-}
-
-func readFooter(path string) (*parquet.FileMetaData, error) {
-	in, err := format.OpenInput(path)
-	if err != nil {
-		return nil, err
-	}
-	defer in.Close()
-	tail, err := in.Bytes(nil, in.Size()-8, 8)
-	if err == nil && string(tail[4:]) == "PARE" {
-		return nil, errEncrypted
-	}
-	if err != nil || string(tail[4:]) != Magic {
-		return nil, format.Damaged("it does not end with a Parquet footer")
-	}
-	length := int64(binary.LittleEndian.Uint32(tail))
-	encoded, err := in.Bytes(nil, in.Size()-8-length, length)
-	if err != nil {
-		return nil, err
-	}
-	footer := new(parquet.FileMetaData)
-	if _, err := decodeThrift(encoded, footer); err != nil {
-		return nil, format.Damaged("the Parquet footer: %w", err)
-	}
-	if footer.EncryptionAlgorithm.Value != nil {
-		return nil, errEncrypted
-	}
-	return footer, nil
-}
-
-func locateChunks(footer *parquet.FileMetaData, leaves int) ([]rowGroup, error) {
-	var groups []rowGroup
-	total := int64(0)
-	for _, stored := range footer.RowGroups {
-		if len(stored.Columns) != leaves || stored.NumRows < 0 {
-			return nil, format.Damaged("a row group does not match the schema")
-		}
-		group := rowGroup{rows: stored.NumRows, chunks: make([]chunk, leaves)}
-		for i := range stored.Columns {
-			if stored.Columns[i].FilePath != "" {
-				return nil, errors.New("this is a summary of other Parquet files; give their folder instead")
-			}
-			meta := &stored.Columns[i].MetaData
-			start := meta.DataPageOffset
-			if at := meta.DictionaryPageOffset; at > 0 && (at < start || start == 0) {
-				start = at
-			}
-			group.chunks[i] = chunk{start: start, values: meta.NumValues, size: meta.TotalUncompressedSize, codec: meta.Codec}
-		}
-		groups = append(groups, group)
-		total += group.rows
-	}
-	if total != footer.NumRows {
-		return nil, format.Damaged("its row groups hold %d rows, but its footer declares %d", total, footer.NumRows)
-	}
-	return groups, nil
 }
 
 // fieldReader yields the rows of one top-level field, in pieces of any length.
@@ -195,28 +134,4 @@ func nextPage(field fieldReader, group rowGroup, first bool) (page arrow.Array, 
 		}
 	}
 	return field.next()
-}
-
-// decodeThrift fills value from the start of encoded and returns the bytes used.
-func decodeThrift(encoded []byte, value any) (int, error) {
-	source := boundedLists{new(thrift.CompactProtocol).NewReaderFromBytes(encoded), len(encoded)}
-	err := thrift.NewDecoder(source).Decode(value)
-	return source.BytesRead(), err
-}
-
-// boundedLists refuses a list longer than its bytes before it is allocated.
-type boundedLists struct {
-	thriftReader
-	size int
-}
-
-// thriftReader renames the interface, which has a method of its own name.
-type thriftReader = thrift.Reader
-
-func (b boundedLists) ReadList() (thrift.List, error) {
-	list, err := b.thriftReader.ReadList()
-	if err == nil && int(list.Size) > min(b.size-b.BytesRead(), 1<<20) {
-		err = fmt.Errorf("a list declares %d entries", list.Size)
-	}
-	return list, err
 }

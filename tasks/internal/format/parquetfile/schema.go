@@ -5,6 +5,7 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/parquet-go/parquet-go/deprecated"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
 	parquet "github.com/parquet-go/parquet-go/format"
 
 	"github.com/mscra/mscra/tasks/internal/format"
@@ -32,7 +33,8 @@ type leaf struct {
 	width int
 	kind  arrow.DataType
 	// convert is nil where the stored bytes already have Arrow's layout.
-	convert func(values, *leaf) (values, error)
+	convert    func(values, *leaf) (values, error)
+	annotation format.Annotation
 }
 
 // parseSchema returns the top-level fields and the number of leaves.
@@ -110,6 +112,9 @@ func newLeaf(element *parquet.SchemaElement, index int) (*leaf, error) {
 		return nil, format.Damaged("column %q has no valid type", element.Name)
 	}
 	l.annotate(logicalType(element))
+	if element.ConvertedType == thrift.New(deprecated.Interval) && l.physical == parquet.FixedLenByteArray && l.width == 12 {
+		l.kind, l.convert = arrow.FixedWidthTypes.MonthDayNanoInterval, convertInterval
+	}
 	return l, nil
 }
 
@@ -118,11 +123,18 @@ func (l *leaf) annotate(logical parquet.LogicalTypeValue) {
 	is32, is64 := l.physical == parquet.Int32, l.physical == parquet.Int64
 	isBytes := l.physical == parquet.ByteArray || l.physical == parquet.FixedLenByteArray
 	switch logical := logical.(type) {
-	case *parquet.StringType, *parquet.EnumType, *parquet.JsonType:
+	case *parquet.StringType, *parquet.EnumType:
 		l.becomeIf(l.width == 0, arrow.BinaryTypes.String)
+	case *parquet.JsonType:
+		l.becomeIf(l.width == 0, arrow.BinaryTypes.String)
+		l.annotation = format.JSON
 	case *parquet.IntType:
 		l.becomeIf(is32 && !logical.IsSigned, arrow.PrimitiveTypes.Uint32)
 		l.becomeIf(is64 && !logical.IsSigned, arrow.PrimitiveTypes.Uint64)
+		narrow := narrowIntegers[*logical]
+		if is32 && narrow != nil {
+			l.kind, l.convert = narrow, convertNarrow
+		}
 	case *parquet.Float16Type:
 		l.becomeIf(l.width == 2, arrow.FixedWidthTypes.Float16)
 	case *parquet.DateType:
@@ -130,6 +142,9 @@ func (l *leaf) annotate(logical parquet.LogicalTypeValue) {
 	case *parquet.TimeType:
 		l.becomeIf(is32, arrow.FixedWidthTypes.Time32ms)
 		l.becomeIf(is64, &arrow.Time64Type{Unit: max(timeUnit(logical.Unit), arrow.Microsecond)})
+		if logical.IsAdjustedToUTC {
+			l.annotation = format.TimeInUTC
+		}
 	case *parquet.TimestampType:
 		stamp := &arrow.TimestampType{Unit: timeUnit(logical.Unit)}
 		if logical.IsAdjustedToUTC {
@@ -138,7 +153,7 @@ func (l *leaf) annotate(logical parquet.LogicalTypeValue) {
 		l.becomeIf(is64, stamp)
 	case *parquet.UUIDType:
 		if l.width == 16 {
-			l.kind, l.convert = arrow.BinaryTypes.String, convertUUID
+			l.kind, l.convert, l.annotation = arrow.BinaryTypes.String, convertUUID, format.UUID
 		}
 	case *parquet.DecimalType:
 		if is32 || is64 || isBytes {
@@ -146,6 +161,11 @@ func (l *leaf) annotate(logical parquet.LogicalTypeValue) {
 			l.becomeIf(logical.Precision > 38, &arrow.Decimal256Type{Precision: logical.Precision, Scale: logical.Scale})
 		}
 	}
+}
+
+var narrowIntegers = map[parquet.IntType]arrow.DataType{
+	{BitWidth: 8, IsSigned: true}: arrow.PrimitiveTypes.Int8, {BitWidth: 8}: arrow.PrimitiveTypes.Uint8,
+	{BitWidth: 16, IsSigned: true}: arrow.PrimitiveTypes.Int16, {BitWidth: 16}: arrow.PrimitiveTypes.Uint16,
 }
 
 func (l *leaf) becomeIf(fits bool, kind arrow.DataType) {
@@ -161,9 +181,15 @@ func logicalType(element *parquet.SchemaElement) parquet.LogicalTypeValue {
 	}
 	micros := parquet.TimeUnit{Value: new(parquet.MicroSeconds)}
 	switch element.ConvertedType.V {
-	case deprecated.UTF8, deprecated.Enum, deprecated.Json:
+	case deprecated.UTF8, deprecated.Enum:
 		return new(parquet.StringType)
-	case deprecated.Uint8, deprecated.Uint16, deprecated.Uint32, deprecated.Uint64:
+	case deprecated.Json:
+		return new(parquet.JsonType)
+	case deprecated.Int8, deprecated.Uint8:
+		return &parquet.IntType{BitWidth: 8, IsSigned: element.ConvertedType.V == deprecated.Int8}
+	case deprecated.Int16, deprecated.Uint16:
+		return &parquet.IntType{BitWidth: 16, IsSigned: element.ConvertedType.V == deprecated.Int16}
+	case deprecated.Uint32, deprecated.Uint64:
 		return &parquet.IntType{IsSigned: false}
 	case deprecated.Decimal:
 		return &parquet.DecimalType{Precision: element.Precision.V, Scale: element.Scale.V}
