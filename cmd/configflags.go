@@ -3,7 +3,6 @@ package cmd
 import (
 	"context"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/mscra/mscra/configs"
 	"github.com/mscra/mscra/internal/suggest"
 	"github.com/mscra/mscra/pipeline"
+	"github.com/mscra/mscra/tasks"
 )
 
 // configFlags are the flags that change a config.
@@ -62,8 +62,7 @@ func (f *configFlags) load(arguments []string) (*pipeline.Config, error) {
 		}
 		return nil, usageError("there is no config file %s; the built-in examples are %s", name, strings.Join(configs.Names(), ", "))
 	}
-	switch strings.ToLower(filepath.Ext(name)) {
-	case ".csv", ".tsv", ".gz", ".parquet", ".arrow", ".arrows", ".feather", ".xlsx", ".mat":
+	if tasks.LooksLikeData(name) {
 		return nil, usageError("%s looks like data, not a config; give it with --data", name)
 	}
 	return pipeline.Load(name, overrides...)

@@ -124,7 +124,7 @@ func (a *annotator) findWanted() ([]*field, error) {
 		if err != nil {
 			return nil, err
 		}
-		f := &field{column: c, name: wanted.Name, role: featureRole, fixed: true}
+		f := &field{column: c, name: wanted.Name, role: featureRole, style: a.style, fixed: true}
 		if len(wanted.Levels) > 0 {
 			f.form, f.labels = asLabels, closedVocabulary(wanted.Levels)
 		}
@@ -134,7 +134,7 @@ func (a *annotator) findWanted() ([]*field, error) {
 		return fields, nil
 	}
 	c, err := a.findTask(a.want.Task, "the task column of the model")
-	return append(fields, &field{column: c, name: a.want.Task, role: taskRole, fixed: true, form: asLabels}), err
+	return append(fields, &field{column: c, name: a.want.Task, role: taskRole, style: a.style, fixed: true, form: asLabels}), err
 }
 
 func (a *annotator) outputSchema() (*arrow.Schema, error) {

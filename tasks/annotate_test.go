@@ -27,6 +27,7 @@ func sumAndLength(rows *tasks.Unlabelled, out []float64) error {
 
 func annotated(t *testing.T, in tasks.Options, want tasks.Wanted) (string, tasks.AnnotateStats, error) {
 	out := filepath.Join(t.TempDir(), "out.csv")
+	in.FromConfig = true
 	stats, err := tasks.Annotate(t.Context(), in, want, out, sumAndLength)
 	if err != nil {
 		left, _ := os.ReadDir(filepath.Dir(out))

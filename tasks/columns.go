@@ -58,18 +58,18 @@ func (d *dataset) find(name, wantedBy string) (int, error) {
 		return 0, d.errUnknown(name, wantedBy)
 	}
 	if len(found) > 1 {
-		return 0, fmt.Errorf("%s has %d columns named %q; rename them, or list the name under data.ignore", d.name, len(found), name)
+		return 0, d.style.Errorf("%s has %d columns named %q; rename them, or list the name under {ignore}", d.name, len(found), name)
 	}
 	for _, m := range d.members {
 		if !m.has(found[0]) {
-			return 0, fmt.Errorf("%s lacks the column %q (%s), which other files have; add it there, or leave it out with data.ignore", m.name, name, wantedBy)
+			return 0, d.style.Errorf("%s lacks the column %q (%s), which other files have; add it there, or leave it out with {ignore}", m.name, name, d.style.Spell(wantedBy))
 		}
 	}
 	return found[0], nil
 }
 
 func (d *dataset) errUnknown(name, wantedBy string) error {
-	return badOptions("%s has no column %q (%s) among %s%s", d.name, name, wantedBy, d.listNames(), suggest.Hint(name, d.names()))
+	return badOptions("%s has no column %q (%s) among %s%s", d.name, name, d.style.Spell(wantedBy), d.listNames(), suggest.Hint(name, d.names()))
 }
 
 func (d *dataset) listNames() string {

@@ -73,7 +73,7 @@ func TestAmbiguousTextIsRefusedOrSettledByAnOption(t *testing.T) {
 		{name: "point among semicolons", content: "t;y;x\na;1;1.234\n", refusal: []string{"1.234", "data.decimal"}},
 		{name: "declared comma", content: "t;y;x\na;1;1.234\n", options: tasks.Options{Decimal: "comma"}, rows: "a 1 1234"},
 		{name: "declared point", content: "t;y;x\na;1;1.234\n", options: tasks.Options{Decimal: "point"}, rows: "a 1 1.234"},
-		{name: "declared wrongly", content: "t;y;x\na;1;1.5\n", options: tasks.Options{Decimal: "comma"}, refusal: []string{"1.5", "data.decimal=comma"}},
+		{name: "declared wrongly", content: "t;y;x\na;1;1.5\n", options: tasks.Options{Decimal: "comma"}, refusal: []string{"1.5", "decimal comma", "data.decimal"}},
 		{name: "point among commas", content: "t,y,x\na,1,1.234\n", rows: "a 1 1.234"},
 		{name: "point among tabs", content: "t\ty\tx\na\t1\t1.234\n", rows: "a 1 1.234", note: "data.decimal"},
 		{name: "settled by a later row", content: "t;y;x\na;1;1,234\na;2;0,5\n", rows: "a 1 1.234; a 2 0.5"},

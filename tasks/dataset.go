@@ -14,11 +14,13 @@ import (
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/wording"
 )
 
 // dataset is one or more files seen as one table whose columns have no roles yet.
 type dataset struct {
 	options Options
+	style   wording.Style
 	// name is how messages call the whole.
 	name    string
 	many    bool
@@ -75,14 +77,18 @@ func (m *member) errChanged() error {
 	return fmt.Errorf("%s was changed or removed while it was in use", m.name)
 }
 
+func newDataset(options Options, name string) *dataset {
+	return &dataset{options: options, style: options.style(), name: name}
+}
+
 func openDataset(ctx context.Context, options Options) (*dataset, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
 	if options.Path == "" {
-		return nil, badOptions("no data was given; use --data PATH or data.path")
+		return nil, options.errUsage("no data was given; {use --data PATH or|set} {path}")
 	}
-	d := &dataset{options: options, name: options.Path}
+	d := newDataset(options, options.Path)
 	if err := d.openMembers(ctx); err != nil {
 		return nil, errors.Join(err, d.close())
 	}
@@ -101,11 +107,9 @@ func (d *dataset) openMembers(ctx context.Context) error {
 	noted := map[string]bool{}
 	for _, place := range files.files {
 		m := &member{location: place}
-		if m.info, err = os.Stat(m.path); err == nil {
-			m.file, err = openFile(ctx, m.path, &d.options)
-		}
-		if err == nil && len(m.file.Columns) == 0 {
-			err = errors.New("the file has no columns")
+		m.info, err = os.Stat(m.path)
+		if err == nil {
+			m.file, err = openFile(ctx, m.path, d.options)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", m.name, format.WithoutPath(err))
@@ -199,7 +203,7 @@ func (d *dataset) add(m *member) {
 }
 
 func (d *dataset) note(message string, args ...any) {
-	d.notes = append(d.notes, fmt.Sprintf(message, args...))
+	d.notes = append(d.notes, d.style.Sprintf(message, args...))
 }
 
 func (d *dataset) close() error {

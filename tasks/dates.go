@@ -90,14 +90,14 @@ func (d *dataset) inferOrder(f *field) error {
 	switch {
 	case chosen != "" && !dates.fits(chosen):
 		misfit := dates.misfit(chosen)
-		return fmt.Errorf("%s: column %q has %q, which is no date if data.date_order is %s", misfit.place, f.name, misfit.text, chosen)
+		return d.style.Errorf("%s: column %q has %q, which is no date if {date_order} is %s", misfit.place, f.name, misfit.text, chosen)
 	case chosen != "":
 		f.order = chosen
 	case dates.fits(trained):
 	case dates.mayStartWithYear():
-		return fmt.Errorf("%s: column %q has %q, where the year may come first or last; say which with --set data.date_order=year_first, or day_first or month_first", first.place, f.name, first.text)
+		return d.style.Errorf("%s: column %q has %q, where the year may come first or last; say which with {date_order=year_first}, or day_first or month_first", first.place, f.name, first.text)
 	case dayFirst && monthFirst && dates.doubt.text != "":
-		return fmt.Errorf("%s: column %q has %q, where the day or the month may come first; say which with --set data.date_order=day_first or month_first, or write dates year first",
+		return d.style.Errorf("%s: column %q has %q, where the day or the month may come first; say which with {date_order=day_first} or month_first, or write dates year first",
 			dates.doubt.place, f.name, dates.doubt.text)
 	case dayFirst:
 		f.order, f.orderIsMoot = cell.DayFirst, monthFirst

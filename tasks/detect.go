@@ -2,21 +2,18 @@ package tasks
 
 import (
 	"bytes"
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/mscra/mscra/tasks/internal/format"
-	"github.com/mscra/mscra/tasks/internal/format/csvfile"
-	"github.com/mscra/mscra/tasks/internal/format/grid"
-	"github.com/mscra/mscra/tasks/internal/format/ipcfile"
-	"github.com/mscra/mscra/tasks/internal/format/matfile"
-	"github.com/mscra/mscra/tasks/internal/format/parquetfile"
-	"github.com/mscra/mscra/tasks/internal/format/xlsxfile"
 )
+
+const headBytes = 256
 
 // unsupported names, by their first bytes, formats that users may well try.
 var unsupported = []struct{ magic, name string }{
@@ -31,73 +28,82 @@ var unsupported = []struct{ magic, name string }{
 	{`[{`, "JSON"},
 }
 
-func openFile(ctx context.Context, path string, options *Options) (*format.File, error) {
-	name, err := detectFormat(path, options.Format)
+// LooksLikeData reports whether a path has the extension of a known format or
+// of gzip, or names a file whose content a format recognizes.
+func LooksLikeData(path string) bool {
+	return formatByExtension(path) != nil || strings.EqualFold(filepath.Ext(path), ".gz") || formatOfFile(path) != nil
+}
+
+// detectFormat trusts the content before the extension, where the extension's format can be told by its content.
+func detectFormat(path, chosen string) (*Format, error) {
+	head, err := readHead(path)
 	if err != nil {
 		return nil, err
 	}
-	table := grid.Options{HeaderRow: options.HeaderRow, Totals: options.Totals}
-	switch name {
-	case "parquet":
-		return parquetfile.Open(path)
-	case "arrow":
-		return ipcfile.Open(path)
-	case matfile.Name:
-		return matfile.Open(path)
-	case "xlsx":
-		return xlsxfile.Open(ctx, path, xlsxfile.Options{Sheet: options.Sheet, DecimalComma: options.Decimal == "comma", Grid: table})
+	if len(head) == 0 {
+		return nil, errors.New("the file is empty")
 	}
-	delimiter, _ := csvfile.ParseDelimiter(options.Delimiter) // Options.check has passed.
-	return csvfile.Open(ctx, path, csvfile.Options{Delimiter: delimiter, Encoding: options.Encoding, Grid: table})
-}
-
-// detectFormat trusts the content before the extension.
-func detectFormat(path, chosen string) (string, error) {
-	in, err := format.OpenInput(path)
-	if err != nil {
-		return "", err
+	if chosen != "" {
+		return formatByName(chosen), nil // Options.check has passed.
 	}
-	defer in.Close()
-	head, err := in.Bytes(nil, 0, min(in.Size(), 256))
-	if err != nil {
-		return "", err
+	text := formatByName(textFormat)
+	named := cmp.Or(formatByExtension(path), text)
+	if named.Name != textFormat && (named.Recognize == nil || named.Recognize(head)) {
+		return named, nil
 	}
-	// A header may start with PAR1 too, but has no control characters.
-	binary := slices.ContainsFunc(head, func(b byte) bool { return b < '\t' })
-	switch {
-	case len(head) == 0:
-		return "", errors.New("the file is empty")
-	case chosen != "":
-		return chosen, nil
-	case binary && (bytes.HasPrefix(head, []byte(parquetfile.Magic)) || bytes.HasPrefix(head, []byte("PARE"))):
-		return "parquet", nil
-	case binary && ipcfile.Recognize(head):
-		return "arrow", nil
-	case binary && matfile.Recognize(head):
-		return matfile.Name, nil
-	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
-		return "xlsx", nil
+	recognized := formatByContent(head)
+	if recognized != nil {
+		return recognized, nil
 	}
 	for _, other := range unsupported {
 		if bytes.HasPrefix(head, []byte(other.magic)) {
-			return "", fmt.Errorf("the file is %s, which is not supported; give CSV (plain or gzip), Parquet, Arrow, xlsx or MAT", other.name)
+			return nil, fmt.Errorf("the file is %s, which is not supported; give one of: %s", other.name, strings.Join(FormatNames(), ", "))
 		}
 	}
-	return formatByExtension(path), nil
+	return named, nil
 }
 
-func formatByExtension(name string) string {
-	switch filepath.Ext(strings.TrimSuffix(strings.ToLower(name), ".gz")) {
-	case ".csv", ".tsv", ".tab":
-		return "csv"
-	case ".parquet", ".parq", ".pq":
-		return "parquet"
-	case ".arrow", ".arrows", ".feather", ".ipc":
-		return "arrow"
-	case ".xlsx", ".xlsm":
-		return "xlsx"
-	case ".mat":
-		return matfile.Name
+func readHead(path string) ([]byte, error) {
+	in, err := format.OpenInput(path)
+	if err != nil {
+		return nil, err
 	}
-	return ""
+	defer in.Close()
+	return in.Bytes(nil, 0, min(in.Size(), headBytes))
+}
+
+func formatByName(name string) *Format {
+	return findFormat(func(f *Format) bool { return f.Name == name })
+}
+
+func formatByExtension(path string) *Format {
+	name := strings.ToLower(path)
+	ends := func(extension string) bool {
+		return strings.HasSuffix(name, extension) || strings.HasSuffix(name, extension+".gz")
+	}
+	return findFormat(func(f *Format) bool { return slices.ContainsFunc(f.Extensions, ends) })
+}
+
+func formatByContent(head []byte) *Format {
+	return findFormat(func(f *Format) bool { return f.Recognize != nil && f.Recognize(head) })
+}
+
+// formatOfFile goes by the content alone. It leaves a pipe untouched, which could be read only once.
+func formatOfFile(path string) *Format {
+	info, err := os.Stat(path)
+	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+		return nil
+	}
+	head, err := readHead(path)
+	if err != nil {
+		return nil
+	}
+	return formatByContent(head)
+}
+
+// isDataByContent judges a folder's file of no known extension. Another
+// extension than its format's marks a file that is set aside, such as a.parquet.bak.
+func isDataByContent(path string) bool {
+	recognized := formatOfFile(path)
+	return recognized != nil && (filepath.Ext(path) == "" || len(recognized.Extensions) == 0)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/wording"
 )
 
 // form is the way in which a column's values become numbers.
@@ -32,6 +33,7 @@ type field struct {
 	column int
 	name   string
 	role   role
+	style  wording.Style
 	// named is set if an option lists it, declared if data.categorical does, and
 	// fixed if a model dictates its form.
 	named, declared, fixed bool
@@ -46,6 +48,10 @@ type field struct {
 	// order is that of dates such as 01/02/2024. It is moot if day and month are equal in all of them.
 	order       cell.Order
 	orderIsMoot bool
+}
+
+func (d *dataset) newField(c int, name string, use role) *field {
+	return &field{column: c, name: name, role: use, style: d.style}
 }
 
 func (f *field) holdsTimes() bool { return f.form == asInstants }

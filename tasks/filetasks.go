@@ -34,7 +34,7 @@ func (d *dataset) findTask(name, wantedBy string) (int, error) {
 	owners := map[string]*member{}
 	for _, m := range d.members {
 		if other := owners[m.stem()]; other != nil {
-			return 0, fmt.Errorf("%s and %s would both be task %q; rename one, or narrow data.path with a pattern such as *.csv", other.name, m.name, m.stem())
+			return 0, d.style.Errorf("%s and %s would both be task %q; rename one, or narrow {path} with a pattern such as *.csv", other.name, m.name, m.stem())
 		}
 		owners[m.stem()], m.constants[task] = m, m.stem()
 	}

@@ -118,8 +118,9 @@ func rowsOf(source tasks.Source) ([]string, error) {
 	return rows, err
 }
 
-// load opens and scans the data.
+// load opens and scans the data, as the command would.
 func load(options tasks.Options) (*tasks.Schema, []string, error) {
+	options.FromConfig = true
 	table, err := tasks.Open(context.Background(), options)
 	if err != nil {
 		return nil, nil, err

@@ -62,7 +62,7 @@ func (d *dataset) inferForm(f *field) error {
 		f.form = asNumbers
 		padded := p.example(cell.Padded)
 		if f.role == featureRole && padded.text != "" {
-			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under data.categorical", f.name, padded.text)
+			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under {categorical}", f.name, padded.text)
 		}
 	case !mayBeText || mostlyNumbers:
 		f.form = asNumbers
@@ -78,11 +78,11 @@ func (d *dataset) inferForm(f *field) error {
 func (d *dataset) readsTimes(f *field) bool { return f.role == keyRole }
 
 func (f *field) errNotNumber(stray example) error {
-	advice := "correct it, or add it to data.missing_values"
+	advice := "correct it, or add it to {missing_values}"
 	if f.role == featureRole && !f.fixed {
-		advice = "correct it, add it to data.missing_values, or list the column under data.categorical or data.ignore"
+		advice = "correct it, add it to {missing_values}, or list the column under {categorical} or {ignore}"
 	}
-	return fmt.Errorf("%s: column %q should hold numbers, but has %.60q; %s", stray.place, f.name, stray.text, advice)
+	return fmt.Errorf("%s: column %q should hold numbers, but has %.60q; %s", stray.place, f.name, stray.text, f.style.Spell(advice))
 }
 
 func (d *dataset) checkDates(f *field) error {
@@ -90,7 +90,7 @@ func (d *dataset) checkDates(f *field) error {
 	case d.readsTimes(f):
 		return d.checkTimes(f)
 	case f.role == featureRole:
-		return fmt.Errorf("%s: column %q holds dates or times, which are not features as they stand; turn them into numbers, or list the column under data.ignore or data.categorical", d.name, f.name)
+		return d.style.Errorf("%s: column %q holds dates or times, which are not features as they stand; turn them into numbers, or list the column under {ignore} or {categorical}", d.name, f.name)
 	}
 	return fmt.Errorf("%s: column %q is the %s, but holds dates or times, not numbers", d.name, f.name, f.role)
 }
@@ -134,7 +134,7 @@ func (d *dataset) inferMark(f *field, table markEvidence) error {
 	}
 	switch {
 	case chosen != "" && against.text != "":
-		return fmt.Errorf("%s: column %q has %q, which does not fit data.decimal=%s", against.place, f.name, against.text, chosen)
+		return d.style.Errorf("%s: column %q has %q, which does not fit the decimal %s that {decimal} names", against.place, f.name, against.text, chosen)
 	case against.text != "":
 		return fmt.Errorf("column %q mixes decimal marks: %q (%s) and %q (%s); use one throughout", f.name, point.text, point.place, comma.text, comma.place)
 	case chosen != "" || doubt.text == "":
@@ -149,12 +149,12 @@ func (d *dataset) inferMark(f *field, table markEvidence) error {
 	pointAsThousands := f.mark == cell.Comma && p.counts[cell.EitherPoint] > 0
 	asThousands := pointAsThousands || f.mark == cell.Point && p.counts[cell.EitherComma] > 0
 	if unsettled || pointAsThousands && !table.semicolons || asThousands && table.severalDialects {
-		return fmt.Errorf("%s: column %q has %q, where the mark may separate decimals or thousands; say which with --set data.decimal=point or data.decimal=comma",
+		return d.style.Errorf("%s: column %q has %q, where the mark may separate decimals or thousands; say which with {decimal=point} or {decimal=comma}",
 			doubt.place, f.name, doubt.text)
 	}
 	if !proven && (asThousands || table.tabs && !table.point && !table.comma) {
 		value, _ := cell.Number(doubt.text, f.mark)
-		d.note("in column %q, %q was read as %s (data.decimal chooses the other reading)", f.name, doubt.text, column.FormatFloat(value, 64))
+		d.note("in column %q, %q was read as %s ({decimal} chooses the other reading)", f.name, doubt.text, column.FormatFloat(value, 64))
 	}
 	return nil
 }

@@ -103,7 +103,7 @@ func (in *inspector) readColumns(ctx context.Context) error {
 	var ignored []*field
 	for c, described := range in.columns {
 		if in.fields[c] == nil {
-			in.fields[c] = &field{column: c, name: described.Name, role: ignoredRole}
+			in.fields[c] = in.newField(c, described.Name, ignoredRole)
 			ignored = append(ignored, in.fields[c])
 		}
 	}

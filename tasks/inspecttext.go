@@ -7,7 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode"
+
+	"github.com/mscra/mscra/internal/printable"
 )
 
 // WriteText writes the inspection for a reader at a terminal.
@@ -17,9 +18,9 @@ func (r *Inspection) WriteText(w io.Writer) error {
 		format += " (" + r.Dialect + ")"
 	}
 	if len(r.Files) == 1 {
-		files = r.Files[0]
+		files = printable.Name(r.Files[0])
 	} else if len(r.Files) > 1 {
-		files += ", from " + r.Files[0] + " to " + r.Files[len(r.Files)-1]
+		files += ", from " + printable.Name(r.Files[0]) + " to " + printable.Name(r.Files[len(r.Files)-1])
 	}
 	if r.UsedRows > 0 && r.UsedRows != r.Rows {
 		rows += fmt.Sprintf(" (%d used)", r.UsedRows)
@@ -30,10 +31,7 @@ func (r *Inspection) WriteText(w io.Writer) error {
 	}
 	lines := []string{"format\t" + format, "files\t" + files, "rows\t" + rows, "tasks\t" + tasks, "", "column\trole\ttype\tmissing\trange"}
 	for _, c := range r.Columns {
-		name, kind := cmp.Or(c.Name, "(unnamed)"), c.Type
-		if strings.ContainsFunc(name, unicode.IsControl) {
-			name = strconv.Quote(name)
-		}
+		name, kind := printable.Name(cmp.Or(c.Name, "(unnamed)")), c.Type
 		if c.Levels > 0 {
 			kind += ", " + count(c.Levels, "level")
 		}
@@ -47,10 +45,10 @@ func (r *Inspection) WriteText(w io.Writer) error {
 		lines = append(lines, "")
 	}
 	for _, note := range r.Notes {
-		lines = append(lines, "note: "+note)
+		lines = append(lines, "note: "+printable.Name(note))
 	}
 	for _, problem := range r.Problems {
-		lines = append(lines, "problem: "+problem)
+		lines = append(lines, "problem: "+printable.Name(problem))
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	if _, err := io.WriteString(table, strings.Join(lines, "\n")+"\n"); err != nil {

@@ -67,7 +67,7 @@ func findFiles(path string) (*layout, error) {
 		return nil, err
 	}
 	if len(l.files) == 0 {
-		return nil, fmt.Errorf("%s holds no data files (CSV, TSV, Parquet, Arrow, xlsx or MAT); for another extension give a pattern such as *.txt", path)
+		return nil, fmt.Errorf("%s holds no data files (%s); for another extension give a pattern such as *.txt", path, strings.Join(FormatNames(), ", "))
 	}
 	slices.SortStableFunc(l.files, func(a, b location) int { return slices.CompareFunc(a.order, b.order, compareNatural) })
 	return l, nil
@@ -79,7 +79,7 @@ func (l *layout) addMatches(pattern string) error {
 	}
 	matches, err := filepath.Glob(pattern)
 	if err != nil {
-		return badOptions("data.path %s: %v", pattern, err)
+		return badOptions("the pattern %s: %v", pattern, err)
 	}
 	if len(matches) == 0 {
 		return fmt.Errorf("no file matches %s", pattern)
@@ -114,7 +114,8 @@ func (l *layout) addPaths(paths []string, depth int, chosen bool) error {
 			continue
 		}
 		info, err := os.Stat(path)
-		known := formatByExtension(name) != ""
+		known := formatByExtension(name) != nil
+		isPart := partName.MatchString(name)
 		switch {
 		case err != nil:
 			err = fmt.Errorf("cannot read %s: %w", path, format.WithoutPath(err))
@@ -122,9 +123,9 @@ func (l *layout) addPaths(paths []string, depth int, chosen bool) error {
 			// A marker such as _SUCCESS.
 		case info.IsDir():
 			err = l.addFolder(path, depth+1)
-		case info.Size() == 0 && partName.MatchString(name):
+		case info.Size() == 0 && isPart:
 			// Spark leaves empty parts.
-		case info.Mode().IsRegular() && (known || chosen || partName.MatchString(name)):
+		case info.Mode().IsRegular() && (known || chosen || isPart), isDataByContent(path):
 			err = l.addFile(path)
 		default:
 			l.skipped = append(l.skipped, path)

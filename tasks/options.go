@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/mscra/mscra/tasks/internal/format/csvfile"
+	"github.com/mscra/mscra/tasks/internal/wording"
 )
 
 // Options say where the data is and what its columns mean. Column names match
@@ -36,8 +37,8 @@ type Options struct {
 	// MissingValues replaces the usual spellings of a missing value in text.
 	MissingValues []string `yaml:"missing_values,omitempty" json:"missing_values,omitempty"`
 
-	// Format overrides detection from the content.
-	Format string `yaml:"format,omitempty" json:"format,omitempty" oneof:"csv parquet arrow xlsx mat"`
+	// Format overrides detection. It is one of [FormatNames].
+	Format string `yaml:"format,omitempty" json:"format,omitempty"`
 	// Delimiter is one character, or comma, semicolon, tab, pipe or space.
 	Delimiter string `yaml:"delimiter,omitempty" json:"delimiter,omitempty"`
 	// Decimal is the decimal mark of numbers stored as text.
@@ -62,6 +63,9 @@ type Options struct {
 	GroupKeys []string `yaml:"-" json:"-"`
 	// KeepMissing delivers a missing feature as NaN, unless Missing is "drop".
 	KeepMissing bool `yaml:"-" json:"-"`
+	// FromConfig makes errors and notes name the keys of a config and the flags of
+	// the command, as in data.ignore, in place of these fields.
+	FromConfig bool `yaml:"-" json:"-"`
 	// Stdin is read if Path is "-". It defaults to the process's standard input.
 	Stdin io.Reader `yaml:"-" json:"-"`
 }
@@ -78,26 +82,45 @@ func badOptions(message string, args ...any) error {
 	return optionsError(fmt.Sprintf(message, args...))
 }
 
+// errUsage is like badOptions, for a message that names options.
+func (o *Options) errUsage(message string, args ...any) error {
+	return optionsError(o.style().Sprintf(message, args...))
+}
+
+func (o *Options) errChoice(key, value string, valid []string) error {
+	return o.errUsage("{"+key+"} is %q, but must be one of: %s", value, strings.Join(valid, ", "))
+}
+
+func (o *Options) style() wording.Style {
+	if o.FromConfig {
+		return wording.Keys
+	}
+	return wording.Fields
+}
+
 // check refuses what is wrong whatever the data holds.
 func (o *Options) check() error {
 	for field, value := range reflect.ValueOf(o).Elem().Fields() {
 		valid := strings.Fields(field.Tag.Get("oneof"))
 		if len(valid) > 0 && !value.IsZero() && !slices.Contains(valid, value.String()) {
 			key, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
-			return badOptions("data.%s is %q, but must be one of: %s", key, value.String(), strings.Join(valid, ", "))
+			return o.errChoice(key, value.String(), valid)
 		}
 	}
+	if o.Format != "" && formatByName(o.Format) == nil {
+		return o.errChoice("format", o.Format, FormatNames())
+	}
 	if _, err := csvfile.ParseDelimiter(o.Delimiter); err != nil {
-		return badOptions("data.delimiter: %v", err)
+		return o.errUsage("{delimiter}: %v", err)
 	}
 	if err := csvfile.CheckEncoding(o.Encoding); err != nil {
-		return badOptions("data.encoding: %v", err)
+		return o.errUsage("{encoding}: %v", err)
 	}
 	if o.HeaderRow < 0 {
-		return badOptions("data.header_row is %d, but lines count from 1", o.HeaderRow)
+		return o.errUsage("{header_row} is %d, but lines count from 1", o.HeaderRow)
 	}
 	if len(o.Targets) > 0 && (o.Target != "" || o.Task != "") {
-		return badOptions("data.targets makes a task of each column, so it cannot be combined with data.task or data.target")
+		return o.errUsage("{targets} makes a task of each column, so it cannot be combined with {task} or {target}")
 	}
 	return nil
 }

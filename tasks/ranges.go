@@ -140,7 +140,7 @@ func (in *inspector) noteFarOutCells(ctx context.Context) error {
 	}
 	for i, f := range fields {
 		cells := &found[i]
-		in.note("%s: %s column %q has %s, far from its other values (%v); it has %s. If that stands for no value, list it under data.missing_values",
+		in.note("%s: %s column %q has %s, far from its other values (%v); it has %s. If that stands for no value, list it under {missing_values}",
 			cells.first.place, f.role, f.name, cells.first.text, cells.ordinary.rangeOf(f), count(cells.count, "far-out cell"))
 	}
 	return nil

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
@@ -21,7 +20,7 @@ func FromRecords(ctx context.Context, reader array.RecordReader, options Options
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	d := &dataset{options: options, name: "the record reader"}
+	d := newDataset(options, "the record reader")
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, d.close())
@@ -29,7 +28,7 @@ func FromRecords(ctx context.Context, reader array.RecordReader, options Options
 	}()
 	for ctx.Err() == nil && reader.Next() {
 		record := reader.Record()
-		if !sameColumns(record.Schema(), reader.Schema()) {
+		if !format.SameColumns(record.Schema(), reader.Schema()) {
 			return nil, fmt.Errorf("record %d does not have the columns of its reader", len(d.retained)+1)
 		}
 		record.Retain()
@@ -41,7 +40,7 @@ func FromRecords(ctx context.Context, reader array.RecordReader, options Options
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	d.add(&member{location: location{name: d.name}, file: format.InMemory("records", reader.Schema(), d.retained)})
+	d.add(&member{location: location{name: d.name}, file: format.InMemory(reader.Schema(), d.retained)})
 	t, err := newTable(ctx, d)
 	if err != nil {
 		return nil, err
@@ -64,7 +63,7 @@ func WriteRecords(path string, schema *arrow.Schema, produce func(write func(arr
 			return fmt.Errorf("%s: %w", path, err)
 		}
 		err = produce(func(record arrow.Record) error {
-			if !sameColumns(record.Schema(), schema) {
+			if !format.SameColumns(record.Schema(), schema) {
 				return fmt.Errorf("cannot write %s: a record does not have the file's columns", path)
 			}
 			conformed := array.NewRecord(schema, record.Columns(), record.NumRows())
@@ -78,11 +77,5 @@ func WriteRecords(path string, schema *arrow.Schema, produce func(write func(arr
 			return err
 		}
 		return writer.Close()
-	})
-}
-
-func sameColumns(a, b *arrow.Schema) bool {
-	return a == b || slices.EqualFunc(a.Fields(), b.Fields(), func(f, g arrow.Field) bool {
-		return f.Name == g.Name && arrow.TypeEqual(f.Type, g.Type)
 	})
 }

@@ -20,6 +20,8 @@ const (
 	ignoredRole role = "ignored"
 )
 
+const keysOption = "{the split|Options.Keys}"
+
 // plan holds the columns in use. Task and weight have one field or none.
 type plan struct {
 	task, targets, weight, keys, features []*field
@@ -52,7 +54,7 @@ func (d *dataset) assignRoles() (*plan, error) {
 		d.note("no task column was named, so the %d files form one task", len(d.members))
 	}
 	if o.Task != "" {
-		if _, err := d.findTask(o.Task, "data.task"); err != nil {
+		if _, err := d.findTask(o.Task, "{task}"); err != nil {
 			return nil, err
 		}
 	}
@@ -63,12 +65,12 @@ func (d *dataset) assignRoles() (*plan, error) {
 		option string
 		names  []string
 	}{
-		{&p.task, taskRole, "data.task", ifNamed(o.Task)},
-		{&p.targets, targetRole, "data.target", ifNamed(o.Target)},
-		{&p.targets, targetRole, "data.targets", o.Targets},
-		{&p.weight, weightRole, "data.weight", ifNamed(o.Weight)},
-		{&p.features, featureRole, "data.features", o.Features},
-		{&p.keys, keyRole, "the split", o.Keys},
+		{&p.task, taskRole, "{task}", ifNamed(o.Task)},
+		{&p.targets, targetRole, "{target}", ifNamed(o.Target)},
+		{&p.targets, targetRole, "{targets}", o.Targets},
+		{&p.weight, weightRole, "{weight}", ifNamed(o.Weight)},
+		{&p.features, featureRole, "{features}", o.Features},
+		{&p.keys, keyRole, keysOption, o.Keys},
 	} {
 		for _, name := range claim.names {
 			f, err := r.claim(name, claim.role, claim.option)
@@ -104,28 +106,30 @@ func (r *planner) claim(name string, use role, option string) (*field, error) {
 	switch earlier := r.takenBy[c]; {
 	case earlier == "":
 		r.takenBy[c] = option
-	case use == keyRole && earlier != "data.target" && earlier != "data.targets":
+	case use == keyRole && earlier != "{target}" && earlier != "{targets}":
 		// A split may read a column that has another job, such as the year.
 	case earlier == option:
-		return nil, badOptions("column %q is listed twice in %s", name, option)
+		return nil, badOptions("column %q is listed twice in %s", name, r.style.Spell(option))
 	default:
-		return nil, badOptions("column %q is named by both %s and %s", name, earlier, option)
+		return nil, badOptions("column %q is named by both %s and %s", name, r.style.Spell(earlier), r.style.Spell(option))
 	}
 	groups := use == keyRole && slices.Contains(r.options.GroupKeys, name)
-	return &field{column: c, name: name, role: use, named: true, groups: groups}, nil
+	f := r.newField(c, name, use)
+	f.named, f.groups = true, groups
+	return f, nil
 }
 
 func (r *planner) ignore() error {
 	for _, name := range r.options.Ignore {
 		found := r.matching(name)
 		if len(found) == 0 {
-			return r.errUnknown(name, "data.ignore")
+			return r.errUnknown(name, "{ignore}")
 		}
 		for _, c := range found {
-			if earlier := r.takenBy[c]; earlier != "" && earlier != "the split" && earlier != "data.ignore" {
-				return badOptions("column %q is named by both %s and data.ignore", name, earlier)
+			if earlier := r.takenBy[c]; earlier != "" && earlier != keysOption && earlier != "{ignore}" {
+				return r.options.errUsage("column %q is named by both %s and {ignore}", name, r.style.Spell(earlier))
 			}
-			r.takenBy[c] = "data.ignore"
+			r.takenBy[c] = "{ignore}"
 		}
 	}
 	return nil
@@ -140,14 +144,14 @@ func (r *planner) claimOthers(p *plan) error {
 		case described.Index && described.Name == "":
 			r.note("the first column has no name, so it was taken for row labels and is not a feature")
 		case described.Index:
-			r.note("column %q holds row labels, so it is not a feature unless listed in data.features", described.Name)
+			r.note("column %q holds row labels, so it is not a feature unless listed in {features}", described.Name)
 		case nested:
 			r.note("column %q holds lists, intervals or other nested values, so it is not a feature", described.Name)
 		default:
 			if _, err := r.find(described.Name, "a feature"); err != nil {
 				return err
 			}
-			p.features = append(p.features, &field{column: c, name: described.Name, role: featureRole})
+			p.features = append(p.features, r.newField(c, described.Name, featureRole))
 		}
 	}
 	return nil
@@ -158,7 +162,7 @@ func (r *planner) declareCategorical(p *plan) error {
 	for _, name := range r.options.Categorical {
 		found := r.matching(name)
 		if len(found) == 0 {
-			return r.errUnknown(name, "data.categorical")
+			return r.errUnknown(name, "{categorical}")
 		}
 		for _, c := range found {
 			declared[c] = true
@@ -166,7 +170,7 @@ func (r *planner) declareCategorical(p *plan) error {
 	}
 	for _, f := range p.fields() {
 		if f.declared = declared[f.column]; f.declared && (f.role == targetRole || f.role == weightRole) {
-			return badOptions("column %q is the %s, which must be numeric, so it cannot be in data.categorical", f.name, f.role)
+			return r.options.errUsage("column %q is the %s, which must be numeric, so it cannot be in {categorical}", f.name, f.role)
 		}
 	}
 	return nil

@@ -146,7 +146,7 @@ func (f *field) refuses(value float64) bool {
 
 // errValue explains a value that is infinite, missing, or a negative weight.
 func (f *field) errValue(place string, value float64) error {
-	const drop = "drop such rows with --set data.missing=drop"
+	const drop = "drop such rows with {missing=drop}"
 	problem := "has no value; every row needs one"
 	switch {
 	case isInfinite(value):
@@ -154,13 +154,13 @@ func (f *field) errValue(place string, value float64) error {
 	case value < 0:
 		problem = fmt.Sprintf("is %v, but a weight cannot be negative", value)
 	case f.fixed:
-		problem = "has no value; fill it in, or get an empty prediction for such rows with --set data.missing=drop"
+		problem = "has no value; fill it in, or get an empty prediction for such rows with {missing=drop}"
 	case f.role == featureRole:
-		problem = "has no value; " + drop + ", add an `impute` stage, or list the column under data.ignore"
+		problem = "has no value; " + drop + ", {add an `impute` stage|set Options.KeepMissing}, or list the column under {ignore}"
 	case f.role == taskRole:
 		problem = "has no value; " + drop
 	}
-	return fmt.Errorf("%s: %s column %q %s", place, f.role, f.name, problem)
+	return fmt.Errorf("%s: %s column %q %s", place, f.role, f.name, f.style.Spell(problem))
 }
 
 func isInfinite(value float64) bool { return math.IsInf(value, 0) }

@@ -26,7 +26,7 @@ func newTable(ctx context.Context, d *dataset) (*Table, error) {
 		return nil, err
 	}
 	if len(p.targets) == 0 {
-		return nil, badOptions("no target was given; use --target or data.target with one of %s", d.listNames())
+		return nil, d.options.errUsage("no target was given; {use --target or|use} {target} with one of %s", d.listNames())
 	}
 	if err := d.profileFields(ctx, p.fields()); err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func (d *dataset) dropSplitMarkers(ctx context.Context, p *plan) error {
 	}
 	for _, probe := range suspects {
 		if probe.marksSplit() {
-			d.note("column %q holds only train and test, so it is not a feature unless listed in data.features", probe.name)
+			d.note("column %q holds only train and test, so it is not a feature unless listed in {features}", probe.name)
 			p.features = slices.DeleteFunc(p.features, func(f *field) bool { return f.column == probe.column })
 		}
 	}
@@ -183,7 +183,7 @@ func (s *surveyor) conclude() error {
 	case s.rows == 0 && r.noTarget+r.incomplete == 0:
 		return fmt.Errorf("%s has no rows", s.name)
 	case s.rows == 0:
-		return fmt.Errorf("%s has no usable rows: %d lack the target and %d a feature or task; `mscra inspect` counts the gaps in each column", s.name, r.noTarget, r.incomplete)
+		return fmt.Errorf("%s has no usable rows: %d lack the target and %d a feature or task; {`mscra inspect`|Inspect} counts the gaps in each column", s.name, r.noTarget, r.incomplete)
 	case len(r.plan.weight) > 0 && !s.weighty:
 		return fmt.Errorf("%s: weight column %q is zero in every row", s.name, r.plan.weight[0].name)
 	}
@@ -193,7 +193,7 @@ func (s *surveyor) conclude() error {
 		s.note("dropped %s without a target", count(r.noTarget, "row"))
 	}
 	if r.incomplete > 0 {
-		s.note("dropped %s with a missing feature or task (data.missing is drop)", count(r.incomplete, "row"))
+		s.note("dropped %s with a missing feature or task ({missing} is drop)", count(r.incomplete, "row"))
 	}
 	var empty []string
 	for task, label := range s.tasks.labels {

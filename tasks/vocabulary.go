@@ -106,12 +106,12 @@ func (d *dataset) checkLevels(f *field) error {
 		return fmt.Errorf("%s: column %q has more than %d distinct values, the limit for a %s column", d.name, f.name, maxLabels, f.role)
 	case f.role != featureRole:
 	case len(labels) > maxLevels:
-		return fmt.Errorf("%s: column %q has more than %d distinct values, the limit for a categorical feature; list it under data.ignore", d.name, f.name, maxLevels)
+		return d.style.Errorf("%s: column %q has more than %d distinct values, the limit for a categorical feature; list it under {ignore}", d.name, f.name, maxLevels)
 	case f.declared:
 	case 2*numbers > len(labels) && stray.text != "" && !d.columns[f.column].Categorical:
 		return f.errNotNumber(stray)
 	case len(labels) > maxGuessedLevels || len(labels) > 20 && 2*len(labels) > rows || len(labels) >= 10 && len(labels) == rows:
-		return fmt.Errorf("%s: column %q has %d distinct values in %d rows, such as %.40q, and looks like an id or free text; list it under data.ignore, or under data.categorical to get an indicator for each",
+		return d.style.Errorf("%s: column %q has %d distinct values in %d rows, such as %.40q, and looks like an id or free text; list it under {ignore}, or under {categorical} to get an indicator for each",
 			d.name, f.name, len(labels), rows, labels[0])
 	}
 	return nil
@@ -128,7 +128,7 @@ func (f *field) marksSplit() bool {
 // noteLookalikes points out labels that may be slips of the hand.
 func (d *dataset) noteLookalikes(f *field) {
 	if at := slices.IndexFunc(f.labels.labels, cell.Missing{}.AmongText); at >= 0 && len(d.options.MissingValues) == 0 {
-		d.note("%q in column %q was taken as a value; if it means missing, list it under data.missing_values", f.labels.labels[at], f.name)
+		d.note("%q in column %q was taken as a value; if it means missing, list it under {missing_values}", f.labels.labels[at], f.name)
 	}
 	seen := map[string]string{}
 	for _, label := range f.labels.labels {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/internal/rowwriter"
+	"github.com/mscra/mscra/tasks"
 )
 
 // InterceptName stands for the intercept in the table of coefficients.
@@ -40,7 +40,7 @@ type coefficientRow struct {
 
 // WriteSplits writes a table with one row for each setting and split. The path's extension picks the format.
 func (r *Run) WriteSplits(path string) error {
-	return rowwriter.Write(path, func(add func(splitRow) bool) {
+	return tasks.WriteRows(path, func(add func(splitRow) bool) {
 		for _, u := range r.Units {
 			if !add(splitRow{
 				u.Setting, u.Split.Split, u.NTrain, u.NTest, u.MSE, u.RMSE, u.NMSE, u.R2, len(u.ActiveGroups), strings.Join(u.ActiveGroups, ", "),
@@ -54,7 +54,7 @@ func (r *Run) WriteSplits(path string) error {
 
 // WriteTasks writes a table with each task's errors in each split.
 func (r *Run) WriteTasks(path string) error {
-	return rowwriter.Write(path, func(add func(taskRow) bool) {
+	return tasks.WriteRows(path, func(add func(taskRow) bool) {
 		for _, u := range r.Units {
 			for t, task := range u.Tasks {
 				if !add(taskRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], task.NTrain, task.NTest, task.MSE, task.RMSE, task.NMSE, task.R2}) {
@@ -69,7 +69,7 @@ func (r *Run) WriteTasks(path string) error {
 // the chosen columns, in the data's own units.
 func (r *Run) WriteCoefficients(path string) error {
 	names := features.NewEncoding(r.Schema.Features).Names()
-	return rowwriter.Write(path, func(add func(coefficientRow) bool) {
+	return tasks.WriteRows(path, func(add func(coefficientRow) bool) {
 		for _, u := range r.Units {
 			if u.Coefficients == nil {
 				continue

@@ -7,7 +7,6 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
-	"github.com/mscra/mscra/internal/rowwriter"
 	"github.com/mscra/mscra/tasks"
 )
 
@@ -50,7 +49,7 @@ type truthRow struct {
 // WriteTruth stores the nonzero true coefficients, with the columns task, feature and coefficient.
 func (d *Data) WriteTruth(path string) error {
 	schema := d.Schema()
-	return rowwriter.Write(path, func(add func(truthRow) bool) {
+	return tasks.WriteRows(path, func(add func(truthRow) bool) {
 		for t, coefficients := range d.Truth {
 			for j, v := range coefficients {
 				if v != 0 && !add(truthRow{schema.Tasks[t], schema.Features[j].Name, v}) {

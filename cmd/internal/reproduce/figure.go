@@ -10,7 +10,7 @@ import (
 
 	"github.com/mscra/mscra/internal/atomicfile"
 	"github.com/mscra/mscra/internal/chart"
-	"github.com/mscra/mscra/internal/rowwriter"
+	"github.com/mscra/mscra/tasks"
 )
 
 // measurement is one method's result on one problem or, once averaged, a row of a table.
@@ -107,7 +107,7 @@ func (f figure) write(dir string, means []measurement) (path string, err error) 
 		return "", err
 	}
 	path = filepath.Join(dir, f.name)
-	if err := rowwriter.Write(path+".csv", slices.Values(means)); err != nil {
+	if err := tasks.WriteRows(path+".csv", slices.Values(means)); err != nil {
 		return "", err
 	}
 	return path + ".svg", atomicfile.WriteBytes(path+".svg", svg)

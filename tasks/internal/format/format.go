@@ -25,7 +25,7 @@ const (
 // File is a table that can be read many times, also concurrently. It holds no
 // open descriptor, so a data set may have any number of files.
 type File struct {
-	// Format names the format, and Dialect what was detected within it.
+	// Format is the name under which the reader is registered, and Dialect what it detected.
 	Format, Dialect string
 	Columns         []Column
 	// Notes tell what was skipped or assumed.
@@ -105,25 +105,6 @@ func VisitSlices(ctx context.Context, schema *arrow.Schema, arrays []arrow.Array
 		}
 	}
 	return nil
-}
-
-// InMemory returns a File over records that all have the given schema.
-func InMemory(name string, schema *arrow.Schema, records []arrow.Record) *File {
-	file := &File{Format: name, Columns: ColumnsOf(schema)}
-	file.Read = func(ctx context.Context, columns []int, visit func(Chunk) error) error {
-		projected := Project(file.Columns, columns)
-		arrays := make([]arrow.Array, len(columns))
-		for _, record := range records {
-			for i, c := range columns {
-				arrays[i] = record.Column(c)
-			}
-			if err := VisitSlices(ctx, projected, arrays, int(record.NumRows()), visit); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-	return file
 }
 
 // Damaged returns the error for a file that breaks the rules of its format.

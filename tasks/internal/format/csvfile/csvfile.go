@@ -12,6 +12,7 @@ import (
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/grid"
+	"github.com/mscra/mscra/tasks/internal/wording"
 )
 
 const (
@@ -32,11 +33,12 @@ type textFile struct {
 	path    string
 	gzipped bool
 	charset charset
+	style   wording.Style
 }
 
 // Open works out the dialect of the file at path.
 func Open(ctx context.Context, path string, options Options) (*format.File, error) {
-	text := &textFile{path: path}
+	text := &textFile{path: path, style: options.Grid.Style}
 	notes, err := text.detectStorage(ctx, options.Encoding)
 	if err != nil {
 		return nil, err
@@ -71,7 +73,7 @@ func Open(ctx context.Context, path string, options Options) (*format.File, erro
 		dialect += ", gzip"
 	}
 	return &format.File{
-		Format: "csv", Dialect: dialect, Columns: layout.Columns, Notes: append(notes, layout.Notes...),
+		Dialect: dialect, Columns: layout.Columns, Notes: append(notes, layout.Notes...),
 		Untyped: true, Delimiter: delimiter,
 		Read: func(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
 			return text.read(func(source io.Reader) error {
@@ -100,8 +102,12 @@ func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []
 	t.charset = set
 	err = t.read(func(source io.Reader) error { return checkText(ctx, source, set.decoder != nil) })
 	invalid, undecoded := errors.AsType[notUTF8Error](err)
-	if !undecoded || evident || encoding != "" {
+	if !undecoded {
 		return nil, err
+	}
+	invalid.style = t.style
+	if evident || encoding != "" {
+		return nil, invalid
 	}
 	err = t.read(func(source io.Reader) error {
 		if !looksWestern(source) {
@@ -110,7 +116,7 @@ func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []
 		return nil
 	})
 	t.charset = windows1252
-	return []string{fmt.Sprintf("line %d is not UTF-8, so the text was read as windows-1252 (data.encoding names another encoding)", invalid.line)}, err
+	return []string{t.style.Sprintf("line %d is not UTF-8, so the text was read as windows-1252 ({encoding} names another encoding)", invalid.line)}, err
 }
 
 func (t *textFile) head(size int) (head []byte, err error) {

@@ -16,6 +16,8 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/mscra/mscra/tasks/internal/wording"
 )
 
 // charset is a text encoding. Its decoder is nil for UTF-8.
@@ -81,10 +83,13 @@ func evidentCharset(head []byte) (charset, bool) {
 }
 
 // notUTF8Error gives the first line that the chosen encoding cannot explain.
-type notUTF8Error struct{ line int }
+type notUTF8Error struct {
+	line  int
+	style wording.Style
+}
 
 func (e notUTF8Error) Error() string {
-	return fmt.Sprintf("line %d is not valid text in the encoding tried; name the file's encoding, as in --set data.encoding=windows-1251", e.line)
+	return e.style.Sprintf("line %d is not valid text in the encoding tried; name the file's encoding, as in {encoding=windows-1251}", e.line)
 }
 
 // checkText reads all of a text and makes sure that it is UTF-8. A decoder
@@ -110,7 +115,7 @@ func checkText(ctx context.Context, source io.Reader, decoded bool) error {
 		}
 		if decoded || !utf8.Valid(block) {
 			if at := bytes.IndexRune(block, utf8.RuneError); at >= 0 {
-				return notUTF8Error{lineAt(at)}
+				return notUTF8Error{line: lineAt(at)}
 			}
 		}
 		if err != nil {

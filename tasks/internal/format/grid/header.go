@@ -13,6 +13,7 @@ import (
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/wording"
 )
 
 // SampleRows is the number of rows from which a layout is worked out.
@@ -35,6 +36,7 @@ type Options struct {
 	Totals string
 	// Ragged allows rows to leave out their empty cells at the end.
 	Ragged bool
+	Style  wording.Style
 }
 
 // Layout tells where the table lies.
@@ -77,7 +79,7 @@ func Find(sample []Row, options Options) (*Layout, error) {
 	at := 0
 	switch {
 	case options.HeaderRow > 0 && (len(sample) == 0 || sample[0].Line != options.HeaderRow):
-		return nil, fmt.Errorf("line %d, which data.header_row names, holds no column names", options.HeaderRow)
+		return nil, options.Style.Errorf("line %d, which {header_row} names, holds no column names", options.HeaderRow)
 	case len(sample) == 0:
 		return nil, errors.New("the file is empty")
 	case options.HeaderRow == 0:
@@ -85,8 +87,8 @@ func Find(sample []Row, options Options) (*Layout, error) {
 	}
 	layout := &Layout{options: options, headerLine: sample[at].Line}
 	if at > 0 {
-		layout.Notes = append(layout.Notes, fmt.Sprintf(
-			"the column names were taken from line %d and the text above was skipped (data.header_row chooses another line)", layout.headerLine))
+		layout.Notes = append(layout.Notes, options.Style.Sprintf(
+			"the column names were taken from line %d and the text above was skipped ({header_row} chooses another line)", layout.headerLine))
 	}
 	names, body := slices.Clone(sample[at].Cells), sample[at+1:]
 	if name, commented := strings.CutPrefix(names[0], "# "); commented && !strings.HasPrefix(name, "of ") {

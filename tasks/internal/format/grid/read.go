@@ -3,7 +3,6 @@ package grid
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"strings"
 
@@ -56,7 +55,7 @@ func (l *Layout) Read(ctx context.Context, next Rows, columns []int, visit func(
 	}
 	if last := len(pending.lines) - 1; lastLabel != "" && totalRows == 1 && l.options.Totals != "keep" {
 		if l.options.Totals != "drop" {
-			return fmt.Errorf("line %d, the last, starts with %q and looks like a row of totals; use --set data.totals=drop, or data.totals=keep if it is data",
+			return l.options.Style.Errorf("line %d, the last, starts with %q and looks like a row of totals; use {totals=drop}, or {totals=keep} if it is data",
 				pending.lines[last], lastLabel)
 		}
 		pending.lines = pending.lines[:last]
@@ -69,12 +68,12 @@ func (l *Layout) checkShape(cells []string, line int) error {
 	width := len(l.positions) + len(l.unnamed)
 	uneven := len(cells) <= l.positions[len(l.positions)-1] || len(cells) > l.maxFields
 	if uneven && !l.options.Ragged || len(cells) > width && firstFilled(cells[width:]) != "" {
-		return fmt.Errorf("line %d does not fit the header on line %d (fields: %d, not %d); mend the line, or set data.header_row or data.delimiter if the table was misjudged",
+		return l.options.Style.Errorf("line %d does not fit the header on line %d (fields: %d, not %d); mend the line, or set {header_row} or {delimiter} if the table was misjudged",
 			line, l.headerLine, len(cells), width)
 	}
 	for _, position := range l.unnamed {
 		if position < len(cells) && cell.Trim(cells[position]) != "" {
-			return fmt.Errorf("line %d has %.40q in column %d, which has no name on line %d; name the column, or set data.header_row",
+			return l.options.Style.Errorf("line %d has %.40q in column %d, which has no name on line %d; name the column, or set {header_row}",
 				line, cells[position], position+1, l.headerLine)
 		}
 	}

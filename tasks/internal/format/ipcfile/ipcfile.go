@@ -73,7 +73,7 @@ func Open(path string) (file *format.File, err error) {
 		return nil, err
 	}
 	r.columns, r.fields = format.ColumnsOf(schema), fields
-	return &format.File{Format: "arrow", Dialect: dialect, Columns: r.columns, Read: r.read}, nil
+	return &format.File{Dialect: dialect, Columns: r.columns, Read: r.read}, nil
 }
 
 func (r *reader) indexFile(in *format.Input) (schema table, err error) {

@@ -163,7 +163,7 @@ func assemble(x, y []*matrix, budget int) (*format.File, error) {
 	if schema == nil {
 		return nil, errors.New("all cells of X and Y are empty")
 	}
-	file := format.InMemory(Name, schema, records)
+	file := format.InMemory(schema, records)
 	if len(empty) > 0 {
 		file.Notes = []string{"tasks without rows were left out: " + strings.Join(empty, ", ")}
 	}

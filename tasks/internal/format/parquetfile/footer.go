@@ -59,10 +59,10 @@ func readFooter(path string) (*fileFooter, error) {
 	}
 	defer in.Close()
 	tail, err := in.Bytes(nil, in.Size()-8, 8)
-	if err == nil && string(tail[4:]) == "PARE" {
+	if err == nil && string(tail[4:]) == encryptedMagic {
 		return nil, errEncrypted
 	}
-	if err != nil || string(tail[4:]) != Magic {
+	if err != nil || string(tail[4:]) != magic {
 		return nil, format.Damaged("it does not end with a Parquet footer")
 	}
 	length := int64(binary.LittleEndian.Uint32(tail))

@@ -6,6 +6,7 @@
 package parquetfile
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 
@@ -17,8 +18,13 @@ import (
 	"github.com/mscra/mscra/tasks/internal/format/ipcfile"
 )
 
-// Magic starts and ends a Parquet file.
-const Magic = "PAR1"
+// These start and end a Parquet file.
+const magic, encryptedMagic = "PAR1", "PARE"
+
+// Recognize reports whether a file that starts with head is Parquet.
+func Recognize(head []byte) bool {
+	return bytes.HasPrefix(head, []byte(magic)) || bytes.HasPrefix(head, []byte(encryptedMagic))
+}
 
 // reader keeps what reading needs of a footer.
 type reader struct {
@@ -65,7 +71,7 @@ func Open(path string) (file *format.File, err error) {
 		r.columns = append(r.columns, describe(field, kind))
 	}
 	format.MarkPandasIndex(r.columns, footer.value("pandas"))
-	return &format.File{Format: "parquet", Columns: r.columns, Read: r.read}, nil
+	return &format.File{Columns: r.columns, Read: r.read}, nil
 }
 
 // fieldReader yields the rows of one top-level field, in pieces of any length.

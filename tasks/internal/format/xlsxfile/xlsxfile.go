@@ -17,6 +17,7 @@ import (
 	"github.com/mscra/mscra/internal/suggest"
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/grid"
+	"github.com/mscra/mscra/tasks/internal/wording"
 )
 
 const (
@@ -41,7 +42,7 @@ func Open(ctx context.Context, path string, options Options) (file *format.File,
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, book.Close()) }()
-	name, err := chooseSheet(book, options.Sheet)
+	name, err := chooseSheet(book, options.Sheet, options.Grid.Style)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +57,7 @@ func Open(ctx context.Context, path string, options Options) (file *format.File,
 		return nil, fmt.Errorf("sheet %q: %w", name, err)
 	}
 	return &format.File{
-		Format: "xlsx", Dialect: fmt.Sprintf("sheet %q", name), Columns: layout.Columns, Notes: layout.Notes, Untyped: true,
+		Dialect: fmt.Sprintf("sheet %q", name), Columns: layout.Columns, Notes: layout.Notes, Untyped: true,
 		Read: func(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
 			return layout.Read(ctx, iterate(rows), columns, visit)
 		},
@@ -123,7 +124,7 @@ func checkPart(in *format.Input, part *zip.File) error {
 }
 
 // chooseSheet passes over hidden sheets and sheets of notes.
-func chooseSheet(book *excelize.File, wanted string) (string, error) {
+func chooseSheet(book *excelize.File, wanted string, style wording.Style) (string, error) {
 	names := book.GetSheetList()
 	if len(names) == 0 {
 		return "", format.Damaged("the workbook has no sheets")
@@ -141,7 +142,7 @@ func chooseSheet(book *excelize.File, wanted string) (string, error) {
 	case 1:
 		return tables[0], nil
 	}
-	return "", fmt.Errorf("the sheets %q all hold tables; choose one with --set data.sheet=NAME", tables)
+	return "", style.Errorf("the sheets %q all hold tables; choose one with {sheet=NAME}", tables)
 }
 
 func holdsTable(book *excelize.File, name string) bool {
