@@ -4,247 +4,212 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/memory"
+	"golang.org/x/sync/errgroup"
 
-	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
 	"github.com/mscra/mscra/tasks/internal/format/output"
 )
-
-// Wanted describes the columns that a model needs.
-type Wanted struct {
-	// Task names the task column. It is empty for one task, and unused with Targets.
-	Task string
-	// Targets is set for a model with one task per target column.
-	Targets  []string
-	Features []Column
-	// KeepMissing delivers a missing feature as NaN.
-	KeepMissing bool
-}
-
-// Unlabelled holds rows to predict, column by column. It is read-only, and valid
-// until the function that received it returns.
-type Unlabelled struct {
-	// Task holds each row's task id. It is nil if the model has one task.
-	Task []string
-	// Features follows Wanted.Features. A categorical value is the index of its
-	// level there, or -1 for a level that is not listed.
-	Features [][]float64
-}
-
-// AnnotateStats tells what [Annotate] wrote.
-type AnnotateStats struct {
-	Rows int
-	// Incomplete counts the rows left without a prediction for a missing value.
-	Incomplete int
-	// UnseenLevels counts, by column, the rows with a level that the model lacks.
-	UnseenLevels map[string]int
-	// Notes tell what reading assumed.
-	Notes []string
-}
 
 // Annotate copies the rows of in to outPath, in the way of [WriteRecords], and adds
 // the column "prediction", or "prediction_<target>" for each of want.Targets.
 // predict fills its slice with one value per row. The roles that in gives to
 // columns are not used: want decides.
 func Annotate(ctx context.Context, in Options, want Wanted, outPath string, predict func(*Unlabelled, []float64) error) (stats AnnotateStats, err error) {
+	if len(want.Outputs) > 1 {
+		return stats, badOptions("Annotate fills one output, not %d; use AnnotateColumns", len(want.Outputs))
+	}
+	return AnnotateColumns(ctx, in, want, outPath, func(rows *Unlabelled, outputs [][]float64) error { return predict(rows, outputs[0]) })
+}
+
+// AnnotateColumns is like [Annotate] for any number of want.Outputs: predict gets
+// one slice of zeros for each. It is called in the order of the rows and on the
+// caller's goroutine, while others read ahead and write behind.
+func AnnotateColumns(ctx context.Context, in Options, want Wanted, outPath string, predict func(*Unlabelled, [][]float64) error) (stats AnnotateStats, err error) {
 	if _, err := output.ForPath(outPath); err != nil {
 		return stats, badOptions("%v", err)
+	}
+	if len(want.Outputs) == 0 {
+		want.Outputs = []string{"prediction"}
 	}
 	d, err := openDataset(ctx, in)
 	if err != nil {
 		return stats, err
 	}
 	defer func() { err = errors.Join(err, d.close()) }()
-	a := &annotator{dataset: d, want: want, predict: predict, stats: AnnotateStats{UnseenLevels: map[string]int{}}}
-	if err := a.prepare(ctx); err != nil {
+	reader, err := d.newWantedReader(want)
+	if err != nil {
 		return stats, err
 	}
-	columns := make([]int, len(d.columns))
-	for c := range columns {
-		columns[c] = c
+	a := &annotator{wantedReader: reader, predict: predict}
+	if err := a.describeOutput(); err != nil {
+		return stats, err
 	}
-	err = WriteRecords(outPath, a.schema, func(write func(arrow.Record) error) error {
-		for _, m := range d.members {
-			if err := m.read(ctx, columns, func(p *piece) error { return a.annotate(p, write) }); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	if err := a.settleForms(ctx); err != nil {
+		return stats, err
+	}
+	err = WriteRecords(outPath, a.schema, func(write func(arrow.Record) error) error { return a.run(ctx, write) })
 	a.stats.Notes = d.notes
 	return a.stats, err
 }
 
 type annotator struct {
-	*dataset
-	want    Wanted
-	predict func(*Unlabelled, []float64) error
-	// decoders holds the features, then the task if there is one.
-	decoders []*decoder
-	schema   *arrow.Schema
-	stats    AnnotateStats
-
-	values, buffers [][]float64
-	predictions     []float64
+	*wantedReader
+	predict func(*Unlabelled, [][]float64) error
+	// copied lists the input's columns that the output starts with.
+	copied []int
+	schema *arrow.Schema
 }
 
-func (a *annotator) prepare(ctx context.Context) error {
-	fields, err := a.findWanted()
+func (a *annotator) describeOutput() (err error) {
+	a.copied, err = a.copiedColumns(a.want.Keep)
 	if err != nil {
 		return err
 	}
-	numeric := slices.DeleteFunc(slices.Clone(fields), func(f *field) bool { return f.form != asNumbers })
-	if err := a.profileFields(ctx, numeric); err != nil {
-		return err
-	}
-	for _, f := range numeric {
-		if f.profile.kinds[column.Time] || f.profile.kinds[column.Other] {
-			return fmt.Errorf("%s: the model needs numbers in column %q, which holds dates or nested values", a.name, f.name)
-		}
-	}
-	if problems := a.inferMarks(numeric); len(problems) > 0 {
-		return problems[0]
-	}
-	a.decoders = a.newDecoders(fields)
-	a.values, a.buffers = make([][]float64, len(fields)), make([][]float64, len(fields))
-	a.schema, err = a.outputSchema()
-	return err
-}
-
-func (a *annotator) findWanted() ([]*field, error) {
-	var fields []*field
-	for _, wanted := range a.want.Features {
-		c, err := a.find(wanted.Name, "a feature of the model")
-		if err != nil {
-			return nil, err
-		}
-		f := &field{column: c, name: wanted.Name, role: featureRole, style: a.style, fixed: true}
-		if len(wanted.Levels) > 0 {
-			f.form, f.labels = asLabels, closedVocabulary(wanted.Levels)
-		}
-		fields = append(fields, f)
-	}
-	if a.want.Task == "" || len(a.want.Targets) > 0 {
-		return fields, nil
-	}
-	c, err := a.findTask(a.want.Task, "the task column of the model")
-	return append(fields, &field{column: c, name: a.want.Task, role: taskRole, style: a.style, fixed: true, form: asLabels}), err
-}
-
-func (a *annotator) outputSchema() (*arrow.Schema, error) {
 	var fields []arrow.Field
-	for c := range a.columns {
+	for _, c := range a.copied {
 		fields = append(fields, a.copiedField(c))
 	}
-	added := []string{"prediction"}
-	if len(a.want.Targets) > 0 {
-		added = nil
-	}
-	for _, target := range a.want.Targets {
-		added = append(added, "prediction_"+target)
-	}
-	for _, name := range added {
-		if len(a.matching(name)) > 0 {
-			return nil, fmt.Errorf("%s already has a column %q; rename or remove it", a.name, name)
+	added := map[string]bool{}
+	for _, name := range a.want.addedNames() {
+		if slices.ContainsFunc(a.copied, func(c int) bool { return strings.EqualFold(a.columns[c].Name, name) }) {
+			return fmt.Errorf("%s already has a column %q; rename or remove it", a.name, name)
 		}
+		if added[name] {
+			return badOptions("two of the added columns would be named %q", name)
+		}
+		added[name] = true
 		fields = append(fields, arrow.Field{Name: name, Type: arrow.PrimitiveTypes.Float64, Nullable: true})
 	}
-	return arrow.NewSchema(fields, nil), nil
+	a.schema = arrow.NewSchema(fields, nil)
+	return nil
 }
 
-func (a *annotator) annotate(p *piece, write func(arrow.Record) error) (err error) {
-	for i, d := range a.decoders {
-		if a.values[i], err = d.decode(p, d.column); err != nil {
-			return err
-		}
-		if d.role == taskRole && d.overflows() {
-			return a.checkLevels(d.field)
+func (w *Wanted) addedNames() []string {
+	if len(w.Targets) == 0 {
+		return w.Outputs
+	}
+	var names []string
+	for _, target := range w.Targets {
+		for _, name := range w.Outputs {
+			names = append(names, name+"_"+target)
 		}
 	}
-	complete, err := a.completeRows(p)
-	if err != nil {
+	return names
+}
+
+// parcel holds a piece of the input in memory of its own, so that reading can go on.
+type parcel struct {
+	complete Unlabelled
+	// The piece has size rows, of which the first is at that position in the input.
+	first, size int
+	arrays      []arrow.Array
+}
+
+// parcelsInFlight gives one to each of reading, predicting and writing, and one to spare.
+const parcelsInFlight = 4
+
+// run passes the parcels round from reading to predicting to writing.
+func (a *annotator) run(ctx context.Context, write func(arrow.Record) error) error {
+	// Each channel has room for all parcels, so only receiving can block.
+	free, decoded, predicted := make(chan *parcel, parcelsInFlight), make(chan *parcel, parcelsInFlight), make(chan *parcel, parcelsInFlight)
+	for range parcelsInFlight {
+		free <- new(parcel)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	workers, ctx := errgroup.WithContext(ctx)
+	stop := func() {
+		cancel()
+		_ = workers.Wait() // The reason for stopping is known.
+	}
+	defer stop()
+	workers.Go(func() error {
+		defer close(decoded)
+		return a.readParcels(ctx, free, decoded)
+	})
+	workers.Go(func() error {
+		return relay(ctx, predicted, free, func(p *parcel) error { return write(array.NewRecord(a.schema, p.arrays, int64(p.size))) })
+	})
+	var failure error
+	_ = relay(ctx, decoded, predicted, func(p *parcel) error { // If ctx ends, the writer reports why.
+		failure = a.addOutputs(p)
+		return failure
+	})
+	if failure != nil {
+		return failure
+	}
+	close(predicted)
+	return workers.Wait()
+}
+
+// relay works on each parcel and passes it on, until there are no more or ctx ends.
+func relay(ctx context.Context, from <-chan *parcel, to chan<- *parcel, work func(*parcel) error) error {
+	for ctx.Err() == nil {
+		select {
+		case <-ctx.Done():
+		case p, more := <-from:
+			if !more {
+				return ctx.Err()
+			}
+			if err := work(p); err != nil {
+				return err
+			}
+			to <- p
+		}
+	}
+	return ctx.Err()
+}
+
+func (a *annotator) readParcels(ctx context.Context, free <-chan *parcel, decoded chan<- *parcel) error {
+	return a.read(ctx, slices.Concat(columnsOf(a.fields), a.copied), func(rows *piece) error {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case p := <-free:
+			if err := a.pack(rows, p); err != nil {
+				return err
+			}
+			decoded <- p
+			return nil
+		}
+	})
+}
+
+func (a *annotator) pack(rows *piece, p *parcel) error {
+	p.first, p.size, p.arrays = a.stats.Rows, rows.rows, p.arrays[:0]
+	if err := a.decode(rows, &p.complete); err != nil {
 		return err
 	}
-	arrays := make([]arrow.Array, len(p.arrays), a.schema.NumFields())
-	for c, values := range p.arrays {
-		if arrays[c], err = column.Cast(p.member.restore(c, values), a.schema.Field(c).Type); err != nil {
-			return fmt.Errorf("%s: cannot copy column %q: %w", p.member.name, a.columns[c].Name, err)
-		}
-	}
-	rows := a.unlabelled(complete)
-	for t := range a.schema.NumFields() - len(p.arrays) {
-		if len(a.want.Targets) > 0 {
-			rows.Task = slices.Repeat(a.want.Targets[t:t+1], complete.len())
-		}
-		predicted, err := a.predictColumn(rows, complete)
+	for i, c := range a.copied {
+		values, err := column.Copy(rows.member.restore(c, rows.arrays[len(a.fields)+i]), a.schema.Field(i).Type)
 		if err != nil {
-			return err
+			return fmt.Errorf("%s: cannot copy column %q: %w", rows.member.name, a.columns[c].Name, err)
 		}
-		arrays = append(arrays, predicted)
+		p.arrays = append(p.arrays, values)
 	}
-	a.stats.Rows += p.rows
-	a.stats.Incomplete += p.rows - complete.len()
-	return write(array.NewRecord(a.schema, arrays, int64(p.rows)))
+	return nil
 }
 
-// completeRows selects the rows that can be predicted.
-func (a *annotator) completeRows(p *piece) (selection, error) {
-	chosen := selection{piece: p, kept: make([]int, 0, p.rows)}
-	for row := range p.rows {
-		complete := true
-		for i, d := range a.decoders {
-			value := a.values[i][row]
-			lacking := math.IsNaN(value) && (d.role == taskRole || !a.want.KeepMissing)
-			if isInfinite(value) || lacking && !a.options.dropsMissing() {
-				return chosen, d.errValue(p.place(row), value)
-			}
-			complete = complete && !lacking
+// addOutputs leaves nulls in the rows that are not complete.
+func (a *annotator) addOutputs(p *parcel) error {
+	rows := &p.complete
+	return a.want.eachTarget(rows, func() error {
+		outputs := make([][]float64, len(a.want.Outputs))
+		for i := range outputs {
+			outputs[i] = make([]float64, rows.Len())
 		}
-		if complete {
-			chosen.kept = append(chosen.kept, row)
-		}
-	}
-	return chosen, nil
-}
-
-func (a *annotator) unlabelled(complete selection) *Unlabelled {
-	rows := new(Unlabelled)
-	for i, d := range a.decoders {
-		values := complete.pick(a.values[i], &a.buffers[i])
-		if d.role == featureRole {
-			rows.Features = append(rows.Features, values)
-		}
-		for row := 0; d.form == asLabels && row < len(values); row++ {
-			if d.role == taskRole {
-				rows.Task = append(rows.Task, d.labels.labels[int(values[row])])
-			} else if values[row] == unseen {
-				a.stats.UnseenLevels[d.name]++
+		if rows.Len() > 0 {
+			if err := a.predict(rows, slices.Clone(outputs)); err != nil {
+				return err
 			}
 		}
-	}
-	return rows
-}
-
-// predictColumn leaves nulls in the rows that are not complete.
-func (a *annotator) predictColumn(rows *Unlabelled, complete selection) (arrow.Array, error) {
-	a.predictions = format.Resize(a.predictions, complete.len())
-	clear(a.predictions)
-	if complete.len() > 0 {
-		if err := a.predict(rows, a.predictions); err != nil {
-			return nil, err
+		for _, values := range outputs {
+			p.arrays = append(p.arrays, column.Scatter(values, p.size, func(i int) int { return rows.Row[i] - p.first }))
 		}
-	}
-	builder := array.NewFloat64Builder(memory.DefaultAllocator)
-	for i, row := range complete.kept {
-		builder.AppendNulls(row - builder.Len())
-		builder.Append(a.predictions[i])
-	}
-	builder.AppendNulls(complete.rows - builder.Len())
-	return builder.NewArray(), nil
+		return nil
+	})
 }

@@ -1,7 +1,9 @@
 package tasks_test
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -40,6 +42,9 @@ func annotated(t *testing.T, in tasks.Options, want tasks.Wanted) (string, tasks
 func TestAnnotate(t *testing.T) {
 	x := []tasks.Column{{Name: "x"}}
 	model := tasks.Wanted{Task: "t", Features: x}
+	keeping := func(names ...string) tasks.Wanted {
+		return tasks.Wanted{Task: "t", Features: x, Keep: append([]string{}, names...)}
+	}
 	for _, c := range []struct {
 		name, in, missing string
 		want              tasks.Wanted
@@ -59,6 +64,12 @@ func TestAnnotate(t *testing.T) {
 		{name: "infinity", in: "t,x\na,inf\n", missing: "drop", want: model, refusal: []string{"infinite"}},
 		{name: "absent feature", in: "t,z\na,1\n", want: model, refusal: []string{`no column "x"`, "model"}},
 		{name: "absent task", in: "z,x\na,1\n", want: model, refusal: []string{`no column "t"`}},
+		{name: "kept columns", in: "t,x,id,prediction\na,1,007,2\n", want: keeping("ID", "t"), out: "id,t,prediction\n007,a,101\n"},
+		{name: "no column kept", in: "t,x\na,1\n", want: keeping(), out: "prediction\n101\n"},
+		{name: "unknown column kept", in: "t,x,note\na,1,2\n", want: keeping("nite"), refusal: []string{`"nite" (--keep)`, `did you mean "note"`}},
+		{name: "kept twice", in: "t,x\na,1\n", want: keeping("x", "X"), refusal: []string{"twice"}},
+		{name: "named output", in: "x\n1\n", want: tasks.Wanted{Features: x, Outputs: []string{"mean"}}, out: "x,mean\n1,1\n"},
+		{name: "two outputs", in: "x\n1\n", want: tasks.Wanted{Features: x, Outputs: []string{"a", "b"}}, refusal: []string{"AnnotateColumns"}},
 		{name: "name taken", in: "t,x,prediction\na,1,2\n", want: model, refusal: []string{`already has a column "prediction"`}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -148,4 +159,79 @@ func TestWriteRecordsIsAtomicAndDeterministic(t *testing.T) {
 	}
 	err := tasks.WriteRecords(filepath.Join(t.TempDir(), "out.xls"), record.Schema(), nil)
 	equal(t, "an unknown extension", errors.Is(err, tasks.ErrOptions), true)
+}
+
+func TestAnnotateColumnsAddsEachOutputForEachTarget(t *testing.T) {
+	in, out := tasks.Options{Path: fileOf(t, "in.csv", "x,id\n1,p\n,q\n3,r\n"), Missing: "drop"}, filepath.Join(t.TempDir(), "out.csv")
+	want := tasks.Wanted{Targets: []string{"a", "b"}, Features: []tasks.Column{{Name: "x"}}, Keep: []string{"id"}, Outputs: []string{"mean", "mean_low"}}
+	predict := func(rows *tasks.Unlabelled, outputs [][]float64) error {
+		for i, x := range rows.Features[0] {
+			outputs[0][i], outputs[1][i] = x+10*float64(rows.TaskCodes[i]), float64(rows.Row[i])
+		}
+		return nil
+	}
+	stats, err := tasks.AnnotateColumns(t.Context(), in, want, out, predict)
+	must(t, err)
+	equal(t, "output", contentOf(t, out), "id,mean_a,mean_low_a,mean_b,mean_low_b\np,1,0,11,0\nq,,,,\nr,3,2,13,2\n")
+	equal(t, "rows", []int{stats.Rows, stats.Incomplete}, []int{3, 1})
+
+	want.Targets = []string{"a", "low_a"}
+	_, err = tasks.AnnotateColumns(t.Context(), in, want, out, predict)
+	refused(t, err, `"mean_low_a"`)
+}
+
+func TestAnnotateKeepsManyRowsInOrder(t *testing.T) {
+	const rows = 150_000
+	want := tasks.Wanted{Task: "t", Features: []tasks.Column{{Name: "x0"}}, Keep: []string{"t", "y"}}
+	for _, extension := range []string{".csv", ".parquet", ".arrow"} {
+		in, out := tasks.Options{Path: tallFile(t, extension, rows, 1)}, filepath.Join(t.TempDir(), "out.parquet")
+		_, err := tasks.Annotate(t.Context(), in, want, out, func(batch *tasks.Unlabelled, predictions []float64) error {
+			for i, row := range batch.Row {
+				if batch.Task[i] != fmt.Sprint(row%100) || batch.TaskLabels[batch.TaskCodes[i]] != batch.Task[i] {
+					return fmt.Errorf("row %d has the task %s", row, batch.Task[i])
+				}
+				predictions[i] = -batch.Features[0][i]
+			}
+			return nil
+		})
+		must(t, err)
+		seen := 0
+		must(t, open(t, tasks.Options{Path: out, Target: "y"}).Scan(t.Context(), func(b *tasks.Batch) error {
+			for i, y := range b.Target {
+				if y != float64(seen) || b.Features[0][i] != float64(seen%100) || b.Features[1][i] != -y {
+					return fmt.Errorf("row %d is wrong", seen)
+				}
+				seen++
+			}
+			return nil
+		}))
+		equal(t, "rows", seen, rows)
+	}
+}
+
+func TestAnnotateStopsAtAnyFailureAndLeavesNoFile(t *testing.T) {
+	x := tasks.Wanted{Features: []tasks.Column{{Name: "x"}}}
+	sound := tasks.Options{Path: fileOf(t, "in.csv", numbered("x", "%d", 50_000))}
+	folder, failure := t.TempDir(), errors.New("no prediction")
+	out := filepath.Join(folder, "out.parquet")
+
+	_, err := tasks.Annotate(t.Context(), sound, x, out, func(*tasks.Unlabelled, []float64) error { return failure })
+	equal(t, "the predictor's error", errors.Is(err, failure), true)
+
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	_, err = tasks.Annotate(ctx, sound, x, out, func(*tasks.Unlabelled, []float64) error { cancel(); return nil })
+	equal(t, "a cancellation", errors.Is(err, context.Canceled), true)
+
+	late := tasks.Options{Path: fileOf(t, "in.csv", numbered("x", "%d", 50_000)+"oops\n")}
+	_, err = tasks.Annotate(t.Context(), late, x, out, sumAndLength)
+	refused(t, err, "line 50002", "oops")
+
+	negative := recordOf(t, typed{"x", int64s, `[1]`}, typed{"term", arrow.FixedWidthTypes.MonthDayNanoInterval, `[{"months":-1,"days":0,"nanoseconds":0}]`})
+	_, err = tasks.Annotate(t.Context(), tasks.Options{Path: stored(t, ".arrow", negative)}, x, out, sumAndLength)
+	refused(t, err, "out.parquet", `"term"`)
+
+	left, err := os.ReadDir(folder)
+	must(t, err)
+	equal(t, "files left", len(left), 0)
 }

@@ -1,11 +1,34 @@
 package tasks
 
 import (
+	"slices"
+
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
 )
+
+// copiedColumns returns the columns with the given names, or all for nil.
+func (d *dataset) copiedColumns(names []string) ([]int, error) {
+	var columns []int
+	if names == nil {
+		for c := range d.columns {
+			columns = append(columns, c)
+		}
+	}
+	for _, name := range names {
+		found := d.matching(name)
+		if len(found) == 0 {
+			return nil, d.errUnknown(name, "{--keep|Wanted.Keep}")
+		}
+		if slices.Contains(columns, found[0]) {
+			return nil, d.options.errUsage("column %q is listed twice in {--keep|Wanted.Keep}", name)
+		}
+		columns = append(columns, found...)
+	}
+	return columns, nil
+}
 
 // copiedField describes a copy of a column, which must hold its values from all files.
 func (d *dataset) copiedField(c int) arrow.Field {

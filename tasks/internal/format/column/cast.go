@@ -3,7 +3,6 @@ package column
 import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/memory"
 )
 
 // Cast returns a's values as the given type, which is text, the plain form of
@@ -12,25 +11,7 @@ func Cast(a arrow.Array, kind arrow.DataType) (arrow.Array, error) {
 	if arrow.TypeEqual(a.DataType(), kind) {
 		return a, nil
 	}
-	builder := array.NewBuilder(memory.DefaultAllocator, kind)
-	builder.Reserve(a.Len())
-	if texts, ok := builder.(*array.StringBuilder); ok {
-		textAt := Texts(a)
-		for row := range a.Len() {
-			if text, present := textAt(row); present {
-				texts.Append(text)
-			} else {
-				texts.AppendNull()
-			}
-		}
-		return texts.NewArray(), nil
-	}
-	for row := range a.Len() {
-		if err := AppendRow(builder, a, row); err != nil {
-			return nil, err
-		}
-	}
-	return builder.NewArray(), nil
+	return Copy(a, kind)
 }
 
 // AppendRow appends a row of a to builder, under the conditions of Cast.

@@ -1,6 +1,7 @@
 package parquetwriter
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
@@ -149,8 +150,13 @@ func (l *leaf) appendLevels(levels []uint8, highest uint8) (err error) {
 	if highest == 0 {
 		return nil
 	}
-	runs := rle.Encoding{BitWidth: bits.Len8(highest)}
-	l.runs, err = runs.EncodeLevels(l.runs[:0], levels)
+	if bytes.Count(levels, levels[:1]) == len(levels) {
+		// Readers take a short cut for a single run, which the library does not always make.
+		l.runs = append(binary.AppendUvarint(l.runs[:0], uint64(len(levels))<<1), levels[0])
+	} else {
+		runs := rle.Encoding{BitWidth: bits.Len8(highest)}
+		l.runs, err = runs.EncodeLevels(l.runs[:0], levels)
+	}
 	l.body = append(binary.LittleEndian.AppendUint32(l.body, uint32(len(l.runs))), l.runs...)
 	return err
 }

@@ -1,0 +1,45 @@
+package tasks
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+
+	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/output"
+)
+
+// WriteRecords replaces the file at path with the records that produce writes,
+// or leaves it alone if anything fails. The extension chooses the format: .csv
+// or .tsv (both also with .gz), .parquet, .arrow, .feather or .arrows. A record
+// may be reused once write returns.
+func WriteRecords(path string, schema *arrow.Schema, produce func(write func(arrow.Record) error) error) error {
+	start, err := output.ForPath(path)
+	if err != nil {
+		return badOptions("%v", err)
+	}
+	return atomicfile.Write(path, func(file io.Writer) error {
+		writer, err := start(file, schema)
+		if err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		err = produce(func(record arrow.Record) error {
+			if !format.SameColumns(record.Schema(), schema) {
+				return fmt.Errorf("cannot write %s: a record does not have the file's columns", path)
+			}
+			conformed := array.NewRecord(schema, record.Columns(), record.NumRows())
+			defer conformed.Release()
+			if err := writer.Write(conformed); err != nil {
+				return fmt.Errorf("cannot write %s: %w", path, format.WithoutPath(err))
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		return writer.Close()
+	})
+}
