@@ -1,7 +1,9 @@
 # Four shards of an mscra run, as an indexed Job.
 #
 # It needs a ReadWriteMany volume claim "mscra" that holds the data, and an image
-# with the mscra binary, which is static:  FROM scratch / COPY mscra /mscra.
+# with a static mscra binary:  FROM scratch / COPY mscra /mscra.
+# A plain "go install" may link libc, so take the binary of a release archive, or build one with
+#   CGO_ENABLED=0 GOOS=linux go build -o mscra ./cmd/mscra
 # When the Job is complete, run "mscra merge /volume/results" wherever that volume is mounted.
 apiVersion: batch/v1
 kind: Job

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"syscall"
 	"time"
@@ -11,13 +13,24 @@ import (
 	"github.com/gofrs/flock"
 )
 
-func presenceLock(dir string) *flock.Flock {
-	return flock.New(filepath.Join(dir, ".mscra-run.lock"), flock.SetPermissions(0o666))
+func presenceLock(dir string) *flock.Flock { return newLock(filepath.Join(dir, ".mscra-run.lock")) }
+
+// newLock opens its file for writing, without which NFS refuses an exclusive lock.
+// Another user's file may only be readable, which is enough on a local disk.
+func newLock(path string) *flock.Flock {
+	access := os.O_RDWR
+	probe, err := os.OpenFile(path, access, 0)
+	if err == nil {
+		_ = probe.Close()
+	} else if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		access = os.O_RDONLY
+	}
+	return flock.New(path, flock.SetFlag(os.O_CREATE|access), flock.SetPermissions(0o666))
 }
 
 // exclusively runs change while no other process changes the folder's manifest or outputs.
 func exclusively(ctx context.Context, dir string, change func() error) error {
-	lock := flock.New(filepath.Join(dir, ".mscra-write.lock"), flock.SetPermissions(0o666))
+	lock := newLock(filepath.Join(dir, ".mscra-write.lock"))
 	defer func() { _ = lock.Close() }()
 	if _, err := acquired(lock.TryLockContext(ctx, 10*time.Millisecond)); err != nil {
 		return err
