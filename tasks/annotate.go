@@ -73,6 +73,10 @@ func (a *annotator) describeOutput() (err error) {
 	var fields []arrow.Field
 	for _, c := range a.copied {
 		fields = append(fields, a.copiedField(c))
+		defect := a.defectOf(c)
+		if defect != nil {
+			a.note("%v", defect)
+		}
 	}
 	added := map[string]bool{}
 	for _, name := range a.want.addedNames() {

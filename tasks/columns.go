@@ -68,6 +68,17 @@ func (d *dataset) find(name, wantedBy string) (int, error) {
 	return found[0], nil
 }
 
+// defectOf returns what, if anything, keeps the values of a column from being used.
+func (d *dataset) defectOf(c int) error {
+	for _, m := range d.members {
+		at, stored := m.stored[c]
+		if stored && m.file.Columns[at].Defect != "" {
+			return fmt.Errorf("%s: column %q %s", m.name, d.columns[c].Name, m.file.Columns[at].Defect)
+		}
+	}
+	return nil
+}
+
 func (d *dataset) errUnknown(name, wantedBy string) error {
 	return badOptions("%s has no column %q (%s) among %s%s", d.name, name, d.style.Spell(wantedBy), d.listNames(), suggest.Hint(name, d.names()))
 }

@@ -20,6 +20,11 @@ var (
 // in the way, at most one error a field.
 func (d *dataset) inferForms(fields []*field) (problems []error) {
 	for _, f := range fields {
+		defect := d.defectOf(f.column)
+		if defect != nil {
+			f.unusable, problems = true, append(problems, defect)
+			continue
+		}
 		problems = append(problems, f.reject(d.inferForm(f))...)
 	}
 	return append(problems, d.inferMarks(fields)...)

@@ -15,9 +15,23 @@ import (
 
 const maxFolderDepth = 32
 
-// partName matches the names that Spark, Hive, DuckDB, Dask, Polars and Arrow
-// give the pieces of one table.
-var partName = regexp.MustCompile(`^(part[-_.]?\d.*|data_\d+|\d{6}_\d+.*|0{7}\d|[0-9a-f]{32}(-\d+)?|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}.*)$`)
+// partName matches the names that programs give the pieces of one table.
+var partName = regexp.MustCompile(`^(` + strings.Join([]string{
+	`part[-_.]?\d.*`,      // Spark, Dask, Arrow
+	`data_\d+`,            // DuckDB
+	`\d{6}_\d+.*`,         // Hive
+	`0{7}\d`,              // Polars
+	`[0-9a-f]{32}(-\d+)?`, // Arrow
+	`(\d{5}-\d+-|\d{8}_\d{6}_\d{5}_\w{5}[-_])?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}.*`, // Iceberg's writers, Trino, Athena
+	`(.*\D)?0{6}\d{6}` + codecName,                  // BigQuery
+	`.*-\d{5}-of-\d{5}(-[0-9a-f]+)?` + codecName,    // Hugging Face, Beam
+	`.*\d{4}_part_\d+` + codecName,                  // Redshift
+	`(data|.*[0-9a-f]{12})_\d+_\d+_\d+` + codecName, // Snowflake
+	`.*_\d+_\d+_\d+\.(snappy|zstd|lz4)`,             // Snowflake, under a prefix
+}, "|") + `)$`)
+
+// codecName is what some writers put before the extension.
+const codecName = `(\.(snappy|zstd|gz|gzip|lz4|br|brotli))?`
 
 // location is a file and what its place says about its rows.
 type location struct {
@@ -70,7 +84,7 @@ func findFiles(path string) (*layout, error) {
 		return nil, fmt.Errorf("%s holds no data files (%s); for another extension give a pattern such as *.txt", path, strings.Join(FormatNames(), ", "))
 	}
 	slices.SortStableFunc(l.files, func(a, b location) int { return slices.CompareFunc(a.order, b.order, compareNatural) })
-	return l, nil
+	return l, l.refuseVersionedTables()
 }
 
 func (l *layout) addMatches(pattern string) error {
@@ -92,15 +106,15 @@ func (l *layout) addFolder(folder string, depth int) error {
 	if depth > maxFolderDepth {
 		return fmt.Errorf("%s lies more than %d folders deep; do links form a loop?", folder, maxFolderDepth)
 	}
+	if err := refuseVersionedTable(folder); err != nil {
+		return err
+	}
 	entries, err := os.ReadDir(folder)
 	if err != nil {
 		return fmt.Errorf("cannot read %s: %w", folder, format.WithoutPath(err))
 	}
 	paths := make([]string, len(entries))
 	for i, entry := range entries {
-		if name := entry.Name(); name == "_delta_log" || name == ".hoodie" {
-			return fmt.Errorf("%s has %s, so its files may hold deleted rows; export the table as plain Parquet", folder, name)
-		}
 		paths[i] = filepath.Join(folder, entry.Name())
 	}
 	return l.addPaths(paths, depth, false)

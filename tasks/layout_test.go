@@ -41,6 +41,12 @@ func TestLayouts(t *testing.T) {
 		{files{"a.csv": "y,x\n1,0.5\n", "b.csv": "y;x\n1;1,234\n"}, "", reading{name: "commas of another dialect", refusal: []string{"b.csv, line 2", "data.decimal"}}},
 		{files{"a.csv": one, "a.tsv": one}, "", reading{name: "equal stems", refusal: []string{`both be task "a"`}}},
 		{files{"a.csv": one, "_delta_log/0.json": "{}"}, "", reading{name: "Delta table", refusal: []string{"deleted rows"}}},
+		{files{"a.csv": one, "_delta_log/0.json": "{}"}, "*.csv", reading{name: "glob in a Delta table", refusal: []string{"Delta Lake"}}},
+		{files{"t=a/0.csv": one, ".hoodie/x": ""}, "t=a", reading{name: "partition of a Hudi table", refusal: []string{"Hudi"}}},
+		{files{"data/t=a/0.csv": one, "metadata/v1.metadata.json": "{}"}, "", reading{name: "Iceberg table", refusal: []string{"Iceberg"}}},
+		{files{"data/t=a/0.csv": one, "metadata/v1.metadata.json.gz": ""}, "data/*/*.csv", reading{name: "glob in an Iceberg table", refusal: []string{"Iceberg"}}},
+		{files{"export/a.csv": one, "_delta_log/0.json": "{}"}, "export", reading{name: "export inside a Delta table", rows: "a 1 2"}},
+		{files{"data/a.csv": one, "metadata/notes.json": "{}"}, "", reading{name: "other metadata", rows: "a 1 2"}},
 		{files{"notes.md": "hi"}, "", reading{name: "no data", refusal: []string{"no data files"}}},
 		{files{"a.csv": one}, "*.parquet", reading{name: "no match", refusal: []string{"no file matches"}}},
 	} {
@@ -96,4 +102,15 @@ func TestFingerprintFollowsContentAndPartitionsOnly(t *testing.T) {
 	equal(t, "other partition", fingerprint("t=b/0.csv", content) == base, false)
 	equal(t, "other value", fingerprint("t=a/0.csv", "y,x\n1,3\n") == base, false)
 	equal(t, "other stem", fingerprint("a.csv", content) == fingerprint("b.csv", content), false)
+}
+
+func TestNumberedPartsFormOneTable(t *testing.T) {
+	for pattern, taskCount := range map[string]int{
+		"00000000000%d.csv": 1, "sales-00000000000%d.csv": 1, "00000000000%d": 1, "train-0000%d-of-00002.csv": 1, "000%d_part_00.csv": 1, "venue_000%d_part_00": 1,
+		"data_0_%d_0.snappy.csv": 1, "data_0_%d_0.csv": 1, "0000%d-0-3f2a1b4c-1111-4222-8333-444455556661-0-00001.csv": 1,
+		"store_%d.csv": 2, "01234567890%d.csv": 2, "sales_2024_01_0%d.csv": 2,
+	} {
+		folder := folderOf(t, map[string]string{fmt.Sprintf(pattern, 0): "y,x\n1,2\n", fmt.Sprintf(pattern, 1): "y,x\n3,4\n"})
+		equal(t, "tasks of "+pattern, len(open(t, tasks.Options{Path: folder, Target: "y"}).Schema().Tasks), taskCount)
+	}
 }

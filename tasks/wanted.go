@@ -106,6 +106,11 @@ func (r *wantedReader) parsedFields() []*field {
 
 // settleForms makes sure that the columns hold what the model needs.
 func (r *wantedReader) settleForms(ctx context.Context) error {
+	for _, f := range r.fields {
+		if err := r.defectOf(f.column); err != nil {
+			return err
+		}
+	}
 	parsed := r.parsedFields()
 	if err := r.profileFields(ctx, parsed); err != nil {
 		return err

@@ -3,6 +3,7 @@ package tasks_test
 import (
 	"archive/zip"
 	"bytes"
+	"errors"
 	"fmt"
 	"io/fs"
 	"path/filepath"
@@ -62,21 +63,88 @@ func TestWorkbooks(t *testing.T) {
 	}
 }
 
-func TestASheetCutShortInASoundArchiveIsRefused(t *testing.T) {
-	whole := contentOf(t, workbookOf(t, cells{{"t", "y", "x"}, {"a", 1, 2}, {"b", 3, 4}}))
+// rewritten returns a sound archive with each part of a workbook changed.
+func rewritten(t *testing.T, path string, change func(part []byte) []byte) string {
+	whole := contentOf(t, path)
 	archive, err := zip.NewReader(strings.NewReader(whole), int64(len(whole)))
 	must(t, err)
-	var cut bytes.Buffer
-	writer := zip.NewWriter(&cut)
+	var changed bytes.Buffer
+	writer := zip.NewWriter(&changed)
 	for _, part := range archive.File {
 		content, err := fs.ReadFile(archive, part.Name)
 		must(t, err)
-		content, _, _ = bytes.Cut(content, []byte(`<row r="3"`))
 		out, err := writer.Create(part.Name)
 		must(t, err)
-		_, err = out.Write(content)
+		_, err = out.Write(change(content))
 		must(t, err)
 	}
 	must(t, writer.Close())
-	reading{refusal: []string{"in.xlsx", "damaged"}}.check(t, fileOf(t, "in.xlsx", cut.String()))
+	return fileOf(t, "in.xlsx", changed.String())
+}
+
+func TestASheetCutShortInASoundArchiveIsRefused(t *testing.T) {
+	path := rewritten(t, workbookOf(t, cells{{"t", "y", "x"}, {"a", 1, 2}, {"b", 3, 4}}), func(part []byte) []byte {
+		start, _, _ := bytes.Cut(part, []byte(`<row r="3"`))
+		return start
+	})
+	reading{refusal: []string{"in.xlsx", "damaged"}}.check(t, path)
+}
+
+// edited returns a workbook of one sheet, S1, after a change.
+func edited(t *testing.T, rows cells, change func(book *excelize.File) error) string {
+	book, err := excelize.OpenFile(workbookOf(t, rows))
+	must(t, err)
+	must(t, errors.Join(change(book), book.Save(), book.Close()))
+	return book.Path
+}
+
+func TestMergedCellsHoldTheirValueInEveryRow(t *testing.T) {
+	rows := cells{{"Report"}, {"t", "y", "x"}, {"a", 1, 5}, {nil, 2}, {}, {"b", 3, 6}, {nil, 4, 7}}
+	path := edited(t, rows, func(book *excelize.File) error {
+		return errors.Join(book.MergeCell("S1", "A1", "C1"), book.MergeCell("S1", "A3", "A5"), book.MergeCell("S1", "C3", "C4"), book.MergeCell("S1", "A6", "A7"))
+	})
+	reading{rows: "a 1 5; a 2 5; b 3 6; b 4 7"}.check(t, path)
+}
+
+func TestFormulasWithoutAValueAreNotGaps(t *testing.T) {
+	path := edited(t, cells{{"t", "y", "x", "z"}, {"a", 1, 2, 3}, {"b", 4, 5}, {"b", 6, 7}}, func(book *excelize.File) error {
+		return errors.Join(book.SetCellFormula("S1", "D3", "C3*2"), book.SetCellFormula("S1", "D4", "C4*2"))
+	})
+	reading{options: tasks.Options{KeepMissing: true}, refusal: []string{`"z" has formulas`, "(2, the first in cell D3)", "save it"}}.check(t, path)
+	reading{options: tasks.Options{Ignore: []string{"z"}}, rows: "a 1 2; b 4 5; b 6 7"}.check(t, path)
+	_, _, err := annotated(t, tasks.Options{Path: path}, tasks.Wanted{Features: []tasks.Column{{Name: "z"}}, KeepMissing: true})
+	refused(t, err, "cell D3")
+	_, stats, err := annotated(t, tasks.Options{Path: path}, tasks.Wanted{Features: []tasks.Column{{Name: "x"}}})
+	must(t, err)
+	mentions(t, strings.Join(stats.Notes, "\n"), "cell D3")
+
+	calculated := rewritten(t, path, func(part []byte) []byte { return bytes.ReplaceAll(part, []byte("</f>"), []byte("</f><v></v>")) })
+	reading{options: tasks.Options{KeepMissing: true}, rows: "a 1 2 3; b 4 5 NaN; b 6 7 NaN"}.check(t, calculated)
+}
+
+func TestACopyHasTheTimesOfTheSheet(t *testing.T) {
+	for _, c := range []struct {
+		code  string
+		value float64
+		want  string
+	}{
+		{"h:mm", 9.5 / 24, "09:30:00"},
+		{"yyyy-mm-dd h:mm:ss", 45292.5 + 0.25/86400, "2024-01-01 12:00:00.25"},
+		{"yyyy-mm-dd", 45292.99999999999, "2024-01-02"},
+		{"mmmm", 45352, "2024-03-01"},
+		{"d.m.yy", 15, "1900-01-15"},
+		{"d.m.yy", 61, "1900-03-01"},
+		{"[hh]:mm:ss", 1.5, "36:00:00"},
+		{"mm:ss.00", 330.5 / 86400, "00:05:30.5"},
+		{`0.0 "mm"`, 2.5, "2.5"},
+	} {
+		path := edited(t, cells{{"x", "y", "v"}, {1, 1, c.value}}, func(book *excelize.File) error {
+			style, err := book.NewStyle(&excelize.Style{CustomNumFmt: &c.code})
+			return errors.Join(err, book.SetCellStyle("S1", "C2", "C2", style))
+		})
+		equal(t, c.code, contentOf(t, copyOf(t, path, "x", ".csv")), "x,y,v,prediction\n1,1,"+c.want+",1\n")
+		if c.want == "36:00:00" {
+			reading{options: tasks.Options{Target: "y"}, rows: "all 1 1 1.5"}.check(t, path)
+		}
+	}
 }

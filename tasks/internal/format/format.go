@@ -46,6 +46,8 @@ type Column struct {
 	Index bool
 	// Categorical marks a column that its writer declared a factor.
 	Categorical bool
+	// Defect, if set, says why the values cannot be used, as the end of a sentence about the column.
+	Defect string
 	// Annotation and Original matter only to a copy. Most columns have neither.
 	Annotation Annotation
 	Original   *Original

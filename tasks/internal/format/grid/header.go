@@ -52,6 +52,12 @@ type Layout struct {
 	maxFields int
 }
 
+// HeaderLine is the line of the column names.
+func (l *Layout) HeaderLine() int { return l.headerLine }
+
+// Position is the place of a column's cell in a row, from 0.
+func (l *Layout) Position(column int) int { return l.positions[column] }
+
 // Sample copies the first rows that are not blank, starting at a line. With an
 // error other than io.EOF it also returns the rows before it.
 func Sample(next Rows, fromLine int) ([]Row, error) {

@@ -101,12 +101,19 @@ func (e *element) cutNumbers() (numbers, error) {
 	if err != nil {
 		return numbers{}, err
 	}
-	width := valueBytes[first.kind]
-	if width == 0 || len(first.data)%width != 0 {
-		return numbers{}, format.Damaged("an element of type %d stands where numbers belong", first.kind)
-	}
-	return numbers{first, width, len(first.data) / width}, nil
+	return first.asNumbers()
 }
+
+func (e element) asNumbers() (numbers, error) {
+	width := valueBytes[e.kind]
+	if width == 0 || len(e.data)%width != 0 {
+		return numbers{}, format.Damaged("an element of type %d stands where numbers belong", e.kind)
+	}
+	return numbers{e, width, len(e.data) / width}, nil
+}
+
+// holdsOnlyTruths reports whether every byte is 0 or 1, which those of the double 1 are not.
+func (e element) holdsOnlyTruths() bool { return len(bytes.Trim(e.data, "\x00\x01")) == 0 }
 
 func (n *numbers) at(i int) float64 {
 	value := n.data[i*n.width:]

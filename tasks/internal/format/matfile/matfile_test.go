@@ -155,3 +155,18 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestLogicalSparseMatrices(t *testing.T) {
+	e := little
+	for name, entries := range map[string][]byte{
+		"bytes tagged as doubles": e.element(typeDouble, []uint8{1, 1}),
+		"bytes":                   e.element(typeUint8, []uint8{1, 1}),
+		"doubles":                 e.element(typeDouble, []float64{1, 1}),
+	} {
+		x := e.array("", classSparse|logicalFlag, 2, 2, e.element(typeInt32, []int32{1, 0}), e.element(typeInt32, []int32{0, 1, 2}), entries)
+		rows, err := rowsOf(e.file(e.cells("X", x), e.cells("Y", e.doubles(2, 1, 5, 6))))
+		if err != nil || fmt.Sprint(rows) != "[[1 5 0 1] [1 6 1 0]]" {
+			t.Errorf("%s: got %v, %v", name, rows, err)
+		}
+	}
+}

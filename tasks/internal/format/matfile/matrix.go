@@ -7,10 +7,10 @@ import (
 	"github.com/mscra/mscra/tasks/internal/format"
 )
 
-// Classes of arrays, and the flag of complex ones.
+// Classes of arrays, and the flags of complex and logical ones.
 const (
 	classCell, classSparse, classDouble, classUint64, classOpaque = 1, 5, 6, 15, 17
-	complexFlag                                                   = 0x800
+	complexFlag, logicalFlag                                      = 0x800, 0x200
 )
 
 // matrix is an array whose header has been read.
@@ -18,6 +18,7 @@ type matrix struct {
 	name          string
 	class         int
 	isComplex     bool
+	isLogical     bool
 	dimensions    int
 	rows, columns int
 	// rest holds the values or cells.
@@ -35,7 +36,7 @@ func parseMatrix(e element) (*matrix, error) {
 	if err != nil || flags.count != 2 {
 		return nil, format.Damaged("an array has no flags")
 	}
-	m := &matrix{class: flags.index(0) & 0xff, isComplex: flags.index(0)&complexFlag != 0}
+	m := &matrix{class: flags.index(0) & 0xff, isComplex: flags.index(0)&complexFlag != 0, isLogical: flags.index(0)&logicalFlag != 0}
 	if m.class != classOpaque { // Tables and other objects have no size here.
 		size, err := e.cutNumbers()
 		if err != nil || size.count < 2 || size.index(0) < 0 || size.index(1) < 0 {
@@ -95,16 +96,28 @@ func (m *matrix) dense(budget *int) ([]float64, error) {
 
 func (m *matrix) expandSparse() ([]float64, error) {
 	bad := format.Damaged("its sparse indices do not fit its size")
-	var parts [3]numbers
-	for i := range parts {
-		var err error
-		if parts[i], err = m.rest.cutNumbers(); err != nil {
-			return nil, err
-		}
+	rows, err := m.rest.cutNumbers()
+	if err != nil {
+		return nil, err
 	}
-	rows, starts, stored := &parts[0], &parts[1], &parts[2]
+	starts, err := m.rest.cutNumbers()
+	if err != nil {
+		return nil, err
+	}
 	if starts.count != m.columns+1 {
 		return nil, bad
+	}
+	entries, err := m.rest.cut()
+	if err != nil {
+		return nil, err
+	}
+	// MATLAB stores a logical entry in one byte, but tags it as a double.
+	if m.isLogical && entries.kind == typeDouble && entries.holdsOnlyTruths() {
+		entries.kind = typeUint8
+	}
+	stored, err := entries.asNumbers()
+	if err != nil {
+		return nil, err
 	}
 	values := make([]float64, m.rows*m.columns)
 	for j := range m.columns {

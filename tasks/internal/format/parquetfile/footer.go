@@ -16,14 +16,16 @@ var errEncrypted = errors.New("encrypted Parquet is not supported; write the fil
 // fileFooter has the fields that reading needs. Those of parquet-go insist on
 // more than the format does, such as a value for every key.
 type fileFooter struct {
-	Schema    []parquet.SchemaElement `thrift:"2,required"`
-	NumRows   int64                   `thrift:"3,required"`
-	RowGroups []storedGroup           `thrift:"4,required"`
-	Metadata  []struct {
-		Key   string `thrift:"1,required"`
-		Value string `thrift:"2,optional"`
-	} `thrift:"5,optional"`
+	Schema     []parquet.SchemaElement     `thrift:"2,required"`
+	NumRows    int64                       `thrift:"3,required"`
+	RowGroups  []storedGroup               `thrift:"4,required"`
+	Metadata   []keyValue                  `thrift:"5,optional"`
 	Encryption parquet.EncryptionAlgorithm `thrift:"8,optional"`
+}
+
+type keyValue struct {
+	Key   string `thrift:"1,required"`
+	Value string `thrift:"2,optional"`
 }
 
 type storedGroup struct {

@@ -1,7 +1,9 @@
 package parquetfile
 
 import (
+	"bytes"
 	"context"
+	"encoding/binary"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -15,6 +17,7 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/compress"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"pgregory.net/rapid"
 
 	"github.com/mscra/mscra/internal/sharedtest"
@@ -237,4 +240,32 @@ func spellValue(value parquet.Value) string {
 		return column.FormatFloat(float64(value.Float()), 32)
 	}
 	return value.String()
+}
+
+func TestAFooterMayLackValuesAndItsTotal(t *testing.T) {
+	var whole bytes.Buffer
+	if err := parquet.Write(&whole, []struct{ V int32 }{{7}, {8}}); err != nil {
+		t.Fatal(err)
+	}
+	content := whole.Bytes()
+	end := len(content) - 8
+	start := end - int(binary.LittleEndian.Uint32(content[end:]))
+	var footer fileFooter
+	if _, err := decodeThrift(content[start:end], &footer); err != nil {
+		t.Fatal(err)
+	}
+	footer.Metadata = []keyValue{{Key: "bare"}}
+	for total, want := range map[int64]string{0: "[[7 8]] <nil>", 2: "[[7 8]] <nil>", 3: "damaged"} {
+		footer.NumRows = total
+		encoded, err := thrift.Marshal(new(thrift.CompactProtocol), &footer)
+		path := filepath.Join(t.TempDir(), "in.parquet")
+		changed := slices.Concat(content[:start], binary.LittleEndian.AppendUint32(encoded, uint32(len(encoded))), []byte(magic))
+		if err := errors.Join(err, os.WriteFile(path, changed, 0o644)); err != nil {
+			t.Fatal(err)
+		}
+		got := fmt.Sprint(columnsOf(path))
+		if !strings.Contains(got, want) {
+			t.Errorf("with a total of %d: got %s, want %s", total, got, want)
+		}
+	}
 }

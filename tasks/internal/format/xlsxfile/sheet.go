@@ -3,10 +3,8 @@ package xlsxfile
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/xuri/excelize/v2"
 
@@ -16,27 +14,39 @@ import (
 	"github.com/mscra/mscra/tasks/internal/format/grid"
 )
 
-// literals matches the parts of a number format that are shown as they stand.
-var literals = regexp.MustCompile(`"[^"]*"|\[[^\]]*\]|[\\_*].|(?i:general)`)
-
 type sheet struct {
 	book     *excelize.File
 	name     string
 	from1904 bool
-	// dateStyles caches whether a style shows a date.
-	dateStyles map[int]bool
+	rows     []grid.Row
+	markup
+	// meanings caches what each style stands for.
+	meanings map[int]meaning
+	// lastLineOf holds, for each meaning and column, the last line with such a number.
+	lastLineOf [elapsedTime + 1]map[int]int
 	// doubtful holds stored numbers such as 1.234; commas is set by a number typed as 1,5.
 	doubtful []*string
 	commas   bool
 }
 
-func readSheet(ctx context.Context, book *excelize.File, name string, commas bool) ([]grid.Row, error) {
+func readSheet(ctx context.Context, book *excelize.File, name string, commas bool) (*sheet, error) {
 	properties, err := book.GetWorkbookProps()
 	if err != nil {
 		return nil, format.Damaged("%w", err)
 	}
-	s := &sheet{book: book, name: name, commas: commas, from1904: properties.Date1904 != nil && *properties.Date1904, dateStyles: map[int]bool{}}
-	rows, err := s.storedRows(ctx)
+	s := &sheet{book: book, name: name, commas: commas, from1904: properties.Date1904 != nil && *properties.Date1904, meanings: map[int]meaning{}}
+	for i := range s.lastLineOf {
+		s.lastLineOf[i] = map[int]int{}
+	}
+	content, err := sheetContent(book, name)
+	if err != nil {
+		return nil, err
+	}
+	s.rows, err = s.storedRows(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s.markup, err = parseMarkup(content)
 	if err != nil {
 		return nil, err
 	}
@@ -45,9 +55,9 @@ func readSheet(ctx context.Context, book *excelize.File, name string, commas boo
 	if _, err := book.GetCellType(name, "A1"); err != nil {
 		return nil, format.Damaged("%w", err)
 	}
-	for _, row := range rows {
+	for _, row := range s.rows {
 		for i := range row.Cells {
-			if err := s.respell(&row.Cells[i], i+1, row.Line); err != nil {
+			if err := s.respell(&row.Cells[i], address{i + 1, row.Line}); err != nil {
 				return nil, format.Damaged("row %d: %w", row.Line, err)
 			}
 		}
@@ -58,7 +68,7 @@ func readSheet(ctx context.Context, book *excelize.File, name string, commas boo
 			*text += "0"
 		}
 	}
-	return rows, nil
+	return s, nil
 }
 
 func (s *sheet) storedRows(ctx context.Context) ([]grid.Row, error) {
@@ -87,48 +97,53 @@ func (s *sheet) storedRows(ctx context.Context) ([]grid.Row, error) {
 }
 
 // respell rewrites a stored number as the date, truth value or number it stands for.
-func (s *sheet) respell(text *string, position, line int) error {
+func (s *sheet) respell(text *string, at address) error {
 	value, err := strconv.ParseFloat(*text, 64)
 	if err != nil {
 		s.commas = s.commas || strings.Contains(*text, ",") && cell.IsNumber(cell.Trim(*text))
 		return nil
 	}
-	address, err := excelize.CoordinatesToCellName(position, line)
+	name, err := excelize.CoordinatesToCellName(at.column, at.line)
 	if err != nil {
 		return err
 	}
-	kind, err := s.book.GetCellType(s.name, address)
+	kind, err := s.book.GetCellType(s.name, name)
 	if kind == excelize.CellTypeBool {
 		*text = strconv.FormatBool(value != 0)
 	}
-	if err != nil || kind != excelize.CellTypeUnset && kind != excelize.CellTypeNumber {
+	stored := kind == excelize.CellTypeUnset || kind == excelize.CellTypeNumber
+	if err != nil || !stored {
+		s.lastLineOf[plainNumber][at.column] = at.line
 		return err
 	}
-	isDate, err := s.showsDate(address)
-	if moment, outOfRange := excelize.ExcelDateToTime(value, s.from1904); isDate && outOfRange == nil {
-		*text = strings.TrimSuffix(moment.Format(time.DateTime), " 00:00:00")
-	} else if strings.ContainsAny(*text, ".eE") {
-		if *text = column.FormatFloat(value, 64); cell.Classify(*text) == cell.EitherPoint {
+	meant, err := s.meaningAt(name)
+	s.lastLineOf[meant][at.column] = at.line
+	if meant == pointInTime {
+		date, inRange := spellDate(value, s.from1904)
+		if inRange {
+			*text = date
+			return err
+		}
+	}
+	if strings.ContainsAny(*text, ".eE") {
+		*text = column.FormatFloat(value, 64)
+		if cell.Classify(*text) == cell.EitherPoint {
 			s.doubtful = append(s.doubtful, text)
 		}
 	}
 	return err
 }
 
-func (s *sheet) showsDate(address string) (bool, error) {
-	id, err := s.book.GetCellStyle(s.name, address)
-	if isDate, known := s.dateStyles[id]; known || err != nil || id == 0 {
-		return isDate, err
+func (s *sheet) meaningAt(cellName string) (meaning, error) {
+	id, err := s.book.GetCellStyle(s.name, cellName)
+	meant, known := s.meanings[id]
+	if known || err != nil || id == 0 {
+		return meant, err
 	}
 	style, err := s.book.GetStyle(id)
 	if err != nil {
-		return false, err
+		return plainNumber, err
 	}
-	n := style.NumFmt
-	isDate := n >= 14 && n <= 22 || n >= 27 && n <= 36 || n == 45 || n == 47 || n >= 50 && n <= 58
-	if style.CustomNumFmt != nil {
-		isDate = strings.ContainsAny(literals.ReplaceAllString(*style.CustomNumFmt, ""), "ydhYDH")
-	}
-	s.dateStyles[id] = isDate
-	return isDate, nil
+	s.meanings[id] = meaningOf(style)
+	return s.meanings[id], nil
 }

@@ -46,18 +46,22 @@ func Open(ctx context.Context, path string, options Options) (file *format.File,
 	if err != nil {
 		return nil, err
 	}
-	rows, err := readSheet(ctx, book, name, options.DecimalComma)
+	s, err := readSheet(ctx, book, name, options.DecimalComma)
 	if err != nil {
 		return nil, fmt.Errorf("sheet %q: %w", name, err)
 	}
+	rows := s.rows
 	options.Grid.Ragged = true
 	sample, _ := grid.Sample(iterate(rows), options.Grid.HeaderRow) // Rows in memory cannot fail.
 	layout, err := grid.Find(sample, options.Grid)
+	if err == nil {
+		err = s.fillMerges(layout.HeaderLine())
+	}
 	if err != nil {
 		return nil, fmt.Errorf("sheet %q: %w", name, err)
 	}
 	return &format.File{
-		Dialect: fmt.Sprintf("sheet %q", name), Columns: layout.Columns, Notes: layout.Notes, Untyped: true,
+		Dialect: fmt.Sprintf("sheet %q", name), Columns: s.describe(layout), Notes: layout.Notes, Untyped: true,
 		Read: func(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
 			return layout.Read(ctx, iterate(rows), columns, visit)
 		},
