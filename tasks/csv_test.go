@@ -57,6 +57,8 @@ func TestDialectsGiveTheRowsOfACleanFile(t *testing.T) {
 		"R's write.csv":          "\"\",\"t\",\"y\",\"x\"\n\"1\",\"Zürich\",1.5,1234.5\n\"2\",\"007\",-2,3\n",
 		"R's write.table":        "\"t\" \"y\" \"x\"\n\"1\" \"Zürich\" 1.5 1234.5\n\"2\" \"007\" -2 3\n",
 		"pandas' index, re-read": ",Unnamed: 0,t,y,x\n0,5,Zürich,1.5,1234.5\n1,6,007,-2,3\n",
+		"accounting negatives":   "t,y,x\nZürich,1.5,1234.5\n007,(2),3\n",
+		"trailing minus":         "t;y;x\nZürich;1,5;1234,5\n007;2,0-;3\n",
 		"exponents":              "t,y,x\nZürich,15E-1,1.2345e+3\n007,-2.,+3\n",
 	} {
 		t.Run(name, func(t *testing.T) {

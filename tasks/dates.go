@@ -3,8 +3,8 @@ package tasks
 import (
 	"fmt"
 	"math/bits"
+	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/format/column"
@@ -20,11 +20,11 @@ type dateEvidence struct {
 	leading, trailing uint64
 }
 
-func (e *dateEvidence) add(text string, place func() string) {
+func (e *dateEvidence) add(text string, rows *piece, row int) {
 	date, _ := cell.ParseTime(text)
 	keep := func(first *example) {
 		if first.text == "" {
-			*first = example{place(), strings.Clone(text)}
+			*first = rows.example(row, text)
 		}
 	}
 	for i, order := range cell.Orders {
@@ -72,7 +72,7 @@ func (d *dataset) checkTimes(f *field) error {
 	case date.text != "" && clock.text != "":
 		return f.errNotDate(clock)
 	case p.counts[cell.OpenDate] == 0:
-		f.order = ""
+		f.order = cell.Order(d.options.DateOrder)
 		return nil
 	}
 	return d.inferOrder(f)
@@ -108,8 +108,27 @@ func (d *dataset) inferOrder(f *field) error {
 		return fmt.Errorf("column %q has dates in no one order of day and month: %q (%s) and %q (%s); write them all year first, as in 2024-01-31",
 			f.name, one.text, one.place, other.text, other.place)
 	}
-	if chosen == "" && trained != "" && f.order != trained {
-		d.note("the dates of column %q are %s here, but were %s in training", f.name, f.order, trained)
+	switch {
+	case chosen != "" || f.order == trained || f.orderIsMoot:
+	case trained != "":
+		d.note("the dates of column %q were read as %s, since they do not fit %s as in training", f.name, f.order, trained)
+	default:
+		d.note("the dates of column %q, such as %q, were read as %s, which fits them all", f.name, first.text, f.order)
 	}
 	return nil
+}
+
+var (
+	dateName = regexp.MustCompile(`(?i:(^|\PL)(date|datum|fecha))(\PL|$)|\p{Ll}Date(\P{Ll}|$)`)
+	// numberedDay matches a spreadsheet's count of days from 1954 to 2064, and 20240131.
+	numberedDay = regexp.MustCompile(`^([2-5]\d{4}|(19|20)\d\d[01]\d[0-3]\d)$`)
+)
+
+// noteNumberedDays points out dates that have lost their format, which no cell tells from other numbers.
+func (d *dataset) noteNumberedDays(f *field) {
+	first := f.profile.example(cell.Plain)
+	couldBeTimes := d.options.Automatic && f.role == featureRole
+	if couldBeTimes && numberedDay.MatchString(first.text) && dateName.MatchString(f.name) {
+		d.note("column %q has values such as %s, which were read as numbers; if they are dates, write them as in 2024-01-31", f.name, first.text)
+	}
 }

@@ -26,7 +26,7 @@ func ExampleOpen() {
 	defer func() { _ = table.Close() }()
 
 	schema := table.Schema()
-	fmt.Println(schema.Tasks, schema.Rows, schema.Features, schema.Notes)
+	fmt.Println(schema.Tasks, schema.Rows, schema.Features[1].Levels, schema.Notes)
 	err = table.Scan(ctx, func(rows *tasks.Batch) error {
 		fmt.Println(rows.Task, rows.Target, rows.Features)
 		return nil
@@ -35,7 +35,7 @@ func ExampleOpen() {
 		log.Print(err)
 	}
 	// Output:
-	// [north south] [2 1] [{hours []} {track [arts science]}] [dropped 1 row without a target]
+	// [north south] [2 1] [arts science] [dropped 1 row without a target]
 	// [0 1 0] [61.5 70 55] [[3 4.5 1] [0 1 1]]
 }
 

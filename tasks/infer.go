@@ -25,6 +25,7 @@ func (d *dataset) inferForms(fields []*field) (problems []error) {
 			f.unusable, problems = true, append(problems, defect)
 			continue
 		}
+		d.noteSheetErrors(f)
 		problems = append(problems, f.reject(d.inferForm(f))...)
 	}
 	return append(problems, d.inferMarks(fields)...)
@@ -65,6 +66,7 @@ func (d *dataset) inferForm(f *field) error {
 		return d.checkDates(f)
 	case words+dates == 0 && (numbers == 0 || truths == 0):
 		f.form = asNumbers
+		d.noteNumberedDays(f)
 		padded := p.example(cell.Padded)
 		if f.role == featureRole && padded.text != "" {
 			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under {categorical}", f.name, padded.text)
@@ -80,7 +82,9 @@ func (d *dataset) inferForm(f *field) error {
 }
 
 // readsTimes reports whether a field may be read as times.
-func (d *dataset) readsTimes(f *field) bool { return f.role == keyRole }
+func (d *dataset) readsTimes(f *field) bool {
+	return f.role == keyRole || f.role == featureRole && d.options.Automatic
+}
 
 func (f *field) errNotNumber(stray example) error {
 	advice := "correct it, or add it to {missing_values}"
@@ -92,8 +96,14 @@ func (f *field) errNotNumber(stray example) error {
 
 func (d *dataset) checkDates(f *field) error {
 	switch {
-	case d.readsTimes(f):
+	case f.role == keyRole:
 		return d.checkTimes(f)
+	case d.readsTimes(f):
+		f.form = asWallTimes
+		if err := d.checkTimes(f); err != nil {
+			return d.style.Errorf("%w; if these are no times, list the column under {categorical} or {ignore}", err)
+		}
+		return nil
 	case f.role == featureRole:
 		return d.style.Errorf("%s: column %q holds dates or times, which are not features as they stand; turn them into numbers, or list the column under {ignore} or {categorical}", d.name, f.name)
 	}

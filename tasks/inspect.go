@@ -113,13 +113,8 @@ func (in *inspector) readColumns(ctx context.Context) error {
 	for _, problem := range in.inferForms(in.plan.fields()) {
 		in.report.Problems = append(in.report.Problems, problem.Error())
 	}
-	if err := in.dropSplitMarkers(ctx, in.plan); err != nil {
+	if err := in.selectFeatures(ctx, in.plan); err != nil {
 		return err
-	}
-	for _, f := range in.fields {
-		if f.role == featureRole && f.form == asLabels && !slices.Contains(in.plan.features, f) {
-			f.role = ignoredRole
-		}
 	}
 	return in.countValues(ctx)
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/format/csvfile"
 	"github.com/mscra/mscra/tasks/internal/wording"
 )
@@ -63,6 +64,11 @@ type Options struct {
 	GroupKeys []string `yaml:"-" json:"-"`
 	// KeepMissing delivers a missing feature as NaN, unless Missing is "drop".
 	KeepMissing bool `yaml:"-" json:"-"`
+	// Automatic reads a raw table without further options. Dates and times become
+	// features, also where a key that is not in GroupKeys holds them, and text may
+	// have a million levels. Ids, free text and empty columns are left out unless
+	// listed. Spreadsheet errors are missing values, unless Missing is "error".
+	Automatic bool `yaml:"-" json:"-"`
 	// FromConfig makes errors and notes name the keys of a config and the flags of
 	// the command, as in data.ignore, in place of these fields.
 	FromConfig bool `yaml:"-" json:"-"`
@@ -126,3 +132,7 @@ func (o *Options) check() error {
 }
 
 func (o *Options) dropsMissing() bool { return o.Missing == "drop" }
+
+func (o *Options) missing() cell.Missing {
+	return cell.Missing{Spellings: o.MissingValues, SheetErrors: o.Automatic && o.Missing != "error"}
+}

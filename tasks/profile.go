@@ -3,6 +3,7 @@ package tasks
 import (
 	"context"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/mscra/mscra/tasks/internal/format/cell"
@@ -19,7 +20,23 @@ type profile struct {
 	firsts [cell.Classes]example
 	// missing counts the text cells that would be missing among numbers.
 	missing int
-	dates   dateEvidence
+	// sheetErrors counts those of them that are errors of a spreadsheet.
+	sheetErrors     int
+	firstSheetError example
+	dates           dateEvidence
+	// words counts the distinct cells of the classes that isWord marks.
+	words  distinctCounter
+	isWord [cell.Classes]bool
+}
+
+// sheetErrorCode stands beside the codes of the classes.
+const sheetErrorCode = -1
+
+// countAsWords has the distinct words counted, and in a factor the numbers too.
+func (p *profile) countAsWords(isFactor bool) {
+	for class := range cell.Classes {
+		p.isWord[class] = isFactor || slices.Contains(wordClasses, class)
+	}
 }
 
 // example is a cell to show in a message.
@@ -31,6 +48,11 @@ func (p *profile) total(classes ...cell.Class) int {
 		total += p.counts[class]
 	}
 	return total
+}
+
+// holdsOnlyGaps concerns a column that no file stores as anything but text.
+func (p *profile) holdsOnlyGaps() bool {
+	return p.missing > 0 && slices.Max(p.counts[:]) == 0 && !p.kinds[column.Time]
 }
 
 // example returns a cell of the first of the classes that occurs.
@@ -45,12 +67,21 @@ func (p *profile) example(classes ...cell.Class) example {
 
 // profileFields reads those of the fields that are stored as text, except the task.
 func (d *dataset) profileFields(ctx context.Context, fields []*field) error {
-	missing := cell.Missing{Spellings: d.options.MissingValues}
+	missing := d.options.missing()
 	classify := func(text string) float64 {
-		if text = cell.Trim(text); missing.AmongNumbers(text) {
+		text = cell.Trim(text)
+		switch {
+		case missing.IsSheetError(text):
+			return sheetErrorCode
+		case missing.AmongNumbers(text):
 			return math.NaN()
 		}
 		return float64(cell.Classify(text))
+	}
+	for _, f := range fields {
+		if d.options.Automatic && f.isDefaultFeature() {
+			f.profile.countAsWords(d.columns[f.column].Categorical)
+		}
 	}
 	for _, m := range d.members {
 		var texts []*field
@@ -83,29 +114,53 @@ func (p *profile) add(rows *piece, slot int, coder *column.Coder) {
 	values := rows.arrays[slot]
 	textAt := column.Texts(values)
 	var codes []float64
-	if distinct, _ := column.Indirect(values); distinct != nil {
+	distinct, _ := column.Indirect(values)
+	if distinct != nil {
 		codes = coder.Codes(values)
 	}
 	for row := range rows.rows {
+		text, present := textAt(row)
 		code := math.NaN()
 		if codes != nil {
 			code = codes[row]
-		} else if text, present := textAt(row); present {
+		} else if present {
 			code = coder.Code(text)
 		}
-		if math.IsNaN(code) {
+		switch {
+		case math.IsNaN(code):
 			p.missing++
-			continue
+		case code == sheetErrorCode:
+			p.missing++
+			p.sheetErrors++
+			if p.sheetErrors == 1 {
+				p.firstSheetError = rows.example(row, text)
+			}
+		default:
+			p.addCell(cell.Class(code), text, rows, row)
 		}
-		class := cell.Class(code)
-		p.counts[class]++
-		if p.counts[class] == 1 {
-			text, _ := textAt(row)
-			p.firsts[class] = example{rows.place(row), strings.Clone(cell.Trim(text))}
-		}
-		if class == cell.OpenDate {
-			text, _ := textAt(row)
-			p.dates.add(cell.Trim(text), func() string { return rows.place(row) })
-		}
+	}
+}
+
+func (p *profile) addCell(class cell.Class, text string, rows *piece, row int) {
+	p.counts[class]++
+	if p.counts[class] == 1 {
+		p.firsts[class] = rows.example(row, text)
+	}
+	if p.isWord[class] {
+		p.words.add(cell.Trim(text))
+	}
+	if class == cell.OpenDate {
+		p.dates.add(cell.Trim(text), rows, row)
+	}
+}
+
+func (p *piece) example(row int, text string) example {
+	return example{p.place(row), strings.Clone(cell.Trim(text))}
+}
+
+func (d *dataset) noteSheetErrors(f *field) {
+	if f.profile.sheetErrors > 0 {
+		first := f.profile.firstSheetError
+		d.note("column %q has %s, read as missing, such as %q (%s)", f.name, count(f.profile.sheetErrors, "spreadsheet error"), first.text, first.place)
 	}
 }

@@ -34,7 +34,7 @@ func newTable(ctx context.Context, d *dataset) (*Table, error) {
 	if problems := d.inferForms(p.fields()); len(problems) > 0 {
 		return nil, problems[0]
 	}
-	if err := d.dropSplitMarkers(ctx, p); err != nil {
+	if err := d.selectFeatures(ctx, p); err != nil {
 		return nil, err
 	}
 	if len(p.features) == 0 {
@@ -42,30 +42,6 @@ func newTable(ctx context.Context, d *dataset) (*Table, error) {
 	}
 	t := &Table{data: d, plan: p, loading: make(chan struct{}, 1)}
 	return t, t.survey(ctx)
-}
-
-// dropSplitMarkers comes before the survey, so that a gap in such a column drops no row.
-func (d *dataset) dropSplitMarkers(ctx context.Context, p *plan) error {
-	var suspects []*field
-	for _, f := range p.features {
-		probe := &field{column: f.column, name: f.name, role: f.role, named: f.named, declared: f.declared, form: asLabels}
-		probe.labels.add(f.profile.example(textClasses...).text)
-		if f.form == asLabels && probe.marksSplit() {
-			suspects = append(suspects, probe)
-		}
-	}
-	// Decoding fills their vocabularies.
-	err := d.decodeFields(ctx, suspects, func(*piece, int, []float64) error { return nil })
-	if err != nil {
-		return err
-	}
-	for _, probe := range suspects {
-		if probe.marksSplit() {
-			d.note("column %q holds only train and test, so it is not a feature unless listed in {features}", probe.name)
-			p.features = slices.DeleteFunc(p.features, func(f *field) bool { return f.column == probe.column })
-		}
-	}
-	return nil
 }
 
 func (f *field) countUses(codes []float64) {
@@ -85,7 +61,8 @@ func (t *Table) survey(ctx context.Context) error {
 	d, needed := t.data, *t.plan
 	needed.features = slices.DeleteFunc(slices.Clone(needed.features), func(f *field) bool {
 		gaps := f.profile.missing > 0 || f.profile.kinds[column.Null]
-		return f.form != asLabels && !d.options.dropsMissing() && (!gaps || d.options.KeepMissing)
+		decidesRows := d.options.dropsMissing() || gaps && !d.options.KeepMissing
+		return f.form != asLabels && !decidesRows
 	})
 	s := &surveyor{dataset: d, reader: d.newRowReader(&needed), tasks: new(vocabulary)}
 	switch {
@@ -223,15 +200,15 @@ func (t *Table) describe(tasks *vocabulary) error {
 			}
 			d.noteLookalikes(f)
 		}
-		switch described := (Column{Name: f.name, Levels: f.labels.labels}); f.role {
+		switch f.role {
 		case taskRole:
 			schema.Task = f.name
 		case weightRole:
 			schema.Weight = f.name
 		case keyRole:
-			schema.Keys = append(schema.Keys, described)
+			schema.Keys = append(schema.Keys, f.describe())
 		case featureRole:
-			schema.Features = append(schema.Features, described)
+			schema.Features = append(schema.Features, f.describe())
 		}
 	}
 	schema.Notes = d.notes

@@ -15,7 +15,7 @@ const (
 	// that merely holds text.
 	maxLevels        = 10_000
 	maxGuessedLevels = 100
-	// maxLabels bounds the tasks, and the levels of a key.
+	// maxLabels bounds the tasks, and the levels of a key or of any feature under Options.Automatic.
 	maxLabels = 1_000_000
 	// unseen is the code of a label that a closed vocabulary lacks.
 	unseen = -1
@@ -79,8 +79,13 @@ func (v *vocabulary) close() []int {
 }
 
 // overflows reports whether reading on would only fill memory with labels.
-func (f *field) overflows() bool {
-	return len(f.labels.labels) > maxLabels || f.role == featureRole && len(f.labels.labels) > maxLevels
+func (f *field) overflows() bool { return len(f.labels.labels) > f.levelLimit() }
+
+func (f *field) levelLimit() int {
+	if f.role == featureRole && !f.manyLevels {
+		return maxLevels
+	}
+	return maxLabels
 }
 
 // hashIfOverflowing frees a group key from its vocabulary once that is full.
@@ -93,7 +98,16 @@ func (f *field) hashIfOverflowing() {
 
 // checkLevels refuses text that would expand into indicators that nobody wants.
 func (d *dataset) checkLevels(f *field) error {
-	labels, rows, numbers := f.labels.labels, 0, 0
+	labels := f.labels.labels
+	switch {
+	case f.overflows() && f.role == featureRole:
+		return d.style.Errorf("%s: column %q has more than %d distinct values, the limit for a categorical feature; list it under {ignore}", d.name, f.name, f.levelLimit())
+	case f.overflows():
+		return fmt.Errorf("%s: column %q has more than %d distinct values, the limit for a %s column", d.name, f.name, maxLabels, f.role)
+	case f.role != featureRole || f.declared:
+		return nil
+	}
+	rows, numbers := 0, 0
 	for code, label := range labels {
 		rows += f.labels.uses[code]
 		if cell.IsNumber(label) {
@@ -101,33 +115,28 @@ func (d *dataset) checkLevels(f *field) error {
 		}
 	}
 	stray := f.profile.example(textClasses...)
-	switch {
-	case len(labels) > maxLabels:
-		return fmt.Errorf("%s: column %q has more than %d distinct values, the limit for a %s column", d.name, f.name, maxLabels, f.role)
-	case f.role != featureRole:
-	case len(labels) > maxLevels:
-		return d.style.Errorf("%s: column %q has more than %d distinct values, the limit for a categorical feature; list it under {ignore}", d.name, f.name, maxLevels)
-	case f.declared:
-	case 2*numbers > len(labels) && stray.text != "" && !d.columns[f.column].Categorical:
+	if 2*numbers > len(labels) && stray.text != "" && !d.columns[f.column].Categorical {
 		return f.errNotNumber(stray)
-	case len(labels) > maxGuessedLevels || len(labels) > 20 && 2*len(labels) > rows || len(labels) >= 10 && len(labels) == rows:
+	}
+	if !f.manyLevels && looksLikeID(len(labels), rows) {
 		return d.style.Errorf("%s: column %q has %d distinct values in %d rows, such as %.40q, and looks like an id or free text; list it under {ignore}, or under {categorical} to get an indicator for each",
 			d.name, f.name, len(labels), rows, labels[0])
 	}
 	return nil
 }
 
-// marksSplit reports whether a field is a feature only by default, and holds nothing but train and test.
-func (f *field) marksSplit() bool {
-	other := func(label string) bool {
-		return !strings.EqualFold(label, "train") && !strings.EqualFold(label, "test")
-	}
-	return f.role == featureRole && !f.named && !f.declared && len(f.labels.labels) > 0 && !slices.ContainsFunc(f.labels.labels, other)
+func looksLikeID(levels, rows int) bool {
+	seldomRepeats := levels > 20 && 2*levels > rows
+	neverRepeats := levels >= fewestToJudge && levels == rows
+	return levels > maxGuessedLevels || seldomRepeats || neverRepeats
 }
 
 // noteLookalikes points out labels that may be slips of the hand.
 func (d *dataset) noteLookalikes(f *field) {
-	if at := slices.IndexFunc(f.labels.labels, cell.Missing{}.AmongText); at >= 0 && len(d.options.MissingValues) == 0 {
+	at := slices.IndexFunc(f.labels.labels, func(label string) bool {
+		return cell.Missing{}.AmongText(label) || d.options.missing().IsSheetError(label)
+	})
+	if at >= 0 && len(d.options.MissingValues) == 0 {
 		d.note("%q in column %q was taken as a value; if it means missing, list it under {missing_values}", f.labels.labels[at], f.name)
 	}
 	seen := map[string]string{}
@@ -141,14 +150,4 @@ func (d *dataset) noteLookalikes(f *field) {
 		}
 		seen[simple] = label
 	}
-}
-
-// hashText is FNV-1a with its bits mixed further. It is the same in every process.
-func hashText(text string) uint64 {
-	hash := uint64(0xcbf29ce484222325)
-	for i := range len(text) {
-		hash = (hash ^ uint64(text[i])) * 0x100000001b3
-	}
-	hash = (hash ^ hash>>32) * 0x9e3779b97f4a7c15
-	return hash ^ hash>>29
 }

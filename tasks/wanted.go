@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/tasks/internal/format"
+	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
@@ -83,6 +84,8 @@ func (d *dataset) newWantedReader(want Wanted) (*wantedReader, error) {
 		f.fixed = true
 		if len(wanted.Levels) > 0 {
 			f.form, f.labels = asLabels, closedVocabulary(wanted.Levels)
+		} else if wanted.Time {
+			f.form, f.order = asWallTimes, cell.Order(wanted.DateOrder)
 		}
 		r.fields = append(r.fields, f)
 	}
@@ -111,18 +114,35 @@ func (r *wantedReader) settleForms(ctx context.Context) error {
 			return err
 		}
 	}
-	parsed := r.parsedFields()
-	if err := r.profileFields(ctx, parsed); err != nil {
+	profiled := r.parsedFields()
+	if r.options.missing().SheetErrors && r.members[0].file.Untyped {
+		profiled = r.fields // Errors among levels are counted too.
+	}
+	if err := r.profileFields(ctx, profiled); err != nil {
 		return err
 	}
-	for _, f := range parsed {
-		if f.profile.kinds[column.Time] || f.profile.kinds[column.Other] {
-			return fmt.Errorf("%s: the model needs numbers in column %q, which holds dates or nested values", r.name, f.name)
+	for _, f := range profiled {
+		r.noteSheetErrors(f)
+		if err := r.checkForm(f); err != nil {
+			return err
 		}
 	}
-	problems := r.inferMarks(parsed)
+	problems := r.inferMarks(profiled)
 	if len(problems) > 0 {
 		return problems[0]
+	}
+	return nil
+}
+
+func (r *wantedReader) checkForm(f *field) error {
+	kinds := &f.profile.kinds
+	switch {
+	case f.form == asNumbers && (kinds[column.Time] || kinds[column.Other]):
+		return fmt.Errorf("%s: the model needs numbers in column %q, which holds dates or nested values", r.name, f.name)
+	case f.holdsTimes() && kinds[column.Other]:
+		return fmt.Errorf("%s: the model needs dates or times in column %q, which holds nested values", r.name, f.name)
+	case f.holdsTimes():
+		return r.checkTimes(f)
 	}
 	return nil
 }

@@ -39,6 +39,12 @@ type Column struct {
 	Name string `json:"name"`
 	// Levels holds the distinct values, in natural order.
 	Levels []string `json:"levels,omitempty"`
+	// Time marks a feature of dates or times. Its values count the seconds from
+	// 1970 to the time as written, so weekday and hour in UTC are the local ones.
+	Time bool `json:"time,omitempty"`
+	// DateOrder is day_first, month_first or year_first if dates such as
+	// 01/02/2024 were read that way, so that later ones can be too.
+	DateOrder string `json:"date_order,omitempty"`
 }
 
 // TotalRows counts the rows of all tasks.

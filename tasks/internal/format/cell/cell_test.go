@@ -13,12 +13,13 @@ func TestNumber(t *testing.T) {
 	for text, want := range map[string]float64{
 		"0": 0, "-.5": -0.5, "+5.": 5, "1e3": 1000, "1,234,567.5": 1234567.5, "-1 234": -1234, "1'234.5": 1234.5,
 		"12,34,567": 1234567, "\u22123": -3, "１２.５": 12.5, "-Infinity": math.Inf(-1), "1e999": math.Inf(1),
+		"(1.5)": -1.5, "1.5-": -1.5, "(1,234.5)": -1234.5, "( .5 )": -0.5, "12\u2212": -12,
 	} {
 		if got, ok := Number(text, Point); !ok || got != want {
 			t.Errorf("Number(%q) = %v, %v; want %v", text, got, ok, want)
 		}
 	}
-	for _, text := range []string{"", "-", ".", "e5", "1e", "1,5", "1,2345", "0,123", "1234,567", "1,234 567", "1.2.3", "1.5,000", "0x10", "1_000", "--1", "NaN", "1 2"} {
+	for _, text := range []string{"", "-", ".", "e5", "1e", "1,5", "1,2345", "0,123", "1234,567", "1,234 567", "1.2.3", "1.5,000", "0x10", "1_000", "--1", "NaN", "1 2", "()", "(-1)", "-1-", "1--", "(1)-", "(1-)", "(1", "(inf)", "1e-"} {
 		if got, ok := Number(text, Point); ok {
 			t.Errorf("Number(%q) = %v; want no number", text, got)
 		}
@@ -47,7 +48,7 @@ func TestClassify(t *testing.T) {
 		TimeOfDay:   {"10:30", "9:30 PM"},
 		InvalidDate: {"2024-02-30", "13/13/2024", "25:00", "Jan-24"},
 		NamedTime:   {"2024Q1", "2024-W01", "Monday, 1 January 2024"},
-		Quantity:    {"$5", "5 €", "5%", "5 kg", "(5)", "5-"}, Word: {"red", "3A", "10-20", "may"},
+		Quantity:    {"$5", "5 €", "5%", "5 kg"}, Word: {"red", "3A", "10-20", "may"},
 	} {
 		for _, text := range texts {
 			if got := Classify(text); got != want {

@@ -2,7 +2,6 @@ package cell
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 )
 
@@ -30,7 +29,7 @@ const (
 	InvalidDate
 	// NamedTime is a time that serves as the name of a level too, such as 2024Q1.
 	NamedTime
-	// Quantity is a number with a unit, a currency or an accountant's sign.
+	// Quantity is a number with a unit or a currency.
 	Quantity
 	Word
 	// Classes counts the classes.
@@ -81,39 +80,4 @@ func Classify(text string) Class {
 		return Quantity
 	}
 	return Word
-}
-
-// Missing decides which trimmed text stands for no value. Empty text always does.
-type Missing struct {
-	// Spellings, if not empty, replaces the usual spellings.
-	Spellings []string
-}
-
-// AmongText reports whether text is missing in a column of words.
-func (m Missing) AmongText(text string) bool {
-	if len(m.Spellings) > 0 {
-		return text == "" || slices.Contains(m.Spellings, text)
-	}
-	switch text {
-	case "", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NaT", "NULL", "null", `\N`:
-		return true
-	}
-	return false
-}
-
-// AmongNumbers reports whether text is missing in a column of numbers, which
-// also holds for spellings that could be a category elsewhere.
-func (m Missing) AmongNumbers(text string) bool {
-	return (text == "" || !isDigit(text[len(text)-1]) || len(m.Spellings) > 0) && m.spelledAmongNumbers(text)
-}
-
-func (m Missing) spelledAmongNumbers(text string) bool {
-	if len(m.Spellings) > 0 || len(text) > len("missing") {
-		return m.AmongText(text)
-	}
-	switch strings.ToLower(text) {
-	case "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", ".", "-", "--", "?", "\u2013", "\u2014":
-		return true
-	}
-	return m.AmongText(text)
 }

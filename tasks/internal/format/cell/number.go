@@ -23,7 +23,7 @@ const (
 var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
 
 // Number parses trimmed text. Thousands separators must stand in their proper
-// places. Infinities, and numbers too large for a float64, come out infinite.
+// places, and an accountant's (1.5) and 1.5- are negative. Infinities, and numbers too large for a float64, come out infinite.
 func Number(text string, mark Mark) (float64, bool) {
 	if value, ok := shortNumber(text, mark); ok {
 		return value, true
@@ -32,6 +32,11 @@ func Number(text string, mark Mark) (float64, bool) {
 		return value, true
 	}
 	text = strings.Map(plainSymbol, text)
+	magnitude, negative := cutAccountingSign(text)
+	if negative {
+		value, ok := Number(magnitude, mark)
+		return 0 - value, ok
+	}
 	sign := ""
 	if text != "" && (text[0] == '-' || text[0] == '+') {
 		sign = text[:1]
@@ -51,6 +56,20 @@ func Number(text string, mark Mark) (float64, bool) {
 		text = sign + whole + body[end:]
 	}
 	return ungroupedNumber(text, mark)
+}
+
+// cutAccountingSign takes the parentheses or the trailing minus from what has no other sign.
+func cutAccountingSign(text string) (magnitude string, found bool) {
+	magnitude, found = strings.CutSuffix(text, "-")
+	if strings.HasPrefix(text, "(") && strings.HasSuffix(text, ")") {
+		magnitude, found = text[1:len(text)-1], true
+	}
+	magnitude = strings.Trim(magnitude, " ")
+	if !found || magnitude == "" {
+		return "", false
+	}
+	unsigned := isDigit(magnitude[0]) || magnitude[0] == '.' || magnitude[0] == ','
+	return magnitude, unsigned && isDigit(magnitude[len(magnitude)-1])
 }
 
 // ungroupedNumber keeps from ParseFloat what only Go would call a number, such as 0x1p3 and 1_0.
