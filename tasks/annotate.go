@@ -30,7 +30,8 @@ func Annotate(ctx context.Context, in Options, want Wanted, outPath string, pred
 // one slice of zeros for each. It is called in the order of the rows and on the
 // caller's goroutine, while others read ahead and write behind.
 func AnnotateColumns(ctx context.Context, in Options, want Wanted, outPath string, predict func(*Unlabelled, [][]float64) error) (stats AnnotateStats, err error) {
-	if _, err := output.ForPath(outPath); err != nil {
+	_, err = output.ForPath(outPath)
+	if err != nil {
 		return stats, badOptions("%v", err)
 	}
 	if len(want.Outputs) == 0 {

@@ -36,7 +36,8 @@ func (s *columnSet) append(c format.Column) int {
 // matching returns the columns of that name or else those in another letter case.
 func (s *columnSet) matching(name string) []int {
 	name = cell.Label(name)
-	if found := s.exact[name]; len(found) > 0 {
+	found := s.exact[name]
+	if len(found) > 0 {
 		return found
 	}
 	return s.folded[strings.ToLower(name)]

@@ -45,7 +45,8 @@ func checkDamage(t *testing.T, intact string, checksummed bool) {
 	must(t, err)
 	copyOf := func(path string) (string, error) {
 		out := filepath.Join(filepath.Dir(path), "out.csv")
-		if _, err := tasks.Annotate(t.Context(), tasks.Options{Path: path}, tasks.Wanted{}, out, predictNothing); err != nil {
+		_, err := tasks.Annotate(t.Context(), tasks.Options{Path: path}, tasks.Wanted{}, out, predictNothing)
+		if err != nil {
 			return "", err
 		}
 		return contentOf(t, out), nil
@@ -68,7 +69,8 @@ func checkDamage(t *testing.T, intact string, checksummed bool) {
 			if got.Format == want.Format {
 				equal(r, "rows", got.Rows, want.Rows)
 			}
-			if gotCopy, err := copyOf(path); err == nil && checksummed {
+			gotCopy, err := copyOf(path)
+			if err == nil && checksummed {
 				equal(r, "content", gotCopy, wantCopy)
 			}
 		})

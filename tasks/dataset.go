@@ -53,7 +53,8 @@ func (m *member) has(c int) bool {
 
 // typeOf returns the Arrow type of a column in this file.
 func (m *member) typeOf(c int) arrow.DataType {
-	if at, ok := m.stored[c]; ok {
+	at, ok := m.stored[c]
+	if ok {
 		return m.file.Columns[at].Type
 	}
 	if m.has(c) {
@@ -101,7 +102,8 @@ func (d *dataset) openMembers(ctx context.Context) error {
 		return err
 	}
 	d.many = files.many
-	if n := len(files.skipped); n > 0 {
+	n := len(files.skipped)
+	if n > 0 {
 		d.note("skipped %s without a known extension, such as %s", count(n, "file"), files.skipped[0])
 	}
 	noted := map[string]bool{}
@@ -131,7 +133,8 @@ func (d *dataset) openMembers(ctx context.Context) error {
 // locate finds the files, after copying a stream to one.
 func (d *dataset) locate(ctx context.Context) (*layout, error) {
 	stream := d.options.Stdin
-	switch path := d.options.Path; {
+	path := d.options.Path
+	switch {
 	case path == "-":
 		d.name = "standard input"
 		if stream == nil {
@@ -185,7 +188,8 @@ func (d *dataset) add(m *member) {
 	place := func(c format.Column) int {
 		for _, known := range d.matching(c.Name) {
 			// A twin in another letter case may have its own namesake in this file.
-			if name := d.columns[known].Name; !m.has(known) && (name == cell.Label(c.Name) || !spelled[name]) {
+			name := d.columns[known].Name
+			if !m.has(known) && (name == cell.Label(c.Name) || !spelled[name]) {
 				return known
 			}
 		}
@@ -212,7 +216,8 @@ func (d *dataset) close() error {
 	}
 	d.retained = nil
 	spool := d.spool
-	if d.spool = ""; spool == "" {
+	d.spool = ""
+	if spool == "" {
 		return nil
 	}
 	return os.Remove(spool)
@@ -254,8 +259,10 @@ func (m *member) read(ctx context.Context, columns []int, visit func(*piece) err
 	var wanted []int
 	slots := map[int]int{}
 	for _, c := range columns {
-		if at, stored := m.stored[c]; stored {
-			if _, repeated := slots[c]; !repeated {
+		at, stored := m.stored[c]
+		if stored {
+			_, repeated := slots[c]
+			if !repeated {
 				slots[c] = len(wanted)
 				wanted = append(wanted, at)
 			}
@@ -266,7 +273,8 @@ func (m *member) read(ctx context.Context, columns []int, visit func(*piece) err
 	err := m.file.Read(ctx, wanted, func(chunk format.Chunk) error {
 		p.before, p.rows, p.lines = p.before+p.rows, int(chunk.NumRows()), chunk.Lines
 		for i, c := range columns {
-			if slot, stored := slots[c]; stored {
+			slot, stored := slots[c]
+			if stored {
 				p.arrays[i] = chunk.Column(slot)
 			} else {
 				p.arrays[i] = column.Repeat(m.constants[c], p.rows)

@@ -30,7 +30,8 @@ type decoder struct {
 func (d *dataset) newDecoders(fields []*field) []*decoder {
 	var sentinels []float64
 	for _, spelling := range d.options.MissingValues {
-		if value, ok := cell.Number(spelling, cell.Point); ok {
+		value, ok := cell.Number(spelling, cell.Point)
+		if ok {
 			sentinels = append(sentinels, value)
 		}
 	}
@@ -125,7 +126,8 @@ func (d *decoder) parse(text string) (float64, bool) {
 	if d.holdsTimes() {
 		return d.parseTime(text)
 	}
-	if value, ok := cell.Number(text, d.mark); ok {
+	value, ok := cell.Number(text, d.mark)
+	if ok {
 		return value, true
 	}
 	return cell.Boolean(text)
@@ -173,7 +175,8 @@ var wholeWithPoint = regexp.MustCompile(`^(-?\d+)\.0+$`)
 // canonicalLevel removes the differences between writers: pandas spells the
 // code 1 as 1.0 once its column has a gap, and R capitalizes TRUE.
 func canonicalLevel(label string) string {
-	if _, ok := cell.Boolean(label); ok {
+	_, ok := cell.Boolean(label)
+	if ok {
 		return strings.ToLower(label)
 	}
 	if !strings.HasSuffix(label, "0") || !strings.Contains(label, ".") {

@@ -22,18 +22,21 @@ func (m *member) isPart() bool { return len(m.partitions) > 0 || partName.MatchS
 // findTask returns the task column, which it makes from the names of the files
 // if they have none of that name.
 func (d *dataset) findTask(name, wantedBy string) (int, error) {
-	named := d.many || name == fileTaskColumn && d.spool == "" && d.members[0].info != nil
+	hasOwnName := d.spool == "" && d.members[0].info != nil
+	named := d.many || name == fileTaskColumn && hasOwnName
 	if len(d.matching(name)) > 0 || !named {
 		return d.find(name, wantedBy)
 	}
 	mistyped := slices.ContainsFunc(d.names(), func(other string) bool { return oneSlipApart(name, other) })
-	if name != fileTaskColumn && (mistyped || !slices.ContainsFunc(d.members, func(m *member) bool { return !m.isPart() })) {
+	onlyParts := !slices.ContainsFunc(d.members, func(m *member) bool { return !m.isPart() })
+	if name != fileTaskColumn && (mistyped || onlyParts) {
 		return 0, fmt.Errorf("%w (for one task per file, name the task %q)", d.errUnknown(name, wantedBy), fileTaskColumn)
 	}
 	task := d.append(format.Column{Name: name})
 	owners := map[string]*member{}
 	for _, m := range d.members {
-		if other := owners[m.stem()]; other != nil {
+		other := owners[m.stem()]
+		if other != nil {
 			return 0, d.style.Errorf("%s and %s would both be task %q; rename one, or narrow {path} with a pattern such as *.csv", other.name, m.name, m.stem())
 		}
 		owners[m.stem()], m.constants[task] = m, m.stem()
@@ -55,5 +58,6 @@ func oneSlipApart(a, b string) bool {
 	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
 		a, b = a[:len(a)-1], b[:len(b)-1]
 	}
-	return len(a) <= 1 && len(b) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
+	swapped := len(a) == 2 && b == a[1:]+a[:1]
+	return swapped || max(len(a), len(b)) <= 1
 }

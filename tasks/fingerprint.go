@@ -50,7 +50,8 @@ func (m *member) hashBytes(ctx context.Context, sum hash.Hash) error {
 	hashValues(sum, in.Size())
 	var buffer []byte
 	for at := int64(0); at < in.Size() && ctx.Err() == nil; at += block {
-		if buffer, err = in.Bytes(buffer, at, min(block, in.Size()-at)); err != nil {
+		buffer, err = in.Bytes(buffer, at, min(block, in.Size()-at))
+		if err != nil {
 			return fmt.Errorf("%s: %w", m.name, err)
 		}
 		sum.Write(buffer)

@@ -144,7 +144,8 @@ func (d *dataset) inferMark(f *field, table markEvidence) error {
 	point, comma := p.example(cell.PointOnly), p.example(cell.CommaOnly)
 	doubt := p.example(cell.EitherComma, cell.EitherPoint)
 	chosen, against := d.options.Decimal, comma
-	if f.mark = cell.Point; chosen == "comma" || chosen == "" && comma.text != "" {
+	f.mark = cell.Point
+	if chosen == "comma" || chosen == "" && comma.text != "" {
 		f.mark, against = cell.Comma, point
 	}
 	switch {
@@ -156,18 +157,22 @@ func (d *dataset) inferMark(f *field, table markEvidence) error {
 		return nil
 	}
 	proven := point.text != "" || comma.text != ""
-	unsettled := !proven && table.point == table.comma && (table.point || table.semicolons || p.counts[cell.EitherComma] > 0)
+	commaIsLikely := table.point || table.semicolons || p.counts[cell.EitherComma] > 0
+	unsettled := !proven && table.point == table.comma && commaIsLikely
 	if !proven && table.comma {
 		f.mark = cell.Comma
 	}
 	// Only where semicolons are the custom is a point taken to separate thousands.
 	pointAsThousands := f.mark == cell.Comma && p.counts[cell.EitherPoint] > 0
 	asThousands := pointAsThousands || f.mark == cell.Point && p.counts[cell.EitherComma] > 0
-	if unsettled || pointAsThousands && !table.semicolons || asThousands && table.severalDialects {
+	againstCustom := pointAsThousands && !table.semicolons
+	provenElsewhere := asThousands && table.severalDialects
+	if unsettled || againstCustom || provenElsewhere {
 		return d.style.Errorf("%s: column %q has %q, where the mark may separate decimals or thousands; say which with {decimal=point} or {decimal=comma}",
 			doubt.place, f.name, doubt.text)
 	}
-	if !proven && (asThousands || table.tabs && !table.point && !table.comma) {
+	guessed := table.tabs && !table.point && !table.comma
+	if !proven && (asThousands || guessed) {
 		value, _ := cell.Number(doubt.text, f.mark)
 		d.note("in column %q, %q was read as %s ({decimal} chooses the other reading)", f.name, doubt.text, column.FormatFloat(value, 64))
 	}

@@ -262,7 +262,8 @@ func (in *inspector) describeColumns() {
 }
 
 func (in *inspector) describeTasks(rows []int) {
-	if in.report.Tasks = len(rows); len(rows) > 0 {
+	in.report.Tasks = len(rows)
+	if len(rows) > 0 {
 		in.report.FewestRows, in.report.MostRows = slices.Min(rows), slices.Max(rows)
 	}
 }

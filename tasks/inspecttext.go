@@ -51,7 +51,8 @@ func (r *Inspection) WriteText(w io.Writer) error {
 		lines = append(lines, "problem: "+printable.Name(problem))
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(table, strings.Join(lines, "\n")+"\n"); err != nil {
+	_, err := io.WriteString(table, strings.Join(lines, "\n")+"\n")
+	if err != nil {
 		return err
 	}
 	return table.Flush()

@@ -130,6 +130,7 @@ func (l *layout) addPaths(paths []string, depth int, chosen bool) error {
 		info, err := os.Stat(path)
 		known := formatByExtension(name) != nil
 		isPart := partName.MatchString(name)
+		dataByName := known || chosen || isPart
 		switch {
 		case err != nil:
 			err = fmt.Errorf("cannot read %s: %w", path, format.WithoutPath(err))
@@ -139,7 +140,7 @@ func (l *layout) addPaths(paths []string, depth int, chosen bool) error {
 			err = l.addFolder(path, depth+1)
 		case info.Size() == 0 && isPart:
 			// Spark leaves empty parts.
-		case info.Mode().IsRegular() && (known || chosen || isPart), isDataByContent(path):
+		case info.Mode().IsRegular() && dataByName, isDataByContent(path):
 			err = l.addFile(path)
 		default:
 			l.skipped = append(l.skipped, path)
@@ -158,7 +159,8 @@ func (l *layout) addFile(path string) error {
 	}
 	file := location{path: path, name: path, order: strings.Split(filepath.ToSlash(relative), "/")}
 	for i, folder := range file.order[:len(file.order)-1] {
-		if key, value, ok := strings.Cut(folder, "="); ok && key != "" {
+		key, value, ok := strings.Cut(folder, "=")
+		if ok && key != "" {
 			if value == "__HIVE_DEFAULT_PARTITION__" || value == "NULL" {
 				value = ""
 			}
@@ -172,7 +174,8 @@ func (l *layout) addFile(path string) error {
 
 // unescape leaves a name alone if its percent signs are not escapes.
 func unescape(name string) string {
-	if plain, err := url.PathUnescape(name); err == nil {
+	plain, err := url.PathUnescape(name)
+	if err == nil {
 		return plain
 	}
 	return name

@@ -116,7 +116,8 @@ func (o *Options) check() error {
 	if o.Format != "" && formatByName(o.Format) == nil {
 		return o.errChoice("format", o.Format, FormatNames())
 	}
-	if _, err := csvfile.ParseDelimiter(o.Delimiter); err != nil {
+	_, err := csvfile.ParseDelimiter(o.Delimiter)
+	if err != nil {
 		return o.errUsage("{delimiter}: %v", err)
 	}
 	if err := csvfile.CheckEncoding(o.Encoding); err != nil {

@@ -118,7 +118,8 @@ func (s *recordSet) eachRecord(ctx context.Context, visit func(arrow.Record) err
 			return err
 		}
 	}
-	if err := s.reader.Err(); err != nil && !errors.Is(err, io.EOF) {
+	err := s.reader.Err()
+	if err != nil && !errors.Is(err, io.EOF) {
 		return fmt.Errorf("cannot read the records: %w", err)
 	}
 	return ctx.Err()

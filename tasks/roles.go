@@ -54,7 +54,8 @@ func (d *dataset) assignRoles() (*plan, error) {
 		d.note("no task column was named, so the %d files form one task", len(d.members))
 	}
 	if o.Task != "" {
-		if _, err := d.findTask(o.Task, "{task}"); err != nil {
+		_, err := d.findTask(o.Task, "{task}")
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -103,7 +104,8 @@ func (r *planner) claim(name string, use role, option string) (*field, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch earlier := r.takenBy[c]; {
+	earlier := r.takenBy[c]
+	switch {
 	case earlier == "":
 		r.takenBy[c] = option
 	case use == keyRole && earlier != "{target}" && earlier != "{targets}":
@@ -126,7 +128,8 @@ func (r *planner) ignore() error {
 			return r.errUnknown(name, "{ignore}")
 		}
 		for _, c := range found {
-			if earlier := r.takenBy[c]; earlier != "" && earlier != keysOption && earlier != "{ignore}" {
+			earlier := r.takenBy[c]
+			if earlier != "" && earlier != keysOption && earlier != "{ignore}" {
 				return r.options.errUsage("column %q is named by both %s and {ignore}", name, r.style.Spell(earlier))
 			}
 			r.takenBy[c] = "{ignore}"
@@ -151,7 +154,8 @@ func (r *planner) claimOthers(p *plan) error {
 		case nested:
 			r.note("column %q holds lists, intervals or other nested values, so it is not a feature", described.Name)
 		default:
-			if _, err := r.find(described.Name, "a feature"); err != nil {
+			_, err := r.find(described.Name, "a feature")
+			if err != nil {
 				return err
 			}
 			p.features = append(p.features, r.newField(c, described.Name, featureRole))
@@ -172,7 +176,8 @@ func (r *planner) declareCategorical(p *plan) error {
 		}
 	}
 	for _, f := range p.fields() {
-		if f.declared = declared[f.column]; f.declared && (f.role == targetRole || f.role == weightRole) {
+		f.declared = declared[f.column]
+		if f.declared && (f.role == targetRole || f.role == weightRole) {
 			return r.options.errUsage("column %q is the %s, which must be numeric, so it cannot be in {categorical}", f.name, f.role)
 		}
 	}

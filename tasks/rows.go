@@ -74,7 +74,8 @@ func (r *rowReader) read(ctx context.Context, m *member, visit func(selection) e
 		r.seen += p.rows
 		r.flawed = r.flawed[:0]
 		for i, d := range r.decoders {
-			if r.values[i], err = d.decode(p, i); err != nil {
+			r.values[i], err = d.decode(p, i)
+			if err != nil {
 				return err
 			}
 			if d.role != targetRole && !r.isClean(d.field, r.values[i]) {
@@ -84,7 +85,8 @@ func (r *rowReader) read(ctx context.Context, m *member, visit func(selection) e
 		for target := range r.targets {
 			chosen := selection{piece: p, target: target}
 			if len(r.flawed) > 0 || !allFinite(r.targets[target]) {
-				if chosen.kept, err = r.selectRows(p, target); err != nil {
+				chosen.kept, err = r.selectRows(p, target)
+				if err != nil {
 					return err
 				}
 				if len(chosen.kept) == 0 {

@@ -35,7 +35,8 @@ func (d *dataset) selectFeatures(ctx context.Context, p *plan) error {
 
 // isDefaultFeature reports whether a field is a feature although no option asks for that.
 func (f *field) isDefaultFeature() bool {
-	return f.role == featureRole && !f.named && !f.declared && !f.unusable
+	askedFor := f.named || f.declared
+	return f.role == featureRole && !askedFor && !f.unusable
 }
 
 func (d *dataset) leaveOut(f *field, reason string) {
@@ -201,7 +202,8 @@ func (d *dataset) hasSeveralLabels(ctx context.Context, f *field) (bool, error) 
 func (d *dataset) addTimeKeys(p *plan) {
 	for _, key := range p.keys {
 		inUse := slices.ContainsFunc(p.features, func(f *field) bool { return f.column == key.column })
-		if !key.spare || !key.holdsTimes() || key.unusable || inUse {
+		holdsTimes := key.holdsTimes() && !key.unusable
+		if !key.spare || !holdsTimes || inUse {
 			continue
 		}
 		feature := *key

@@ -31,7 +31,8 @@ func newTable(ctx context.Context, d *dataset) (*Table, error) {
 	if err := d.profileFields(ctx, p.fields()); err != nil {
 		return nil, err
 	}
-	if problems := d.inferForms(p.fields()); len(problems) > 0 {
+	problems := d.inferForms(p.fields())
+	if len(problems) > 0 {
 		return nil, problems[0]
 	}
 	if err := d.selectFeatures(ctx, p); err != nil {

@@ -199,7 +199,9 @@ func TestLargeTablesStreamInReusedMemory(t *testing.T) {
 		allocated := allocatedBy(func() {
 			must(t, table.Scan(t.Context(), func(b *tasks.Batch) error {
 				for i := range b.Len() {
-					if int(b.Task[i]) != seen%100 || b.Rank[i] != seen/100 || b.Target[i] != float64(seen) || b.Features[3][i] != float64(seen) {
+					rightPlace := int(b.Task[i]) == seen%100 && b.Rank[i] == seen/100
+					rightValues := b.Target[i] == float64(seen) && b.Features[3][i] == float64(seen)
+					if !rightPlace || !rightValues {
 						return fmt.Errorf("row %d is wrong", seen)
 					}
 					seen++
@@ -208,7 +210,8 @@ func TestLargeTablesStreamInReusedMemory(t *testing.T) {
 			}))
 		})
 		equal(t, "rows", seen, rows)
-		if size := uint64(8 * rows * (features + 2)); allocated > size/2 {
+		size := uint64(8 * rows * (features + 2))
+		if allocated > size/2 {
 			t.Errorf("scanning %d bytes of %s allocated %d", size, extension, allocated)
 		}
 		stop := errors.New("stop")

@@ -49,7 +49,8 @@ func (v *vocabulary) add(label string) {
 }
 
 func (v *vocabulary) code(label string) int {
-	if code, known := v.codes[label]; known {
+	code, known := v.codes[label]
+	if known {
 		return code
 	}
 	if v.closed {
@@ -70,7 +71,8 @@ func (v *vocabulary) close() []int {
 	slices.SortFunc(used, compareNatural)
 	sorted, recoded := closedVocabulary(used), make([]int, len(v.labels))
 	for old, label := range v.labels {
-		if recoded[old] = sorted.code(label); recoded[old] != unseen {
+		recoded[old] = sorted.code(label)
+		if recoded[old] != unseen {
 			sorted.uses[recoded[old]] = v.uses[old]
 		}
 	}
@@ -144,7 +146,8 @@ func (d *dataset) noteLookalikes(f *field) {
 		// Compatibility forms cover no-break spaces, full-width letters and combining accents.
 		simple := strings.Join(strings.Fields(norm.NFKC.String(canonicalLevel(label))), " ")
 		simple = strings.ToLower(strings.TrimSuffix(simple, "."))
-		if other, clash := seen[simple]; clash {
+		other, clash := seen[simple]
+		if clash {
 			d.note("column %q has both %q and %q, which were kept apart", f.name, other, label)
 			return
 		}

@@ -32,7 +32,8 @@ func newLock(path string) *flock.Flock {
 func exclusively(ctx context.Context, dir string, change func() error) error {
 	lock := newLock(filepath.Join(dir, ".mscra-write.lock"))
 	defer func() { _ = lock.Close() }()
-	if _, err := acquired(lock.TryLockContext(ctx, 10*time.Millisecond)); err != nil {
+	_, err := acquired(lock.TryLockContext(ctx, 10*time.Millisecond))
+	if err != nil {
 		return err
 	}
 	return change()

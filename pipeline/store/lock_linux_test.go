@@ -43,7 +43,8 @@ func TestLocksAreOpenForWriting(t *testing.T) {
 			t.Errorf("the %s lock on changes: %v", files, err)
 		}
 		presence := presenceLock(dir)
-		if _, err := presence.TryLock(); err != nil {
+		_, err = presence.TryLock()
+		if err != nil {
 			t.Fatal(err)
 		}
 		if err := lockAsNFSDoes(presence.Path()); err != nil {

@@ -47,7 +47,7 @@ func (p Paper) GroupSize() int { return (p.Features + p.Groups - 1) / p.Groups }
 
 func (p Paper) validate() error {
 	switch {
-	case p.Rows < 1 || p.Features < 1 || p.Groups < 1 || float64(p.Rows)*float64(p.Features) > maxCoefficients:
+	case min(p.Rows, p.Features, p.Groups) < 1 || float64(p.Rows)*float64(p.Features) > maxCoefficients:
 		return fmt.Errorf("rows, features and groups must be at least 1, and rows × features at most %d", maxCoefficients)
 	case (p.Groups-1)*p.GroupSize() >= p.Features:
 		return fmt.Errorf("%d features do not fill %d groups of %d", p.Features, p.Groups, p.GroupSize())

@@ -16,7 +16,8 @@ func TestPaperProblemsFollowTheirDefinition(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if _, again, _, _ := p.Draw(); !slices.Equal(target, again) {
+			_, again, _, _ := p.Draw()
+			if !slices.Equal(target, again) {
 				t.Errorf("%+v: the same seed gave other data", p)
 			}
 			relevant, overlap := 0, 0.0
@@ -32,7 +33,9 @@ func TestPaperProblemsFollowTheirDefinition(t *testing.T) {
 					t.Fatalf("%+v: entries are not ±1", p)
 				}
 			}
-			if noise := floats.Norm(target, 2); relevant != 4 || math.Abs(noise-0.3) > 1e-8 || design == "III" && overlap != 0 {
+			noise := floats.Norm(target, 2)
+			notOrthogonal := design == "III" && overlap != 0
+			if relevant != 4 || math.Abs(noise-0.3) > 1e-8 || notOrthogonal {
 				t.Errorf("%+v: %d groups, noise %v, product of two rows %v", p, relevant, noise, overlap)
 			}
 		}
@@ -43,7 +46,8 @@ func TestImpossibleSettingsAreRefused(t *testing.T) {
 	hadamard, multi := DefaultPaper(), DefaultMultiTask()
 	hadamard.Design, hadamard.Features, multi.Relevant = "III", 4096-256, 21
 	for _, generate := range []func() (*Data, error){hadamard.Generate, multi.Generate, Paper{}.Generate, MultiTask{}.Generate} {
-		if _, err := generate(); err == nil {
+		_, err := generate()
+		if err == nil {
 			t.Error("no error")
 		}
 	}

@@ -26,7 +26,8 @@ func (d *Data) Write(ctx context.Context, path string) error {
 	defer builder.Release()
 	return tasks.WriteRecords(path, schema, func(write func(arrow.Record) error) error {
 		return d.Scan(ctx, func(b *tasks.Batch) error {
-			if ids, ok := builder.Field(0).(*array.Int32Builder); ok {
+			ids, ok := builder.Field(0).(*array.Int32Builder)
+			if ok {
 				for _, t := range b.Task {
 					ids.Append(t + 1)
 				}

@@ -79,7 +79,8 @@ func ColumnsOf(schema *arrow.Schema) []Column {
 	for i, field := range schema.Fields() {
 		columns[i] = Column{Name: field.Name, Type: field.Type, Categorical: field.Type.ID() == arrow.DICTIONARY}
 	}
-	if description, ok := schema.Metadata().GetValue("pandas"); ok {
+	description, ok := schema.Metadata().GetValue("pandas")
+	if ok {
 		MarkPandasIndex(columns, description)
 	}
 	return columns
@@ -102,7 +103,8 @@ func VisitSlices(ctx context.Context, schema *arrow.Schema, arrays []arrow.Array
 			slice.Release()
 		}
 		err := visit(Chunk{Record: record})
-		if record.Release(); err != nil {
+		record.Release()
+		if err != nil {
 			return err
 		}
 	}
@@ -116,7 +118,8 @@ func Damaged(cause string, args ...any) error {
 
 // Recover, when deferred, turns the panic of a library fed bad bytes into an error.
 func Recover(err *error) {
-	if cause := recover(); cause != nil {
+	cause := recover()
+	if cause != nil {
 		*err = Damaged("%v", cause)
 	}
 }

@@ -35,7 +35,8 @@ func (in *Input) Bytes(buffer []byte, offset, length int64) ([]byte, error) {
 		return nil, Damaged("it refers to %d bytes at position %d, but has only %d", length, offset, in.Size())
 	}
 	buffer = Resize(buffer, int(length))
-	if n, err := in.ReadAt(buffer, offset); n < len(buffer) {
+	n, err := in.ReadAt(buffer, offset)
+	if n < len(buffer) {
 		return nil, WithoutPath(err)
 	}
 	return buffer, nil
@@ -43,7 +44,8 @@ func (in *Input) Bytes(buffer []byte, offset, length int64) ([]byte, error) {
 
 // WithoutPath strips the operation and path from an error of the file system.
 func WithoutPath(err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+	pathErr, ok := errors.AsType[*fs.PathError](err)
+	if ok {
 		return pathErr.Err
 	}
 	return err

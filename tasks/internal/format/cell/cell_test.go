@@ -15,12 +15,14 @@ func TestNumber(t *testing.T) {
 		"12,34,567": 1234567, "\u22123": -3, "１２.５": 12.5, "-Infinity": math.Inf(-1), "1e999": math.Inf(1),
 		"(1.5)": -1.5, "1.5-": -1.5, "(1,234.5)": -1234.5, "( .5 )": -0.5, "12\u2212": -12,
 	} {
-		if got, ok := Number(text, Point); !ok || got != want {
+		got, ok := Number(text, Point)
+		if !ok || got != want {
 			t.Errorf("Number(%q) = %v, %v; want %v", text, got, ok, want)
 		}
 	}
 	for _, text := range []string{"", "-", ".", "e5", "1e", "1,5", "1,2345", "0,123", "1234,567", "1,234 567", "1.2.3", "1.5,000", "0x10", "1_000", "--1", "NaN", "1 2", "()", "(-1)", "-1-", "1--", "(1)-", "(1-)", "(1", "(inf)", "1e-"} {
-		if got, ok := Number(text, Point); ok {
+		got, ok := Number(text, Point)
+		if ok {
 			t.Errorf("Number(%q) = %v; want no number", text, got)
 		}
 	}
@@ -51,7 +53,8 @@ func TestClassify(t *testing.T) {
 		Quantity:    {"$5", "5 €", "5%", "5 kg"}, Word: {"red", "3A", "10-20", "may"},
 	} {
 		for _, text := range texts {
-			if got := Classify(text); got != want {
+			got := Classify(text)
+			if got != want {
 				t.Errorf("Classify(%q) = %d, want %d", text, got, want)
 			}
 		}

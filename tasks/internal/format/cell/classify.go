@@ -47,10 +47,13 @@ func Classify(text string) Class {
 		return Plain
 	}
 	// Only three digits after a point could be a group of thousands.
-	if whole, decimals, ok := strings.Cut(strings.TrimPrefix(text, "-"), "."); ok && whole != "" && len(decimals) != 3 && allDigits(whole) && allDigits(decimals) {
+	whole, decimals, hasPoint := strings.Cut(strings.TrimPrefix(text, "-"), ".")
+	onlyDigits := whole != "" && allDigits(whole) && allDigits(decimals)
+	if hasPoint && onlyDigits && len(decimals) != 3 {
 		return PointOnly
 	}
-	if _, ok := Boolean(text); ok {
+	_, isTruth := Boolean(text)
+	if isTruth {
 		return Truth
 	}
 	moment, isTime := ParseTime(text)

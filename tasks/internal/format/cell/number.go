@@ -25,10 +25,12 @@ var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1
 // Number parses trimmed text. Thousands separators must stand in their proper
 // places, and an accountant's (1.5) and 1.5- are negative. Infinities, and numbers too large for a float64, come out infinite.
 func Number(text string, mark Mark) (float64, bool) {
-	if value, ok := shortNumber(text, mark); ok {
+	value, ok := shortNumber(text, mark)
+	if ok {
 		return value, true
 	}
-	if value, ok := ungroupedNumber(text, mark); ok {
+	value, ok = ungroupedNumber(text, mark)
+	if ok {
 		return value, true
 	}
 	text = strings.Map(plainSymbol, text)
@@ -52,7 +54,8 @@ func Number(text string, mark Mark) (float64, bool) {
 	if end < 0 {
 		end = len(body)
 	}
-	if whole, ok := ungroup(body[:end]); ok {
+	whole, ok := ungroup(body[:end])
+	if ok {
 		text = sign + whole + body[end:]
 	}
 	return ungroupedNumber(text, mark)
@@ -75,7 +78,8 @@ func cutAccountingSign(text string) (magnitude string, found bool) {
 // ungroupedNumber keeps from ParseFloat what only Go would call a number, such as 0x1p3 and 1_0.
 func ungroupedNumber(text string, mark Mark) (float64, bool) {
 	for i := range len(text) {
-		if c := text[i]; !isDigit(c) && c != byte(mark) && c != 'e' && c != 'E' && c != '+' && c != '-' {
+		c := text[i]
+		if !isDigit(c) && c != byte(mark) && strings.IndexByte("eE+-", c) < 0 {
 			return 0, false
 		}
 	}
@@ -97,7 +101,8 @@ func shortNumber(text string, mark Mark) (float64, bool) {
 	}
 	digits, decimals := int64(0), -1
 	for i := range len(text) {
-		switch c := text[i]; {
+		c := text[i]
+		switch {
 		case isDigit(c):
 			digits = digits*10 + int64(c-'0')
 		case c == byte(mark) && decimals < 0 && len(text) > 1:
@@ -129,7 +134,10 @@ func ungroup(whole string) (string, bool) {
 		size = 2
 	}
 	for i, group := range groups {
-		if !allDigits(group) || (i == last && len(group) != 3) || (i > 0 && i < last && len(group) != size) {
+		if i == last {
+			size = 3
+		}
+		if !allDigits(group) || i > 0 && len(group) != size {
 			return "", false
 		}
 	}
@@ -171,7 +179,8 @@ func Boolean(text string) (float64, bool) {
 
 // Trim removes the spaces and invisible characters around text.
 func Trim(text string) string {
-	if n := len(text); n == 0 || (isGraphic(text[0]) && isGraphic(text[n-1])) {
+	n := len(text)
+	if n == 0 || (isGraphic(text[0]) && isGraphic(text[n-1])) {
 		return text
 	}
 	return strings.Trim(text, " \t\r\n\u00a0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff")

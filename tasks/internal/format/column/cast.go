@@ -16,8 +16,10 @@ func Cast(a arrow.Array, kind arrow.DataType) (arrow.Array, error) {
 
 // AppendRow appends a row of a to builder, under the conditions of Cast.
 func AppendRow(builder array.Builder, a arrow.Array, row int) error {
-	if values, position := Indirect(a); values != nil {
-		if at := position(row); at >= 0 {
+	values, position := Indirect(a)
+	if values != nil {
+		at := position(row)
+		if at >= 0 {
 			return AppendRow(builder, values, at)
 		}
 	}
@@ -100,7 +102,8 @@ func Plain(t arrow.DataType) arrow.DataType {
 	case *arrow.Float16Type:
 		return arrow.PrimitiveTypes.Float32
 	default:
-		if kind := KindOf(t); kind == Text || kind == Other || kind == Null {
+		kind := KindOf(t)
+		if kind == Text || kind == Other || kind == Null {
 			return arrow.BinaryTypes.String
 		}
 		return t

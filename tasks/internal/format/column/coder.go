@@ -35,7 +35,8 @@ type Coder struct {
 // Codes returns the code of each row, NaN for null, valid until the next call.
 func (c *Coder) Codes(a arrow.Array) []float64 {
 	c.codes = format.Resize(c.codes, a.Len())
-	if values, position := Indirect(a); values != nil {
+	values, position := Indirect(a)
+	if values != nil {
 		c.codeIndirect(values, position)
 	} else if KindOf(a.DataType()) == Number {
 		c.codeNumbers(a)
@@ -74,7 +75,8 @@ func (c *Coder) codeNumbers(a arrow.Array) {
 	text := Texts(a)
 	numbers := Floats(a, &c.numbers)
 	for row, number := range numbers {
-		switch small := int(number); {
+		small := int(number)
+		switch {
 		case number >= 0 && number < smallIntegers && float64(small) == number:
 			for len(c.byInteger) <= small {
 				c.byInteger = append(c.byInteger, unknown)

@@ -13,16 +13,19 @@ import (
 // Floats returns an array of numbers, booleans or times (in seconds) with NaN
 // for null. The result is read-only: it is the array's own memory, or *buffer.
 func Floats(a arrow.Array, buffer *[]float64) []float64 {
-	if doubles, ok := a.(*array.Float64); ok && !hasNulls(a) {
+	doubles, ok := a.(*array.Float64)
+	if ok && !hasNulls(a) {
 		return doubles.Float64Values()
 	}
 	*buffer = format.Resize(*buffer, a.Len())
 	out := *buffer
-	if values, position := Indirect(a); values != nil {
+	values, position := Indirect(a)
+	if values != nil {
 		distinct := Floats(values, new([]float64))
 		for i := range out {
 			out[i] = math.NaN()
-			if at := position(i); at >= 0 {
+			at := position(i)
+			if at >= 0 {
 				out[i] = distinct[at]
 			}
 		}
@@ -92,7 +95,9 @@ func floatAt(a arrow.Array) func(int) float64 {
 		return func(i int) float64 {
 			value := a.Value(i)
 			low := int64(value.LowBits())
-			if value.HighBits() == low>>63 && max(low, -low) < 1<<53 && low != math.MinInt64 && scale >= 0 && scale <= 22 {
+			exactDigits := value.HighBits() == low>>63 && low > -1<<53 && low < 1<<53
+			exactScale := scale >= 0 && scale <= 22
+			if exactDigits && exactScale {
 				return float64(low) / math.Pow10(int(scale)) // Both are exact, so it rounds once.
 			}
 			return scaled(value.BigInt().String(), scale)

@@ -60,7 +60,8 @@ func KindOf(t arrow.DataType) Kind {
 func Indirect(a arrow.Array) (values arrow.Array, position func(row int) int) {
 	switch a := a.(type) {
 	case *array.Dictionary:
-		if indices, ok := a.Indices().(*array.Int32); ok && !hasNulls(a) {
+		indices, ok := a.Indices().(*array.Int32)
+		if ok && !hasNulls(a) {
 			positions := indices.Int32Values()
 			return a.Dictionary(), func(row int) int { return int(positions[row]) }
 		}

@@ -19,10 +19,12 @@ import (
 // Texts returns a function that spells a row of any array as a CSV file would,
 // and reports false for a null. The text may share the array's memory.
 func Texts(a arrow.Array) func(row int) (string, bool) {
-	if values, position := Indirect(a); values != nil {
+	values, position := Indirect(a)
+	if values != nil {
 		distinct := Texts(values)
 		return func(row int) (string, bool) {
-			if at := position(row); at >= 0 {
+			at := position(row)
+			if at >= 0 {
 				return distinct(at)
 			}
 			return "", false
@@ -31,7 +33,8 @@ func Texts(a arrow.Array) func(row int) (string, bool) {
 	if a.DataType().ID() == arrow.NULL {
 		return func(int) (string, bool) { return "", false }
 	}
-	if plain, ok := a.(*array.String); ok && !hasNulls(a) {
+	plain, ok := a.(*array.String)
+	if ok && !hasNulls(a) {
 		return func(row int) (string, bool) { return plain.Value(row), true }
 	}
 	spell := speller(a)
@@ -69,7 +72,8 @@ func speller(a arrow.Array) func(int) string {
 	case *array.MonthDayNanoInterval:
 		return func(i int) string { return SpellInterval(a.Value(i)) }
 	}
-	if _, nested := a.DataType().(arrow.NestedType); nested && !arrow.IsUnion(a.DataType().ID()) {
+	_, nested := a.DataType().(arrow.NestedType)
+	if nested && !arrow.IsUnion(a.DataType().ID()) {
 		return func(i int) string { return string(appendJSON(nil, a, i)) }
 	}
 	return a.ValueStr
@@ -77,14 +81,16 @@ func speller(a arrow.Array) func(int) string {
 
 // appendJSON replaces Arrow's marshalling, which panics on NaN and rounds decimals.
 func appendJSON(out []byte, a arrow.Array, row int) []byte {
-	if list, ok := a.(array.ListLike); ok && a.IsValid(row) {
+	list, ok := a.(array.ListLike)
+	if ok && a.IsValid(row) {
 		out = append(out, '[')
 		for at, end := list.ValueOffsets(row); at < end; at++ {
 			out = append(appendJSON(out, list.ListValues(), int(at)), ',')
 		}
 		return append(bytes.TrimSuffix(out, []byte(",")), ']')
 	}
-	if record, ok := a.(*array.Struct); ok && a.IsValid(row) {
+	record, ok := a.(*array.Struct)
+	if ok && a.IsValid(row) {
 		out = append(out, '{')
 		for i, field := range a.DataType().(*arrow.StructType).Fields() {
 			out = append(appendQuoted(out, field.Name), ':')
@@ -93,7 +99,8 @@ func appendJSON(out []byte, a arrow.Array, row int) []byte {
 		return append(bytes.TrimSuffix(out, []byte(",")), '}')
 	}
 	text, present := Texts(a)(row)
-	switch kind := KindOf(a.DataType()); {
+	kind := KindOf(a.DataType())
+	switch {
 	case !present:
 		return append(out, "null"...)
 	case kind != Text && kind != Time && json.Valid([]byte(text)):
@@ -143,7 +150,8 @@ func decimalText(digits string, a arrow.Array) string {
 // FormatFloat gives the shortest text that reads back as the same number, with
 // whole numbers spelled like integers.
 func FormatFloat(value float64, bits int) string {
-	if size := math.Abs(value); size == 0 || (size >= 1e-5 && size < 1e21) {
+	size := math.Abs(value)
+	if size == 0 || (size >= 1e-5 && size < 1e21) {
 		return strconv.FormatFloat(value, 'f', -1, bits)
 	}
 	return strconv.FormatFloat(value, 'g', -1, bits)

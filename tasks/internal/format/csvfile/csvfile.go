@@ -4,6 +4,7 @@ package csvfile
 
 import (
 	"bufio"
+	"bytes"
 	"compress/gzip"
 	"context"
 	"errors"
@@ -16,6 +17,7 @@ import (
 )
 
 const (
+	gzipMagic  = "\x1f\x8b"
 	sniffBytes = 256 << 10
 	// A gzip file may grow to format.MaxBlockBytes, or this many times its size.
 	maxExpansion = 200
@@ -48,7 +50,8 @@ func Open(ctx context.Context, path string, options Options) (*format.File, erro
 		return nil, err
 	}
 	delimiter, fromLine := options.Delimiter, options.Grid.HeaderRow
-	if declared, ok := declaredDelimiter(string(head)); ok {
+	declared, ok := declaredDelimiter(string(head))
+	if ok {
 		fromLine = max(fromLine, 2)
 		if delimiter == 0 {
 			delimiter = declared
@@ -86,7 +89,7 @@ func Open(ctx context.Context, path string, options Options) (*format.File, erro
 // detectStorage settles compression and encoding, from the whole file.
 func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []string, err error) {
 	head, err := t.head(512)
-	if err == nil && len(head) > 1 && head[0] == 0x1f && head[1] == 0x8b {
+	if err == nil && bytes.HasPrefix(head, []byte(gzipMagic)) {
 		t.gzipped = true
 		head, err = t.head(512)
 	}
@@ -95,7 +98,8 @@ func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []
 	}
 	set, evident := evidentCharset(head)
 	if set.mark == "" && (encoding != "" || !evident) {
-		if set, err = namedCharset(encoding); err != nil {
+		set, err = namedCharset(encoding)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -142,7 +146,8 @@ func (t *textFile) read(use func(io.Reader) error) error {
 		}
 		source = &inflater{stream: stream, limit: max(format.MaxBlockBytes, maxExpansion*file.Size())}
 	}
-	if _, err := io.CopyN(io.Discard, source, int64(len(t.charset.mark))); err != nil {
+	_, err = io.CopyN(io.Discard, source, int64(len(t.charset.mark)))
+	if err != nil {
 		return err
 	}
 	if t.charset.decoder != nil {
@@ -159,7 +164,8 @@ type inflater struct {
 
 func (f *inflater) Read(p []byte) (int, error) {
 	n, err := f.stream.Read(p)
-	if f.read += int64(n); f.read > f.limit {
+	f.read += int64(n)
+	if f.read > f.limit {
 		return n, fmt.Errorf("the file expands beyond the limit of %d MiB; decompress it first", f.limit>>20)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {

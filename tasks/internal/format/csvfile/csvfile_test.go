@@ -30,11 +30,13 @@ func TestSplitterUndoesTheStandardWriterAtAnyBufferBoundary(t *testing.T) {
 		}
 		s := newSplitter(&text, ',')
 		for _, want := range rows {
-			if got, _, err := s.next(); err != nil || !slices.Equal(got, want) {
+			got, _, err := s.next()
+			if err != nil || !slices.Equal(got, want) {
 				t.Fatalf("got %.20q, %v; want %.20q", got, err, want)
 			}
 		}
-		if _, _, err := s.next(); !errors.Is(err, io.EOF) {
+		_, _, err := s.next()
+		if !errors.Is(err, io.EOF) {
 			t.Fatalf("after the last row: %v", err)
 		}
 	})
@@ -84,7 +86,8 @@ func FuzzSniff(f *testing.F) {
 				}
 				last = line
 				for _, values := range chunk.Columns() {
-					if text, _ := column.Texts(values)(row); !utf8.ValidString(text) {
+					text, _ := column.Texts(values)(row)
+					if !utf8.ValidString(text) {
 						t.Fatalf("line %d has %q", line, text)
 					}
 				}

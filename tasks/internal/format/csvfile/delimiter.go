@@ -28,7 +28,8 @@ func ParseDelimiter(text string) (byte, error) {
 }
 
 func describeDelimiter(delimiter byte) string {
-	if name, ok := delimiterNames[delimiter]; ok {
+	name, ok := delimiterNames[delimiter]
+	if ok {
 		return name + "-separated"
 	}
 	return fmt.Sprintf("separated by %q", delimiter)
@@ -37,7 +38,8 @@ func describeDelimiter(delimiter byte) string {
 // declaredDelimiter reads the first line "sep=;" that Excel understands.
 func declaredDelimiter(head string) (byte, bool) {
 	rest, ok := strings.CutPrefix(head, "sep=")
-	if !ok || len(rest) < 2 || (rest[1] != '\r' && rest[1] != '\n') {
+	endsLine := len(rest) >= 2 && (rest[1] == '\r' || rest[1] == '\n')
+	if !ok || !endsLine {
 		return 0, false
 	}
 	delimiter, err := ParseDelimiter(rest[:1])
@@ -49,11 +51,13 @@ func declaredDelimiter(head string) (byte, bool) {
 func sniffDelimiter(head string, fromLine int) byte {
 	best, most := byte(','), 0
 	for _, candidate := range []byte("\t;|,") {
-		if agreeing, _ := agreement(head, candidate, fromLine); agreeing > most {
+		agreeing, _ := agreement(head, candidate, fromLine)
+		if agreeing > most {
 			best, most = candidate, agreeing
 		}
 	}
-	if agreeing, rows := agreement(head, ' ', fromLine); most == 0 && agreeing > 1 && agreeing >= rows-1 {
+	agreeing, rows := agreement(head, ' ', fromLine)
+	if most == 0 && agreeing > 1 && agreeing >= rows-1 {
 		return ' '
 	}
 	return best
@@ -64,7 +68,8 @@ func agreement(head string, delimiter byte, fromLine int) (agreeing, rows int) {
 	sample, _ := grid.Sample(newSplitter(strings.NewReader(head), delimiter).next, fromLine) // A wrong delimiter just ends early.
 	byWidth := map[int]int{}
 	for _, row := range sample {
-		if width := len(row.Cells); width > 1 && (!grid.IsComment(row.Cells) || width == len(sample[len(sample)-1].Cells)) {
+		width := len(row.Cells)
+		if width > 1 && (!grid.IsComment(row.Cells) || width == len(sample[len(sample)-1].Cells)) {
 			byWidth[width]++
 			agreeing = max(agreeing, byWidth[width])
 		}

@@ -104,17 +104,20 @@ func checkText(ctx context.Context, source io.Reader, decoded bool) error {
 		n += kept
 		whole := n
 		for err == nil && whole > n-utf8.UTFMax {
-			if whole--; utf8.RuneStart(buffer[whole]) {
+			whole--
+			if utf8.RuneStart(buffer[whole]) {
 				break
 			}
 		}
 		block := buffer[:whole]
 		lineAt := func(at int) int { return line + bytes.Count(block[:at], []byte("\n")) }
-		if at := bytes.IndexByte(block, 0); at >= 0 {
+		at := bytes.IndexByte(block, 0)
+		if at >= 0 {
 			return fmt.Errorf("line %d holds a zero byte: the file is damaged, or is not CSV, Parquet, Arrow, xlsx or MAT", lineAt(at))
 		}
 		if decoded || !utf8.Valid(block) {
-			if at := bytes.IndexRune(block, utf8.RuneError); at >= 0 {
+			at := bytes.IndexRune(block, utf8.RuneError)
+			if at >= 0 {
 				return notUTF8Error{line: lineAt(at)}
 			}
 		}
@@ -142,7 +145,9 @@ func looksWestern(source io.Reader) bool {
 			run, previous = 0, b
 			continue
 		}
-		if run++; run > 2 || b < 0xc0 && (previous >= 0xc2 || strings.IndexByte(common, b) < 0) {
+		run++
+		oddSign := b < 0xc0 && (previous >= 0xc2 || strings.IndexByte(common, b) < 0)
+		if run > 2 || oddSign {
 			return false
 		}
 		previous = b

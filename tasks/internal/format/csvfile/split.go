@@ -44,7 +44,8 @@ func (s *splitter) next() ([]string, int, error) {
 			return nil, 0, io.EOF
 		}
 		line := s.line
-		switch err := s.splitRow(); {
+		err := s.splitRow()
+		switch {
 		case err == nil:
 			return s.fields, line, nil
 		case !errors.Is(err, errPartial):
@@ -63,7 +64,8 @@ func (s *splitter) refill() error {
 	s.buffer = format.Resize(s.buffer, max(readBytes, len(s.text)))
 	n, err := fill(s.source, s.buffer)
 	s.text += string(s.buffer[:n])
-	if s.atEOF = errors.Is(err, io.EOF); s.atEOF {
+	s.atEOF = errors.Is(err, io.EOF)
+	if s.atEOF {
 		return nil
 	}
 	return err
@@ -131,7 +133,8 @@ func (s *splitter) unquote(text string, start int) (string, int, error) {
 		case offset < 0:
 			return "", 0, errPartial
 		}
-		if at += offset; strings.HasPrefix(text[at:], `""`) {
+		at += offset
+		if strings.HasPrefix(text[at:], `""`) {
 			continue
 		}
 		end := s.skipSpaces(text, at+1)

@@ -97,7 +97,8 @@ func Find(sample []Row, options Options) (*Layout, error) {
 			"the column names were taken from line %d and the text above was skipped ({header_row} chooses another line)", layout.headerLine))
 	}
 	names, body := slices.Clone(sample[at].Cells), sample[at+1:]
-	if name, commented := strings.CutPrefix(names[0], "# "); commented && !strings.HasPrefix(name, "of ") {
+	name, commented := strings.CutPrefix(names[0], "# ")
+	if commented && !strings.HasPrefix(name, "of ") {
 		names[0] = name // NumPy writes its header as a comment.
 	}
 	if !options.Ragged && hasRowNames(names, body) {
@@ -136,7 +137,9 @@ func findHeader(sample []Row) int {
 		if widths[i] >= width {
 			return i
 		}
-		if IsComment(row.Cells) || i+1 < len(sample) && widths[i+1] >= width && allWords(sample[i+1].Cells) && widths[i] <= max(2, width/2) && row.Cells[0] != "" {
+		aboveNames := i+1 < len(sample) && widths[i+1] >= width && allWords(sample[i+1].Cells)
+		isCaption := aboveNames && widths[i] <= max(2, width/2) && row.Cells[0] != ""
+		if isCaption || IsComment(row.Cells) {
 			continue
 		}
 		if 2*widths[i] > width {
@@ -175,7 +178,8 @@ func filled(cells []string) int {
 
 func firstFilled(cells []string) string {
 	for _, text := range cells {
-		if text = cell.Trim(text); text != "" {
+		text = cell.Trim(text)
+		if text != "" {
 			return text
 		}
 	}

@@ -41,7 +41,8 @@ func (l *Layout) Read(ctx context.Context, next Rows, columns []int, visit func(
 		if err := l.checkShape(cells, line); err != nil {
 			return err
 		}
-		if lastLabel = ""; isTotal(first) {
+		lastLabel = ""
+		if isTotal(first) {
 			lastLabel = strings.Clone(first)
 			totalRows++
 		}
@@ -53,7 +54,8 @@ func (l *Layout) Read(ctx context.Context, next Rows, columns []int, visit func(
 		}
 		pending.add(cells, line)
 	}
-	if last := len(pending.lines) - 1; lastLabel != "" && totalRows == 1 && l.options.Totals != "keep" {
+	last := len(pending.lines) - 1
+	if lastLabel != "" && totalRows == 1 && l.options.Totals != "keep" {
 		if l.options.Totals != "drop" {
 			return l.options.Style.Errorf("line %d, the last, starts with %q and looks like a row of totals; use {totals=drop}, or {totals=keep} if it is data",
 				pending.lines[last], lastLabel)
@@ -67,7 +69,8 @@ func (l *Layout) Read(ctx context.Context, next Rows, columns []int, visit func(
 func (l *Layout) checkShape(cells []string, line int) error {
 	width := len(l.positions) + len(l.unnamed)
 	uneven := len(cells) <= l.positions[len(l.positions)-1] || len(cells) > l.maxFields
-	if uneven && !l.options.Ragged || len(cells) > width && firstFilled(cells[width:]) != "" {
+	overruns := len(cells) > width && firstFilled(cells[width:]) != ""
+	if overruns || uneven && !l.options.Ragged {
 		return l.options.Style.Errorf("line %d does not fit the header on line %d (fields: %d, not %d); mend the line, or set {header_row} or {delimiter} if the table was misjudged",
 			line, l.headerLine, len(cells), width)
 	}
@@ -135,7 +138,8 @@ func (b *chunkBuilder) add(cells []string, line int) {
 
 func (b *chunkBuilder) flush(ctx context.Context, visit func(format.Chunk) error) error {
 	rows := len(b.lines)
-	if err := ctx.Err(); err != nil || rows == 0 {
+	err := ctx.Err()
+	if err != nil || rows == 0 {
 		return err
 	}
 	arrays := make([]arrow.Array, len(b.columns))

@@ -20,8 +20,10 @@ func (t table) follow(at int) table { return table{t.bytes, at + t.uint32At(at)}
 // slot returns the position of a field, or 0 if it is absent.
 func (t table) slot(field int) int {
 	slots := t.bytes[t.at-int(int32(t.uint32At(t.at))):]
-	if entry := 4 + 2*field; entry < int(binary.LittleEndian.Uint16(slots)) {
-		if offset := int(binary.LittleEndian.Uint16(slots[entry:])); offset != 0 {
+	entry := 4 + 2*field
+	if entry < int(binary.LittleEndian.Uint16(slots)) {
+		offset := int(binary.LittleEndian.Uint16(slots[entry:]))
+		if offset != 0 {
 			return t.at + offset
 		}
 	}
@@ -31,14 +33,16 @@ func (t table) slot(field int) int {
 // integer reads a field of the given size in bytes, which is 0 if absent.
 func (t table) integer(field, size int) int64 {
 	var word [8]byte
-	if at := t.slot(field); at != 0 {
+	at := t.slot(field)
+	if at != 0 {
 		copy(word[:], t.bytes[at:at+size])
 	}
 	return int64(binary.LittleEndian.Uint64(word[:]))
 }
 
 func (t table) child(field int) (table, bool) {
-	if at := t.slot(field); at != 0 {
+	at := t.slot(field)
+	if at != 0 {
 		return t.follow(at), true
 	}
 	return table{}, false

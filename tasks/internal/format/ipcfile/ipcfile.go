@@ -9,6 +9,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
@@ -24,7 +25,7 @@ const (
 // Recognize reports whether a file that starts with head is Arrow or Feather.
 func Recognize(head []byte) bool {
 	start := string(head[:min(len(head), 6)])
-	return start == fileMagic || start == "FEA1\x00\x00" || len(start) >= 4 && start[:4] == continuation
+	return start == fileMagic || start == "FEA1\x00\x00" || strings.HasPrefix(start, continuation)
 }
 
 type reader struct {
@@ -193,7 +194,8 @@ func (r *reader) load(l *loader, at int64, columns []int) (arrays []arrow.Array,
 		if len(l.nodes) == 0 || l.nodes[0] != int64(rows) || rows < 0 {
 			return nil, 0, format.Damaged("column %q does not have the rows of its batch", r.columns[c].Name)
 		}
-		if loaded[c], err = l.loadField(f, wanted[c]); err != nil {
+		loaded[c], err = l.loadField(f, wanted[c])
+		if err != nil {
 			return nil, 0, fmt.Errorf("column %q: %w", r.columns[c].Name, err)
 		}
 	}

@@ -60,7 +60,8 @@ func TestCodecsAndChangingDictionariesBehindUnreadColumns(t *testing.T) {
 			}
 			return nil
 		})
-		if want := "1a;2a;b;4c;5;"; err != nil || got != want {
+		want := "1a;2a;b;4c;5;"
+		if err != nil || got != want {
 			t.Errorf("%s: got %q, %v; want %q", name, got, err, want)
 		}
 	}
@@ -71,7 +72,8 @@ func TestFeatherVersion1IsRefusedByName(t *testing.T) {
 	if err := os.WriteFile(path, []byte("FEA1\x00\x00\x00\x00FEA1"), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Open(path); err == nil || !strings.Contains(err.Error(), "version 1 of Feather") {
+	_, err := Open(path)
+	if err == nil || !strings.Contains(err.Error(), "version 1 of Feather") {
 		t.Errorf("got %v", err)
 	}
 }

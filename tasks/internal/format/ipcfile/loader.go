@@ -45,7 +45,8 @@ func (l *loader) close() {
 }
 
 func (l *loader) needDictionaries(f *field) {
-	if kind, ok := f.kind.(*arrow.DictionaryType); ok {
+	kind, ok := f.kind.(*arrow.DictionaryType)
+	if ok {
 		l.encoded[f.dictionary] = &field{kind: kind.ValueType, children: f.children}
 	}
 	for _, child := range f.children {
@@ -71,7 +72,8 @@ func (l *loader) loadDictionary(m message) error {
 		return err
 	}
 	values := array.MakeFromData(data)
-	if earlier := l.dictionaries[id]; earlier != nil && m.header.integer(dictionaryIsDelta, 1) != 0 {
+	earlier := l.dictionaries[id]
+	if earlier != nil && m.header.integer(dictionaryIsDelta, 1) != 0 {
 		values, err = array.Concatenate([]arrow.Array{earlier, values}, memory.DefaultAllocator)
 	}
 	l.dictionaries[id] = values
@@ -118,7 +120,8 @@ func (l *loader) loadField(f *field, wanted bool) (arrow.ArrayData, error) {
 	children := make([]arrow.ArrayData, len(f.children))
 	for i, child := range f.children {
 		var err error
-		if children[i], err = l.loadField(child, wanted); err != nil {
+		children[i], err = l.loadField(child, wanted)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -135,7 +138,8 @@ func hasValidity(kind arrow.DataType) bool {
 }
 
 func (l *loader) bufferCount(kind arrow.DataType) int {
-	if extension, ok := kind.(arrow.ExtensionType); ok {
+	extension, ok := kind.(arrow.ExtensionType)
+	if ok {
 		kind = extension.StorageType()
 	}
 	switch kind.ID() {
@@ -167,7 +171,8 @@ func (l *loader) readBuffer(offset, length int64) (content []byte, err error) {
 	if !l.compressed || length == 0 {
 		return l.in.Bytes(content, l.message.body+offset, length)
 	}
-	if l.stored, err = l.in.Bytes(l.stored, l.message.body+offset, length); err != nil {
+	l.stored, err = l.in.Bytes(l.stored, l.message.body+offset, length)
+	if err != nil {
 		return nil, err
 	}
 	size := int64(binary.LittleEndian.Uint64(l.stored))
@@ -177,7 +182,8 @@ func (l *loader) readBuffer(offset, length int64) (content []byte, err error) {
 	case size < 0 || size > format.MaxBlockBytes:
 		return nil, fmt.Errorf("a buffer declares %d bytes, beyond the limit of %d MiB; the file is damaged, or needs smaller batches", size, format.MaxBlockBytes>>20)
 	}
-	if content, err = l.decompress(content[:0], l.stored[8:], int(size)); err != nil {
+	content, err = l.decompress(content[:0], l.stored[8:], int(size))
+	if err != nil {
 		return nil, format.Damaged("a compressed buffer: %w", err)
 	}
 	return content, nil
@@ -188,7 +194,8 @@ func (l *loader) decompress(out, stored []byte, size int) (_ []byte, err error) 
 	var stream io.Reader
 	if l.compression.integer(compressionCodec, 1) == zstdCodec {
 		if l.zstd == nil {
-			if l.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20)); err != nil {
+			l.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20))
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -210,7 +217,8 @@ func (l *loader) decompress(out, stored []byte, size int) (_ []byte, err error) 
 		return out, err
 	}
 	// A checksum is only verified at the stream's end.
-	if extra, err := io.Copy(io.Discard, io.LimitReader(stream, 1)); err != nil || extra == 0 {
+	extra, err := io.Copy(io.Discard, io.LimitReader(stream, 1))
+	if err != nil || extra == 0 {
 		return out, err
 	}
 	return nil, fmt.Errorf("it holds more than the %d bytes it declares", size)

@@ -64,13 +64,15 @@ func parseSchema(stored table) (*arrow.Schema, []*field, error) {
 }
 
 func walkFields(stored []table, depth int, budget *int) ([]*field, error) {
-	if *budget -= len(stored); *budget < 0 || depth > maxNesting {
+	*budget -= len(stored)
+	if *budget < 0 || depth > maxNesting {
 		return nil, fmt.Errorf("the schema exceeds the limit of %d columns or %d levels of nesting", format.MaxColumns, maxNesting)
 	}
 	fields := make([]*field, len(stored))
 	for i, t := range stored {
 		t.vector(fieldMetadata, 4)
-		if union, ok := t.child(fieldType); ok && t.integer(fieldTypeTag, 1) == unionTag {
+		union, ok := t.child(fieldType)
+		if ok && t.integer(fieldTypeTag, 1) == unionTag {
 			union.vector(unionTypeIDs, 4)
 		}
 		children, err := walkFields(t.children(fieldChildren), depth+1, budget)
@@ -78,7 +80,8 @@ func walkFields(stored []table, depth int, budget *int) ([]*field, error) {
 			return nil, err
 		}
 		fields[i] = &field{children: children}
-		if encoding, ok := t.child(fieldDictionary); ok {
+		encoding, ok := t.child(fieldDictionary)
+		if ok {
 			fields[i].dictionary = encoding.integer(encodingID, 8)
 		}
 	}
@@ -87,14 +90,17 @@ func walkFields(stored []table, depth int, budget *int) ([]*field, error) {
 
 func (f *field) setKind(kind arrow.DataType) {
 	f.kind = kind
-	if dictionary, ok := kind.(*arrow.DictionaryType); ok {
+	dictionary, ok := kind.(*arrow.DictionaryType)
+	if ok {
 		kind = dictionary.ValueType
 	}
-	if extension, ok := kind.(arrow.ExtensionType); ok {
+	extension, ok := kind.(arrow.ExtensionType)
+	if ok {
 		kind = extension.StorageType()
 	}
 	var parts []arrow.Field
-	if nested, ok := kind.(arrow.NestedType); ok {
+	nested, ok := kind.(arrow.NestedType)
+	if ok {
 		parts = nested.Fields()
 	}
 	f.children = f.children[:len(parts)]

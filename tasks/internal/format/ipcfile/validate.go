@@ -17,10 +17,12 @@ func validate(data *array.Data) error {
 	if rows < 0 || rows > 1<<40 {
 		return errInconsistent
 	}
-	if valid := buffers[0]; valid != nil && (8*valid.Len() < rows || rows-bitutil.CountSetBits(valid.Bytes(), 0, rows) != data.NullN()) {
+	valid := buffers[0]
+	if valid != nil && (8*valid.Len() < rows || rows-bitutil.CountSetBits(valid.Bytes(), 0, rows) != data.NullN()) {
 		return errInconsistent
 	}
-	if fixed, ok := data.DataType().(arrow.FixedWidthDataType); ok && (fixed.BitWidth() <= 0 || 8*buffers[1].Len()/fixed.BitWidth() < rows) {
+	fixed, ok := data.DataType().(arrow.FixedWidthDataType)
+	if ok && (fixed.BitWidth() <= 0 || 8*buffers[1].Len()/fixed.BitWidth() < rows) {
 		return errInconsistent
 	}
 	inBounds := rowCheck(array.MakeFromData(data))

@@ -47,7 +47,8 @@ func (e *element) cut() (element, error) {
 	kind := e.order.Uint32(e.data)
 	start, size := tagBytes, int(e.order.Uint32(e.data[4:]))
 	end := start + (size+7)&^7
-	if small := int(kind >> 16); small != 0 { // Up to four bytes share the tag.
+	small := int(kind >> 16)
+	if small != 0 { // Up to four bytes share the tag.
 		kind, start, size, end = kind&0xffff, 4, small, tagBytes
 	} else if kind == typeCompressed {
 		end = start + size
@@ -142,7 +143,8 @@ func (n *numbers) at(i int) float64 {
 
 // index returns a value that counts or locates something, or -1 if it cannot.
 func (n *numbers) index(i int) int {
-	if value := n.at(i); value >= 0 && value <= math.MaxUint32 {
+	value := n.at(i)
+	if value >= 0 && value <= math.MaxUint32 {
 		return int(value)
 	}
 	return -1

@@ -90,8 +90,10 @@ func readVariables(content []byte) (found [2]*matrix, err error) {
 		}
 		names = append(names, m.name)
 		// The capital letter wins if both are there.
-		if i := slices.Index([]string{"x", "y"}, strings.ToLower(m.name)); i >= 0 && (found[i] == nil || m.name < found[i].name) {
-			if found[i], err = parseVariable(stored, true); err != nil {
+		i := slices.Index([]string{"x", "y"}, strings.ToLower(m.name))
+		if i >= 0 && (found[i] == nil || m.name < found[i].name) {
+			found[i], err = parseVariable(stored, true)
+			if err != nil {
 				return found, err
 			}
 		}
@@ -119,7 +121,8 @@ func skipHeader(content []byte) (element, error) {
 
 func parseVariable(stored element, whole bool) (_ *matrix, err error) {
 	if stored.kind == typeCompressed {
-		if stored, err = stored.inflate(whole); err != nil {
+		stored, err = stored.inflate(whole)
+		if err != nil {
 			return nil, err
 		}
 	}

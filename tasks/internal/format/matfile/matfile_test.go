@@ -27,7 +27,8 @@ func (e encoder) bytesOf(values any) []byte {
 
 func (e encoder) element(kind uint32, values any) []byte {
 	data := e.bytesOf(values)
-	if n := len(data); n > 0 && n <= 4 {
+	n := len(data)
+	if n > 0 && n <= 4 {
 		return slices.Concat(e.bytesOf(uint32(n)<<16|kind), data, make([]byte, 4-n))
 	}
 	return slices.Concat(e.bytesOf([]uint32{kind, uint32(len(data))}), data, make([]byte, -len(data)&7))
@@ -98,11 +99,13 @@ func rowsOf(content []byte) ([][]float64, error) {
 func TestBothByteOrdersCompressedOrNotAndNoTruncation(t *testing.T) {
 	for _, e := range []encoder{little, {binary.BigEndian}} {
 		for _, content := range [][]byte{e.sample(bytes.Clone), e.sample(e.compressed)} {
-			if rows, err := rowsOf(content); err != nil || fmt.Sprint(rows) != sampleRows {
+			rows, err := rowsOf(content)
+			if err != nil || fmt.Sprint(rows) != sampleRows {
 				t.Errorf("%v: got %v, %v", e.order, rows, err)
 			}
 			for size := range len(content) {
-				if _, err := rowsOf(content[:size]); err == nil {
+				_, err := rowsOf(content[:size])
+				if err == nil {
 					t.Errorf("%v: the first %d of %d bytes were accepted", e.order, size, len(content))
 				}
 			}
@@ -115,7 +118,8 @@ func TestCompressedDamageNeverChangesAValue(t *testing.T) {
 	for bit := range 8 * len(content) {
 		damaged := bytes.Clone(content)
 		damaged[bit/8] ^= 1 << (bit % 8)
-		if rows, err := rowsOf(damaged); err == nil && fmt.Sprint(rows) != sampleRows {
+		rows, err := rowsOf(damaged)
+		if err == nil && fmt.Sprint(rows) != sampleRows {
 			t.Errorf("bit %d: got %v", bit, rows)
 		}
 	}
@@ -137,7 +141,8 @@ func TestRefusals(t *testing.T) {
 		"the limit is 2048 MiB":  e.file(e.compressed(slices.Concat(e.bytesOf([]uint32{typeMatrix, 1<<32 - 8}), e.cells("X", one)[tagBytes:], make([]byte, headBytes)))),
 		"save(name, 'X', 'Y', '": append(e.file()[:124], "\x00\x02IM"...),
 	} {
-		if _, err := parse(content); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := parse(content)
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)
 		}
 	}

@@ -39,7 +39,7 @@ func parseMatrix(e element) (*matrix, error) {
 	m := &matrix{class: flags.index(0) & 0xff, isComplex: flags.index(0)&complexFlag != 0, isLogical: flags.index(0)&logicalFlag != 0}
 	if m.class != classOpaque { // Tables and other objects have no size here.
 		size, err := e.cutNumbers()
-		if err != nil || size.count < 2 || size.index(0) < 0 || size.index(1) < 0 {
+		if err != nil || size.count < 2 || min(size.index(0), size.index(1)) < 0 {
 			return nil, format.Damaged("an array has no size")
 		}
 		m.dimensions, m.rows, m.columns = size.count, size.index(0), size.index(1)
@@ -71,8 +71,9 @@ func (m *matrix) cells() ([]*matrix, error) {
 
 // dense returns the values column by column, and takes their number from budget.
 func (m *matrix) dense(budget *int) ([]float64, error) {
+	numeric := m.class >= classSparse && m.class <= classUint64
 	switch {
-	case m.class < classSparse || m.class > classUint64 || m.isComplex || m.dimensions != 2:
+	case !numeric || m.isComplex || m.dimensions != 2:
 		return nil, errors.New("it is not a real matrix of two dimensions")
 	case m.rows == 0 || m.columns == 0:
 		return nil, nil

@@ -27,7 +27,8 @@ type Opener func(io.Writer, *arrow.Schema) (Writer, error)
 // ForPath chooses the format by the extension of path.
 func ForPath(path string) (Opener, error) {
 	name, zipped := strings.CutSuffix(strings.ToLower(path), ".gz")
-	switch extension := filepath.Ext(name); {
+	extension := filepath.Ext(name)
+	switch {
 	case extension == ".csv":
 		return delimited(',', zipped), nil
 	case extension == ".tsv":

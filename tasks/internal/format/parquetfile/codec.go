@@ -51,11 +51,13 @@ func (w *workspace) decompress(codec parquet.CompressionCodec, stored []byte, si
 	var err error
 	switch codec {
 	case parquet.Snappy:
-		if n, err = snappy.DecodedLen(stored); err == nil && n == size {
+		n, err = snappy.DecodedLen(stored)
+		if err == nil && n == size {
 			_, err = snappy.Decode(out, stored)
 		}
 	case parquet.Gzip:
-		if err = w.gzip.Reset(bytes.NewReader(stored)); err == nil {
+		err = w.gzip.Reset(bytes.NewReader(stored))
+		if err == nil {
 			n, err = readExactly(&w.gzip, out)
 		}
 	case parquet.Brotli:
@@ -66,7 +68,8 @@ func (w *workspace) decompress(codec parquet.CompressionCodec, stored []byte, si
 		n, err = lz4.UncompressBlock(stored, out)
 	case parquet.Lz4:
 		// Writers disagreed on whether this codec has Hadoop's framing.
-		if n = decodeHadoopLZ4(stored, out); n != size {
+		n = decodeHadoopLZ4(stored, out)
+		if n != size {
 			n, err = lz4.UncompressBlock(stored, out)
 		}
 	default:
@@ -83,7 +86,8 @@ func (w *workspace) decompress(codec parquet.CompressionCodec, stored []byte, si
 
 func (w *workspace) decodeZstd(stored, out []byte) (n int, err error) {
 	if w.zstd == nil {
-		if w.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)); err != nil {
+		w.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true))
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -115,7 +119,8 @@ func decodeHadoopLZ4(stored, out []byte) int {
 		if length > len(stored)-8 {
 			return -1
 		}
-		if n, err := lz4.UncompressBlock(stored[8:8+length], out[total:]); err != nil || n != size {
+		n, err := lz4.UncompressBlock(stored[8:8+length], out[total:])
+		if err != nil || n != size {
 			return -1
 		}
 		total, stored = total+size, stored[8+length:]

@@ -73,7 +73,8 @@ func readFooter(path string) (*fileFooter, error) {
 		return nil, err
 	}
 	footer := new(fileFooter)
-	if _, err := decodeThrift(encoded, footer); err != nil {
+	_, err = decodeThrift(encoded, footer)
+	if err != nil {
 		return nil, format.Damaged("the Parquet footer: %w", err)
 	}
 	if footer.Encryption.Value != nil {
@@ -96,7 +97,8 @@ func locateChunks(footer *fileFooter, leaves int) ([]rowGroup, error) {
 			}
 			meta := &stored.Columns[i].MetaData
 			start := meta.DataPageOffset
-			if at := meta.DictionaryPageOffset; at > 0 && (at < start || start == 0) {
+			at := meta.DictionaryPageOffset
+			if at > 0 && (at < start || start == 0) {
 				start = at
 			}
 			group.chunks[i] = chunk{start: start, values: meta.NumValues, size: meta.TotalUncompressedSize, codec: meta.Codec}

@@ -167,7 +167,8 @@ type cursor struct {
 
 func (c *cursor) load() (err error) {
 	for err == nil && (c.page == nil || c.at == c.page.Len()) {
-		if c.page, c.at = nil, 0; c.pages.chunk.values <= 0 {
+		c.page, c.at = nil, 0
+		if c.pages.chunk.values <= 0 {
 			break
 		}
 		c.page, err = c.pages.next()

@@ -75,7 +75,9 @@ func decodeDeltas[T int32 | int64](out []T, encoded []byte) ([]byte, error) {
 	}
 	blockSize, parts, count := header[0], header[1], header[2]
 	first, n := binary.Varint(encoded)
-	if n <= 0 || count != uint64(len(out)) || blockSize > 1<<20 || parts == 0 || parts > blockSize || blockSize%(8*parts) != 0 {
+	evenParts := parts > 0 && parts <= min(blockSize, 1<<20) && blockSize%(8*parts) == 0
+	validBlocks := evenParts && blockSize <= 1<<20
+	if n <= 0 || count != uint64(len(out)) || !validBlocks {
 		return nil, format.Damaged("a delta-encoded page has a bad header")
 	}
 	encoded = encoded[n:]

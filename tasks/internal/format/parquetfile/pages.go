@@ -74,11 +74,13 @@ func (p *pageReader) readPage() (header *parquet.PageHeader, stored []byte, err 
 	var used int
 	for window := int64(256); ; window *= 16 {
 		left := p.in.Size() - p.chunk.start
-		if p.stored, err = p.in.Bytes(p.stored, p.chunk.start, min(window, left)); err != nil {
+		p.stored, err = p.in.Bytes(p.stored, p.chunk.start, min(window, left))
+		if err != nil {
 			return nil, nil, err
 		}
 		header = new(parquet.PageHeader)
-		if used, err = decodeThrift(slices.Clip(p.stored), header); err == nil {
+		used, err = decodeThrift(slices.Clip(p.stored), header)
+		if err == nil {
 			break
 		}
 		if window >= min(left, maxHeaderBytes) {
@@ -92,7 +94,8 @@ func (p *pageReader) readPage() (header *parquet.PageHeader, stored []byte, err 
 	if size > format.MaxBlockBytes {
 		return nil, nil, errLargePage
 	}
-	if p.stored, err = p.in.Bytes(p.stored, p.chunk.start+int64(used), int64(header.CompressedPageSize)); err != nil {
+	p.stored, err = p.in.Bytes(p.stored, p.chunk.start+int64(used), int64(header.CompressedPageSize))
+	if err != nil {
 		return nil, nil, err
 	}
 	if header.CRC != 0 && crc32.ChecksumIEEE(p.stored) != uint32(header.CRC) {
@@ -151,7 +154,8 @@ func (p *pageReader) decodeV2(header *parquet.DataPageHeaderV2, stored []byte, s
 	}
 	encoded := stored[end:]
 	if !header.IsCompressed.Valid || header.IsCompressed.V {
-		if encoded, err = p.decompress(p.chunk.codec, encoded, size-end); err != nil {
+		encoded, err = p.decompress(p.chunk.codec, encoded, size-end)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -197,7 +201,8 @@ func (p *pageReader) decodeData(count int, repetitions, definitions []byte, enco
 
 // decodeLevels returns a bitmap of the entries that have a value, nil if all do.
 func (p *pageReader) decodeLevels(count int, repetitions, definitions []byte) (valid []byte, present int, err error) {
-	if level := p.node.repetition; level > 0 {
+	level := p.node.repetition
+	if level > 0 {
 		p.repetitions = format.Resize(p.repetitions, count)
 		if err := decodeRuns(p.repetitions, repetitions, bits.Len32(uint32(level))); err != nil {
 			return nil, 0, err
@@ -205,8 +210,7 @@ func (p *pageReader) decodeLevels(count int, repetitions, definitions []byte) (v
 	}
 	full := p.node.definition
 	p.definitions = p.definitions[:0]
-	run, n := binary.Uvarint(definitions)
-	if full == 0 || n > 0 && n < len(definitions) && run&1 == 0 && run>>1 >= uint64(count) && int32(definitions[n]) == full {
+	if full == 0 || isOneRun(definitions, count, full) {
 		return nil, count, nil
 	}
 	p.definitions = format.Resize(p.definitions, count)
@@ -226,11 +230,22 @@ func (p *pageReader) decodeLevels(count int, repetitions, definitions []byte) (v
 	return valid, present, nil
 }
 
+// isOneRun reports whether encoded levels start by repeating one level at least count times.
+func isOneRun(encoded []byte, count int, level int32) bool {
+	header, n := binary.Uvarint(encoded)
+	if n <= 0 || n >= len(encoded) {
+		return false
+	}
+	repeats := header&1 == 0
+	return repeats && header>>1 >= uint64(count) && int32(encoded[n]) == level
+}
+
 func (p *pageReader) decodeIndices(encoded []byte, count int) error {
 	if p.dictionary == nil || count > 0 && len(encoded) == 0 {
 		return format.Damaged("a page lacks its dictionary or its indices")
 	}
-	if p.indices = format.Resize(p.indices, count); count == 0 {
+	p.indices = format.Resize(p.indices, count)
+	if count == 0 {
 		return nil
 	}
 	if err := decodeRuns(p.indices, encoded[1:], int(encoded[0])); err != nil {

@@ -54,10 +54,12 @@ func Open(path string) (file *format.File, err error) {
 	}
 	r := &reader{path: path}
 	var leaves int
-	if r.fields, leaves, err = parseSchema(footer.Schema); err != nil {
+	r.fields, leaves, err = parseSchema(footer.Schema)
+	if err != nil {
 		return nil, err
 	}
-	if r.groups, err = locateChunks(footer, leaves); err != nil {
+	r.groups, err = locateChunks(footer, leaves)
+	if err != nil {
 		return nil, err
 	}
 	// The writer's Arrow schema is only a hint, so a bad one is ignored.

@@ -63,7 +63,8 @@ func spell[T any](value *T) string {
 	if value == nil {
 		return ""
 	}
-	if number, ok := any(*value).(float64); ok {
+	number, ok := any(*value).(float64)
+	if ok {
 		return column.FormatFloat(number, 64)
 	}
 	return fmt.Sprint(*value)
@@ -119,7 +120,8 @@ func TestNestedColumns(t *testing.T) {
 		t.Fatal(err)
 	}
 	const want = `[[{"grid":[[1,2],[],[3]],"tags":[{"key":"k","value":4}]}  {"grid":[],"tags":[]}] [[5,6] [] []]]`
-	if got, err := columnsOf(path); err != nil || fmt.Sprint(got) != want {
+	got, err := columnsOf(path)
+	if err != nil || fmt.Sprint(got) != want {
 		t.Errorf("got %v, %v\nwant %s", got, err, want)
 	}
 }
@@ -251,7 +253,8 @@ func TestAFooterMayLackValuesAndItsTotal(t *testing.T) {
 	end := len(content) - 8
 	start := end - int(binary.LittleEndian.Uint32(content[end:]))
 	var footer fileFooter
-	if _, err := decodeThrift(content[start:end], &footer); err != nil {
+	_, err := decodeThrift(content[start:end], &footer)
+	if err != nil {
 		t.Fatal(err)
 	}
 	footer.Metadata = []keyValue{{Key: "bare"}}

@@ -74,7 +74,8 @@ func (p *schemaParser) addChildren(parent *node, count int32, depth int) error {
 		var err error
 		if element.NumChildren.V > 0 {
 			err = p.addChildren(n, element.NumChildren.V, depth+1)
-			n.wrapsList = err == nil && len(n.children) == 1 && n.children[0].repeated && (element.ConvertedType.Valid || element.LogicalType.Value != nil)
+			annotated := element.ConvertedType.Valid || element.LogicalType.Value != nil
+			n.wrapsList = annotated && len(n.children) == 1 && n.children[0].repeated
 		} else {
 			n.leaf, err = newLeaf(element, p.leaves)
 			p.leaves++
@@ -104,7 +105,8 @@ func newLeaf(element *parquet.SchemaElement, index int) (*leaf, error) {
 	case parquet.ByteArray:
 		l.kind = arrow.BinaryTypes.Binary
 	case parquet.FixedLenByteArray:
-		if l.width = int(element.TypeLength.V); l.width > 0 && l.width <= format.MaxFieldBytes {
+		l.width = int(element.TypeLength.V)
+		if l.width > 0 && l.width <= format.MaxFieldBytes {
 			l.kind = &arrow.FixedSizeBinaryType{ByteWidth: l.width}
 		}
 	}

@@ -38,7 +38,8 @@ func (v *values) decode(l *leaf, encoding parquet.Encoding, encoded []byte, coun
 	case encoding == parquet.Plain && l.width == 0:
 		err = v.decodePlainBytes(encoded)
 	case encoding == parquet.Plain:
-		if n := copy(v.data, encoded); n < len(v.data) {
+		n := copy(v.data, encoded)
+		if n < len(v.data) {
 			err = errShortPage
 		} else if len(bytes.TrimLeft(encoded[n:], "\x00")) > 0 { // Some writers pad with zeros.
 			err = format.Damaged("a page holds more values than it declares")
@@ -67,8 +68,11 @@ func (v *values) decodeBooleans(encoding parquet.Encoding, encoded []byte) (err 
 	bits := make([]int32, v.count)
 	if encoding == parquet.Plain {
 		err = unpack(bits, encoded, 1)
-	} else if encoded, _, err = cutPrefixed(encoded); err == nil {
-		err = decodeRuns(bits, encoded, 1)
+	} else {
+		encoded, _, err = cutPrefixed(encoded)
+		if err == nil {
+			err = decodeRuns(bits, encoded, 1)
+		}
 	}
 	for i, bit := range bits {
 		v.data[i] = byte(bit)
@@ -108,18 +112,21 @@ func (v *values) decodeStreams(encoded []byte, width int) (err error) {
 func (v *values) decodeDeltaBytes(encoded []byte, prefixed bool) (err error) {
 	prefixes, lengths := make([]int32, v.count), make([]int32, v.count)
 	if prefixed {
-		if encoded, err = decodeDeltas(prefixes, encoded); err != nil {
+		encoded, err = decodeDeltas(prefixes, encoded)
+		if err != nil {
 			return err
 		}
 	}
-	if encoded, err = decodeDeltas(lengths, encoded); err != nil {
+	encoded, err = decodeDeltas(lengths, encoded)
+	if err != nil {
 		return err
 	}
 	v.data = v.data[:0]
 	var previous []byte
 	for i, length := range lengths {
 		start, prefix := len(v.data), int(prefixes[i])
-		if prefix < 0 || prefix > len(previous) || length < 0 || int(length) > len(encoded) {
+		validPrefix, validLength := prefix >= 0 && prefix <= len(previous), length >= 0 && int(length) <= len(encoded)
+		if !validPrefix || !validLength {
 			return errShortPage
 		}
 		if start > format.MaxBlockBytes {

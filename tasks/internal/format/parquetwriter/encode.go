@@ -104,7 +104,7 @@ func encodeIntervals(out []byte, values arrow.Array, from, to int) ([]byte, erro
 		millis := span.Nanoseconds / 1e6
 		wholeMillis := millis*1e6 == span.Nanoseconds && millis == int64(uint32(millis))
 		if span.Months < 0 || span.Days < 0 || !wholeMillis {
-			return out, fmt.Errorf("Parquet cannot hold the interval %s, which is negative, too long or finer than a millisecond; write Arrow or CSV", column.SpellInterval(span)) //nolint:staticcheck // A proper name.
+			return out, fmt.Errorf("the interval %s is negative, too long or too fine for Parquet; write Arrow or CSV", column.SpellInterval(span))
 		}
 		for _, part := range [...]uint32{uint32(span.Months), uint32(span.Days), uint32(millis)} {
 			out = binary.LittleEndian.AppendUint32(out, part)

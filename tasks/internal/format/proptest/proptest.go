@@ -10,7 +10,8 @@ import (
 // Main runs the tests with a fixed seed, unless -rapid.seed gives another.
 func Main(m *testing.M) {
 	flag.Parse()
-	if seed := flag.Lookup("rapid.seed"); seed != nil && seed.Value.String() == "0" {
+	seed := flag.Lookup("rapid.seed")
+	if seed != nil && seed.Value.String() == "0" {
 		if err := seed.Value.Set("1"); err != nil {
 			log.Fatal(err)
 		}

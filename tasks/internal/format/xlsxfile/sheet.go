@@ -52,7 +52,8 @@ func readSheet(ctx context.Context, book *excelize.File, name string, commas boo
 	}
 	// Asking for a cell parses the whole sheet, which shows the bad XML that ends
 	// an iteration silently.
-	if _, err := book.GetCellType(name, "A1"); err != nil {
+	_, err = book.GetCellType(name, "A1")
+	if err != nil {
 		return nil, format.Damaged("%w", err)
 	}
 	for _, row := range s.rows {
@@ -83,7 +84,8 @@ func (s *sheet) storedRows(ctx context.Context) ([]grid.Row, error) {
 		if err != nil {
 			return nil, format.Damaged("row %d: %w", line, err)
 		}
-		if total += len(cells); total > maxCells || line > excelize.TotalRows {
+		total += len(cells)
+		if total > maxCells || line > excelize.TotalRows {
 			return nil, fmt.Errorf("the sheet exceeds the limit of %d cells or %d rows; save it as CSV", maxCells, excelize.TotalRows)
 		}
 		if len(cells) > 0 {

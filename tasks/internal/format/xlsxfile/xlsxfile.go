@@ -134,7 +134,8 @@ func chooseSheet(book *excelize.File, wanted string, style wording.Style) (strin
 		return "", format.Damaged("the workbook has no sheets")
 	}
 	if wanted != "" {
-		if at := slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, wanted) }); at >= 0 {
+		at := slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, wanted) })
+		if at >= 0 {
 			return names[at], nil
 		}
 		return "", fmt.Errorf("there is no sheet %q%s", wanted, suggest.Hint(wanted, names))
