@@ -56,10 +56,6 @@ func Classify(text string) Class {
 	if isTruth {
 		return Truth
 	}
-	moment, isTime := ParseTime(text)
-	if isTime {
-		return moment.Class
-	}
 	asPoint, point := Number(text, Point)
 	asComma, comma := Number(text, Comma)
 	switch {
@@ -75,6 +71,10 @@ func Classify(text string) Class {
 		return CommaOnly
 	case !strings.ContainsAny(text, "0123456789"):
 		return Word
+	}
+	moment, isTime := ParseTime(text)
+	if isTime {
+		return moment.Class
 	}
 	if dateLike.MatchString(text) {
 		return InvalidDate
