@@ -90,7 +90,7 @@ func (a *app) predictCommand() *cobra.Command {
 				return err
 			}
 			in := config.Data.Options
-			in.Stdin = a.stdin
+			in.Stdin, in.FromConfig = a.stdin, true
 			return pipeline.Predict(ctx, m, in, out, a.options())
 		}),
 	}

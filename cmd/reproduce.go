@@ -33,7 +33,7 @@ func (a *app) reproduceCommand() *cobra.Command {
 			if data == "" {
 				a.runLog().Warn().Msg("Figures 5 to 8 need the School data; give it with --data")
 			} else {
-				in := tasks.Options{Path: data, Stdin: a.stdin}
+				in := tasks.Options{Path: data, Stdin: a.stdin, FromConfig: true}
 				if !strings.HasSuffix(data, ".mat") {
 					in.Task, in.Target = "school", "score"
 				}

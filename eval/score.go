@@ -1,35 +1,11 @@
 package eval
 
 import (
-	"encoding/json"
 	"math"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
-
-// Number is a float64 that is NaN, and null in JSON, where it is undefined.
-type Number float64
-
-// Undefined returns the Number that stands for no value.
-func Undefined() Number { return Number(math.NaN()) }
-
-// Defined reports whether n is a finite number.
-func (n Number) Defined() bool { return math.Abs(float64(n)) <= math.MaxFloat64 }
-
-// MarshalJSON implements json.Marshaler.
-func (n Number) MarshalJSON() ([]byte, error) {
-	if !n.Defined() {
-		return []byte("null"), nil
-	}
-	return json.Marshal(float64(n))
-}
-
-// UnmarshalJSON implements json.Unmarshaler.
-func (n *Number) UnmarshalJSON(data []byte) error {
-	*n = Undefined()
-	return json.Unmarshal(data, (*float64)(n))
-}
 
 // Score is the weighted prediction error on some test rows. NMSE divides MSE by
 // the variance of their targets, and R2 is 1 − NMSE.

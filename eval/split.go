@@ -1,4 +1,5 @@
 // Package eval splits data, tunes models on the training rows and scores them on the rest.
+// The names of its files start with the job that they serve: split, tune or score.
 package eval
 
 import (
@@ -6,22 +7,28 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
-	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Placer returns the part that a batch's row falls in, and a random position,
-// from 0, that deals the rows of a part into the folds of tuning. It must depend
-// on the row alone and be safe for concurrent use.
-type Placer func(b *tasks.Batch, row int) (part, position int)
+// from 0, that deals the rows of a part into the folds of tuning. Rows of one
+// position share a fold. It must depend on the row alone and be safe for concurrent use.
+type Placer func(b *data.Batch, row int) (part, position int)
 
-// Partition puts every row in one of several parts. Splits that share a partition share one scan of the data.
+// Partition puts every row in one of several parts. Splits that point to the same Partition share one scan of the data.
 type Partition struct {
-	// Name identifies the partition among all others of the same data.
+	// Name describes the partition in results, and finds it among stored moments.
 	Name    string
 	Parts   int
-	Prepare func(ctx context.Context, source tasks.Source) (Placer, error)
+	Prepare func(ctx context.Context, source data.Source) (Placer, error)
+
+	// forward tells that positions are the periods of forwardFolds.
+	forward bool
+	// formerName is that of the same parts with random tuning folds, as moments of format 1 hold them.
+	formerName string
+	// units is what stays together; nil stands for rows.
+	units unitFinder
 }
 
 // Split names the parts of a partition to train on and to test on.
@@ -35,99 +42,110 @@ type Unit int
 
 // The units.
 const (
-	// Rows divides the rows of every task.
+	// Rows divides the rows of every task. A row that the tasks share is on one side for all of them.
 	Rows Unit = iota
 	// Tasks leaves whole tasks out, in tuning too.
 	Tasks
 )
 
-// Whole trains on all rows and tests on none.
-func Whole(unit Unit, seed uint64) Split {
-	return Split{Partition: dealt(unit, 1, seed, 0), Train: []int{0}}
+// Random makes random splits, whose tuning folds are of the same kind.
+type Random struct {
+	Unit Unit
+	// Group, if set, names a key column and replaces Unit: rows with one value stay together, across tasks too.
+	Group string
+	Seed  uint64
 }
 
-// Holdout returns repeated random splits. Each side gets at least one row of every task that has two.
+// Whole trains on all rows and tests on none.
+func Whole(unit Unit, seed uint64) Split { return Random{Unit: unit, Seed: seed}.Whole() }
+
+// Holdout is [Random.Holdout] without a group.
 func Holdout(unit Unit, trainFraction float64, repeats int, seed uint64) []Split {
+	return Random{Unit: unit, Seed: seed}.Holdout(trainFraction, repeats)
+}
+
+// KFold is [Random.KFold] without a group.
+func KFold(unit Unit, folds, repeats int, seed uint64) []Split {
+	return Random{Unit: unit, Seed: seed}.KFold(folds, repeats)
+}
+
+// Whole trains on all rows and tests on none.
+func (r Random) Whole() Split { return Split{Partition: r.dealt(1, 0), Train: []int{0}} }
+
+// Holdout returns repeated random splits. Where rows are divided, each side gets at least one of every task that has two.
+func (r Random) Holdout(trainFraction float64, repeats int) []Split {
 	trainCount := func(n int) int { return min(n, max(1, min(n-1, int(math.Round(trainFraction*float64(n)))))) }
 	splits := make([]Split, repeats)
 	for repeat := range splits {
-		prepare := func(_ context.Context, source tasks.Source) (Placer, error) {
-			order := newShuffle(source.Schema(), unit, seed, repeat, trainCount)
-			return func(b *tasks.Batch, row int) (part, position int) {
+		name := fmt.Sprintf("holdout %s fraction=%v seed=%d repeat=%d", r.label(), trainFraction, r.Seed, repeat)
+		splits[repeat] = Split{Train: []int{0}, Test: []int{1}, Partition: r.partition(name, 2, func(u *units) Placer {
+			order := u.shuffle(r.Seed, repeat, trainCount)
+			return func(b *data.Batch, row int) (part, position int) {
 				place, among, offset := order.place(b, row)
 				if place >= trainCount(among) {
 					part = 1
 				}
 				return part, offset + place
-			}, nil
-		}
-		name := fmt.Sprintf("holdout unit=%d fraction=%v seed=%d repeat=%d", unit, trainFraction, seed, repeat)
-		splits[repeat] = Split{&Partition{name, 2, prepare}, []int{0}, []int{1}}
+			}
+		})}
 	}
 	return splits
 }
 
 // KFold returns the splits of repeated k-fold cross-validation.
-func KFold(unit Unit, folds, repeats int, seed uint64) (splits []Split) {
+func (r Random) KFold(folds, repeats int) (splits []Split) {
 	for repeat := range repeats {
-		partition := dealt(unit, folds, seed, repeat)
-		for fold := range folds {
-			splits = append(splits, Split{partition, slices.Delete(upTo(folds), fold, fold+1), []int{fold}})
-		}
+		splits = append(splits, eachPartHeldOut(r.dealt(folds, repeat))...)
+	}
+	return splits
+}
+
+func eachPartHeldOut(p *Partition) (splits []Split) {
+	for part := range p.Parts {
+		splits = append(splits, Split{p, slices.Delete(upTo(p.Parts), part, part+1), []int{part}})
 	}
 	return splits
 }
 
 // dealt deals the shuffled units into parts, like cards.
-func dealt(unit Unit, parts int, seed uint64, repeat int) *Partition {
-	prepare := func(_ context.Context, source tasks.Source) (Placer, error) {
-		order := newShuffle(source.Schema(), unit, seed, repeat, nil)
-		return func(b *tasks.Batch, row int) (part, position int) {
+func (r Random) dealt(parts, repeat int) *Partition {
+	name := fmt.Sprintf("dealt %s parts=%d seed=%d repeat=%d", r.label(), parts, r.Seed, repeat)
+	return r.partition(name, parts, func(u *units) Placer {
+		order := u.shuffle(r.Seed, repeat, nil)
+		return func(b *data.Batch, row int) (part, position int) {
 			place, _, offset := order.place(b, row)
 			place += offset
 			return place % parts, place/parts + place%parts
-		}, nil
-	}
-	return &Partition{fmt.Sprintf("dealt unit=%d parts=%d seed=%d repeat=%d", unit, parts, seed, repeat), parts, prepare}
+		}
+	})
 }
 
-// ByColumn splits by a key column that holds "train" or "test".
-func ByColumn(column string, seed uint64) Split {
-	prepare := func(_ context.Context, source tasks.Source) (Placer, error) {
-		key, levels, err := findKey(source.Schema(), column)
+func (r Random) partition(name string, parts int, placer func(*units) Placer) *Partition {
+	find := r.finder()
+	return &Partition{Name: name, Parts: parts, units: find, Prepare: func(ctx context.Context, source data.Source) (Placer, error) {
+		u, err := find(ctx, source)
 		if err != nil {
 			return nil, err
 		}
-		if len(levels) == 0 {
-			return nil, fmt.Errorf(`split column %q holds numbers; it must hold "train" or "test"`, column)
-		}
-		parts := make([]int, len(levels))
-		for i, level := range levels {
-			if parts[i] = slices.Index([]string{"train", "test"}, strings.ToLower(strings.TrimSpace(level))); parts[i] < 0 {
-				return nil, fmt.Errorf(`split column %q holds %q; it must hold "train" or "test"`, column, level)
-			}
-		}
-		return byKey(source.Schema(), key, seed, func(level float64) int { return parts[int(level)] }), nil
-	}
-	return Split{&Partition{fmt.Sprintf("column %q seed=%d", column, seed), 2, prepare}, []int{0}, []int{1}}
+		return placer(u), nil
+	}}
 }
 
-func byKey(schema *tasks.Schema, key int, seed uint64, partOf func(float64) int) Placer {
-	order := newShuffle(schema, Rows, seed, 0, nil)
-	return func(b *tasks.Batch, row int) (part, position int) {
-		place, _, offset := order.place(b, row)
-		return partOf(b.Keys[key][row]), offset + place
+func (r Random) label() string {
+	if r.Group != "" {
+		return fmt.Sprintf("group=%q", r.Group)
 	}
+	return fmt.Sprintf("unit=%d", r.Unit)
 }
 
-func findKey(schema *tasks.Schema, name string) (key int, levels []string, err error) {
-	key = slices.IndexFunc(schema.Keys, func(c tasks.Column) bool {
-		return strings.EqualFold(strings.TrimSpace(c.Name), strings.TrimSpace(name))
-	})
-	if key < 0 {
-		return 0, nil, fmt.Errorf("the split needs column %q, which the data does not have as a key", name)
+func (r Random) finder() unitFinder {
+	switch {
+	case r.Group != "":
+		return groupUnits(r.Group)
+	case r.Unit == Tasks:
+		return func(_ context.Context, source data.Source) (*units, error) { return taskUnits(source.Schema()), nil }
 	}
-	return key, schema.Keys[key].Levels, nil
+	return sharedOrOwnRows
 }
 
 func upTo(n int) []int {

@@ -23,7 +23,7 @@ func Accumulate(ctx context.Context, source data.Source, cells int, assign Assig
 	encoding, taskCount := NewEncoding(schema.Features), len(schema.Tasks)
 	width := encoding.Width() + 1
 	what := fmt.Sprintf("the moments of %d tasks with %d columns in %d parts", taskCount, width-1, cells)
-	if err := CheckSize(float64(cells)*float64(taskCount)*float64(linalg.Triangle(width+2)), what); err != nil {
+	if err := CheckSize(momentValues(cells, taskCount, width-1), what); err != nil {
 		return nil, err
 	}
 	r := newReducer(cells, taskCount, width)

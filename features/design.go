@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/mscra/mscra/internal/linalg"
 )
@@ -29,7 +30,11 @@ type Design struct {
 	// Centre and TargetCentre were subtracted from the columns and the target.
 	Centre       []float64
 	TargetCentre float64
+	// TargetScale is what each task's target was then divided by.
+	TargetScale []float64
 	Within
+	// Alike tells that all tasks have the same Gram matrix and means, as they do when they share their rows.
+	Alike bool
 
 	sample  Sample
 	scaling *Scaling
@@ -39,8 +44,11 @@ type Design struct {
 	measured  []bool
 }
 
-// Within is the part of a design that is left when each task's means are subtracted.
-type Within interface {
+// Within is the released name of Deviations.
+type Within = Deviations
+
+// Deviations is the part of a design that is left when each task's means are subtracted.
+type Deviations interface {
 	// Correlate sets u = Aᵀ(βb − Ax) and returns ‖βb − Ax‖², where β is 0 or 1. If
 	// columns is not nil, x must be zero outside them, and only their part of u need be set.
 	Correlate(u, x []float64, beta float64, columns []int) float64
@@ -93,12 +101,30 @@ func NewDesign(sample Sample, scaling *Scaling, intercept bool) (*Design, error)
 		if !finite(mean*mean + sample.Scatter(id, columns)) {
 			return nil, &NotFiniteError{columns}
 		}
-		d.TargetMean = append(d.TargetMean, mean)
+		scale := scaling.ScaleOfTarget(id)
+		d.TargetMean, d.TargetScale = append(d.TargetMean, mean/scale), append(d.TargetScale, scale)
 	}
 	d.diagonals, d.measured = make([]float64, columns*d.Tasks), make([]bool, columns)
+	d.Alike = d.sameMeans()
 	d.Within = sample.within(d)
 	return d, nil
 }
+
+// sameMeans is the cheap part of the test for Alike, which the sample completes.
+func (d *Design) sameMeans() bool {
+	const fewestTasks = 3
+	same := func(values []float64) bool {
+		return !slices.ContainsFunc(values, func(v float64) bool { return !nearlyEqual(v, values[0], 1) })
+	}
+	alike := d.Tasks >= fewestTasks && same(d.Weight)
+	for j := 0; alike && j < d.Columns; j++ {
+		alike = same(d.Column(d.Mean, j)) && same(d.Column(d.factor, j))
+	}
+	return alike
+}
+
+// nearlyEqual allows for rounding in sums of the given size.
+func nearlyEqual(a, b, size float64) bool { return math.Abs(a-b) <= 1e-14*max(size, math.Abs(a)) }
 
 func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
@@ -120,7 +146,7 @@ func (d *Design) Diagonal(j int) []float64 {
 // Unscale turns task t's coefficient of column j into a slope in the column's
 // own unit, and gives what it adds to the prediction where the column equals Centre[j].
 func (d *Design) Unscale(t, j int, coefficient float64) (slope, level float64) {
-	slope = coefficient * d.factor[j*d.Tasks+t]
+	slope = coefficient * d.factor[j*d.Tasks+t] * d.TargetScale[t]
 	if d.scaling != nil && d.scaling.perTask != nil {
 		shift, _ := d.scaling.of(d.TaskIDs[t], j, d.Intercept)
 		level = -slope * shift
@@ -137,4 +163,12 @@ func span(from, to int) []int {
 		indices[i] = from + i
 	}
 	return indices
+}
+
+// SquaredError returns ‖Ax − b‖² for each task's function in the data's own units.
+func (d *Design) SquaredError(of func(task int) Linear) (sum float64) {
+	for t, id := range d.TaskIDs {
+		sum += d.sample.SquaredError(id, of(id)) / (d.TargetScale[t] * d.TargetScale[t])
+	}
+	return sum
 }

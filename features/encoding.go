@@ -1,6 +1,7 @@
 package features
 
 import (
+	"math"
 	"slices"
 
 	"github.com/mscra/mscra/tasks/data"
@@ -81,4 +82,38 @@ func interleave(dst []float64, stride int, a, b, c, d []float64) {
 		row := (*[4]float64)(dst[i*stride:])
 		row[0], row[1], row[2], row[3] = v, b[i], c[i], d[i]
 	}
+}
+
+// Feature returns the feature behind an encoded column, and the level that the column indicates, or −1.
+func (e *Encoding) Feature(column int) (f, level int) {
+	f, _ = slices.BinarySearch(e.start, column+1)
+	f--
+	if len(e.Features[f].Levels) == 0 {
+		return f, -1
+	}
+	return f, column - e.start[f]
+}
+
+// Decode turns encoded columns back into features, with NaN where no indicator is set.
+// It reports false if a categorical feature's columns are no longer indicators.
+func (e *Encoding) Decode(columns [][]float64) (features [][]float64, ok bool) {
+	for f, feature := range e.Features {
+		if len(feature.Levels) == 0 {
+			features = append(features, columns[e.start[f]])
+			continue
+		}
+		levels := slices.Repeat([]float64{math.NaN()}, len(columns[0]))
+		for level, indicator := range columns[e.start[f]:e.start[f+1]] {
+			for row, v := range indicator {
+				switch {
+				case v == 1 && math.IsNaN(levels[row]):
+					levels[row] = float64(level)
+				case v != 0:
+					return nil, false
+				}
+			}
+		}
+		features = append(features, levels)
+	}
+	return features, true
 }

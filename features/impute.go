@@ -25,9 +25,7 @@ func MeanFill(ctx context.Context, source data.Source, train func(b *data.Batch,
 		weights = append(weights[:0], make([]float64, b.Len())...)
 		for row := range weights {
 			if train(b, row) {
-				if weights[row] = 1; b.Weight != nil {
-					weights[row] = b.Weight[row]
-				}
+				weights[row] = b.WeightOf(row)
 			}
 		}
 		for f, values := range b.Features {
@@ -35,7 +33,8 @@ func MeanFill(ctx context.Context, source data.Source, train func(b *data.Batch,
 				if weights[row] == 0 || math.IsNaN(v) {
 					continue
 				}
-				if totals[f] += weights[row]; len(levels[f]) > 0 {
+				totals[f] += weights[row]
+				if len(levels[f]) > 0 {
 					levels[f][int(v)] += weights[row]
 				} else {
 					fill[f] += weights[row] / totals[f] * (v - fill[f])
@@ -49,7 +48,7 @@ func MeanFill(ctx context.Context, source data.Source, train func(b *data.Batch,
 	}
 	for f, column := range columns {
 		if totals[f] == 0 {
-			return nil, fmt.Errorf("column %q has no value in the training rows to impute from; list it in data.ignore", column.Name)
+			return nil, fmt.Errorf("column %q has no value in the training rows to impute from; leave the column out", column.Name)
 		}
 		if len(levels[f]) > 0 {
 			fill[f] = float64(slices.Index(levels[f], slices.Max(levels[f])))
@@ -59,30 +58,15 @@ func MeanFill(ctx context.Context, source data.Source, train func(b *data.Batch,
 }
 
 // Apply returns source with its missing features filled in.
-func (f Fill) Apply(source data.Source) data.Source { return filled{source, f} }
-
-type filled struct {
-	data.Source
-	fill Fill
+func (f Fill) Apply(source data.Source) data.Source {
+	return Mapped(source, source.Schema(), f.Columns)
 }
 
-func (s filled) Scan(ctx context.Context, visit func(*data.Batch) error) error {
-	copies := make([][]float64, len(s.fill))
-	return s.Source.Scan(ctx, func(b *data.Batch) error {
-		whole := *b
-		whole.Features = slices.Clone(b.Features)
-		for f, values := range b.Features {
-			if !slices.ContainsFunc(values, math.IsNaN) {
-				continue
-			}
-			copies[f] = append(copies[f][:0], values...)
-			for row, v := range values {
-				if math.IsNaN(v) {
-					copies[f][row] = s.fill[f]
-				}
-			}
-			whole.Features[f] = copies[f]
-		}
-		return visit(&whole)
-	})
+// Columns returns the features with their gaps filled. It copies the columns that have any.
+func (f Fill) Columns(columns [][]float64) [][]float64 {
+	filled := slices.Clone(columns)
+	for j, fill := range f {
+		filled[j] = replaced(columns[j], math.IsNaN, fill)
+	}
+	return filled
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/mscra/mscra/internal/linalg"
 )
 
-// RowBlocks is a Within that reads the rows where they lie, centring, scaling
+// RowBlocks gives Deviations by reading the rows where they lie, centring, scaling
 // and weighting them on the way. Its vectors over the rows hold weighted residuals.
 type RowBlocks struct {
 	design *Design
@@ -21,9 +21,11 @@ type RowBlocks struct {
 	residual          []float64
 	all, moving       []int
 	gram              linalg.Gram
+	// shared is set if the tasks have the same rows.
+	shared *sharedRows
 }
 
-func (s *rowSample) within(d *Design) Within {
+func (s *rowSample) within(d *Design) Deviations {
 	b := &RowBlocks{design: d, sample: s, means: make([]float64, (d.Columns+1)*d.Tasks), all: d.AllColumns()}
 	for _, id := range d.TaskIDs {
 		b.from, b.to = append(b.from, s.start[id]), append(b.to, s.start[id+1])
@@ -42,6 +44,10 @@ func (s *rowSample) within(d *Design) Within {
 			}
 		}
 	}
+	d.Alike = d.Alike && b.sameRows()
+	if d.Alike {
+		b.shared = newSharedRows(b)
+	}
 	return b
 }
 
@@ -52,7 +58,7 @@ func (b *RowBlocks) Len() int { return len(b.sample.weight) }
 func (b *RowBlocks) Residual(r, x []float64, beta float64, columns []int) {
 	clear(r)
 	for t, mean := range b.design.Column(b.means, b.design.Columns) {
-		kernel.AxpyCentred(r[b.from[t]:b.to[t]], beta, b.sample.rows.Target[b.from[t]:], mean, b.sample.weight[b.from[t]:])
+		kernel.AxpyCentred(r[b.from[t]:b.to[t]], beta/b.design.TargetScale[t], b.sample.rows.Target[b.from[t]:], mean, b.sample.weight[b.from[t]:])
 	}
 	b.moving = b.moving[:0]
 	for _, j := range columns {
@@ -125,8 +131,11 @@ func (b *RowBlocks) dot(dst []float64, places, columns []int, r []float64) {
 // SquareNorm returns the weighted sum of squares of the residuals in r.
 func (b *RowBlocks) SquareNorm(r []float64) float64 { return kernel.Dot3(r, r, b.reciprocalWeights) }
 
-// Correlate implements Within.
+// Correlate implements Deviations.
 func (b *RowBlocks) Correlate(u, x []float64, beta float64, columns []int) float64 {
+	if b.shared != nil {
+		return b.shared.correlate(u, x, beta)
+	}
 	if columns == nil {
 		columns = b.all
 	}
@@ -147,7 +156,8 @@ type Block struct {
 func (b *RowBlocks) Block(t int, dst *Block) {
 	*dst = Block{b, t, dst.rows[:0], dst.roots[:0]}
 	for row := b.from[t]; row < b.to[t]; row++ {
-		if w := b.sample.weight[row]; w > 0 {
+		w := b.sample.weight[row]
+		if w > 0 {
 			dst.rows, dst.roots = append(dst.rows, row), append(dst.roots, math.Sqrt(w))
 		}
 	}
@@ -157,7 +167,7 @@ func (b *RowBlocks) Block(t int, dst *Block) {
 // The column after the last is the target.
 func (k *Block) Copy(dst []float64, stride, j, from, count int) {
 	b := k.blocks
-	at, column, factor := j*b.design.Tasks+k.task, b.sample.column(j), 1.0
+	at, column, factor := j*b.design.Tasks+k.task, b.sample.column(j), 1/b.design.TargetScale[k.task]
 	if j < b.design.Columns {
 		factor = b.design.factor[at]
 	}
@@ -167,8 +177,11 @@ func (k *Block) Copy(dst []float64, stride, j, from, count int) {
 	}
 }
 
-// Gram implements Within.
+// Gram implements Deviations.
 func (b *RowBlocks) Gram(columns []int, arena *linalg.Arena) linalg.Stack {
+	if b.shared != nil {
+		return b.shared.gram(columns)
+	}
 	stack := linalg.NewStack(b.design.Tasks, len(columns), arena)
 	var block Block
 	fill := func(chunk []float64, stride, from, count int) {

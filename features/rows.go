@@ -17,6 +17,8 @@ type Rows struct {
 	Weight []float64
 	// Keys holds the columns that splits read.
 	Keys [][]float64
+	// Numbers, if set, holds each row's position in the input.
+	Numbers []int
 }
 
 // Materialize reads all rows of source into memory.
@@ -28,7 +30,7 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 	}
 	rows := &Rows{
 		Start: make([]int, len(schema.Tasks)+1), Columns: newColumns(encoding.Width(), n), Keys: newColumns(len(schema.Keys), n),
-		Target: make([]float64, n), Weight: make([]float64, n),
+		Target: make([]float64, n), Weight: make([]float64, n), Numbers: make([]int, n),
 	}
 	for t, count := range schema.Rows {
 		rows.Start[t+1] = rows.Start[t] + count
@@ -39,11 +41,11 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 			dst[places[r]] = v
 		}
 	}
-	err := source.Scan(ctx, func(b *data.Batch) error {
+	err := data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
 		places = places[:0]
 		for r, t := range b.Task {
 			places = append(places, rows.Start[t]+b.Rank[r])
-			rows.Weight[places[r]] = 1
+			rows.Weight[places[r]], rows.Numbers[places[r]] = 1, b.Row[r]
 		}
 		scatter(rows.Target, b.Target)
 		scatter(rows.Weight, b.Weight)
@@ -79,7 +81,7 @@ func newColumns(count, rows int) [][]float64 {
 func (r *Rows) Batch() *data.Batch {
 	b := &data.Batch{
 		Task: make([]int32, len(r.Target)), Rank: make([]int, len(r.Target)),
-		Target: r.Target, Weight: r.Weight, Features: r.Columns, Keys: r.Keys,
+		Target: r.Target, Weight: r.Weight, Features: r.Columns, Keys: r.Keys, Row: r.Numbers,
 	}
 	for t, start := range r.Start[:len(r.Start)-1] {
 		for row := start; row < r.Start[t+1]; row++ {

@@ -2,6 +2,8 @@
 // encoded columns, per-task moments, standardized block designs and groups.
 package features
 
+import "slices"
+
 // Sample is a weighted set of encoded rows, held as [Moments] or as a subset of
 // [Rows]. Tasks keep their index in the schema, so some may have no rows.
 // The column after the last stands for the target.
@@ -23,7 +25,7 @@ type Sample interface {
 	// Reweighted returns the same rows with the weights of task t multiplied by factors[t].
 	Reweighted(factors []float64) Sample
 
-	within(d *Design) Within
+	within(d *Design) Deviations
 }
 
 // Linear is the function Level + Σ Slopes[i]·(x[Columns[i]] − Centre[i]).
@@ -102,4 +104,14 @@ func EqualTasks(s Sample) Sample {
 		factors[t] *= total / max(present, 1)
 	}
 	return s.Reweighted(factors)
+}
+
+// RelativeWeights reweights s so that its rows weigh 1 on average.
+func RelativeWeights(s Sample) Sample {
+	taskCount, _ := s.Shape()
+	rows, weight := Total(s)
+	if rows == 0 {
+		return s
+	}
+	return s.Reweighted(slices.Repeat([]float64{float64(rows) / weight}, taskCount))
 }

@@ -20,6 +20,8 @@ type Coefficients struct {
 	// MeanLevel and MeanSlopes are the mean over those tasks, which serves every other task.
 	MeanLevel  float64   `json:"mean_level"`
 	MeanSlopes []float64 `json:"mean_slopes"`
+	// Shares, if set, holds each column's mean over the training rows. The indicators of an unseen level take that value.
+	Shares []float64 `json:"shares,omitempty"`
 }
 
 // Of returns the function of a task, and whether training saw the task.
@@ -36,10 +38,14 @@ func (c *Coefficients) Of(task int) (f features.Linear, seen bool) {
 // Coefficients. It takes over intercepts, one for each task.
 func Unscale(design *features.Design, x, intercepts []float64, columns []int) Coefficients {
 	c := Coefficients{
-		Columns: columns, Centre: pick(design.Centre, columns), Tasks: design.TaskIDs, Levels: intercepts,
+		Columns: columns, Centre: make([]float64, len(columns)), Tasks: design.TaskIDs, Levels: intercepts,
 		Slopes: make([]float64, design.Tasks*len(columns)), MeanSlopes: make([]float64, len(columns)),
 	}
+	for t, scale := range design.TargetScale {
+		c.Levels[t] *= scale
+	}
 	for i, j := range columns {
+		c.Centre[i] = design.Centre[j]
 		for t, coefficient := range design.Column(x, j) {
 			slope, level := design.Unscale(t, j, coefficient)
 			c.Slopes[t*len(columns)+i] = slope

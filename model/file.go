@@ -10,13 +10,19 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"github.com/mscra/mscra/features"
+
 	"github.com/mscra/mscra/internal/atomicfile"
 )
 
 const fileFormat = "mscra-model"
 
-// FormatVersion is the newest version of the model file; Read opens it and every earlier one.
-const FormatVersion = 1
+// The versions of the model file. Read opens the newest and every earlier one.
+const (
+	// FormatVersion is the first, in which a model that needs no later one is still saved.
+	FormatVersion       = 1
+	NewestFormatVersion = 2
+)
 
 type header struct {
 	Format  string `json:"format"`
@@ -34,7 +40,7 @@ func (m *Model) Save(path string) error {
 		return fmt.Errorf("cannot save the model to %s: %w", path, err)
 	}
 	return atomicfile.Write(path, func(w io.Writer) error {
-		return json.NewEncoder(w).Encode(file{header{fileFormat, FormatVersion}, m})
+		return json.NewEncoder(w).Encode(file{header{fileFormat, m.version()}, m})
 	})
 }
 
@@ -61,13 +67,14 @@ func Read(data []byte) (*Model, error) {
 		return nil, fmt.Errorf("the model file is truncated or damaged: %w", err)
 	case head.Format != fileFormat || head.Version < 1:
 		return nil, errors.New("this is not an mscra model file, or it is truncated")
-	case head.Version > FormatVersion:
-		return nil, fmt.Errorf("the model has format version %d, and this mscra reads up to %d; upgrade mscra", head.Version, FormatVersion)
+	case head.Version > NewestFormatVersion:
+		return nil, fmt.Errorf("the model has format version %d, and this mscra reads up to %d; upgrade mscra", head.Version, NewestFormatVersion)
 	}
 	content := file{Model: &Model{}}
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
-	if err = decoder.Decode(&content); err == nil {
+	err = decoder.Decode(&content)
+	if err == nil {
 		err = content.validate()
 	}
 	if err != nil {
@@ -76,24 +83,39 @@ func Read(data []byte) (*Model, error) {
 	return content.Model, nil
 }
 
+// version returns the oldest format that holds the model, so that older releases open what they can use.
+func (m *Model) version() int {
+	if m.Clips == nil && m.Ranges == nil && m.Coefficients.Shares == nil {
+		return 1
+	}
+	return NewestFormatVersion
+}
+
 func (m *Model) validate() error {
 	c, width := &m.Coefficients, m.encoding().Width()
-	switch k := len(c.Columns); {
+	k := len(c.Columns)
+	switch {
 	case len(m.Tasks) == 0:
 		return errors.New("it lists no tasks")
 	case len(c.Centre) != k || len(c.MeanSlopes) != k || len(c.Levels) != len(c.Tasks) || len(c.Slopes) != k*len(c.Tasks):
 		return errors.New("the lengths of its coefficient arrays disagree")
 	case !ascendingBelow(c.Columns, width) || !ascendingBelow(c.Tasks, len(m.Tasks)):
 		return errors.New("its coefficients name a column or task that it does not have")
+	case c.Shares != nil && len(c.Shares) != k, m.Ranges != nil && len(m.Ranges) != len(m.Features):
+		return errors.New("the lengths of its shares or ranges disagree with its columns")
+	case slices.ContainsFunc(m.Clips, func(clip features.Clip) bool { return clip.Feature < 0 || clip.Feature >= len(m.Features) }):
+		return errors.New("it clips a feature that it does not have")
 	case m.Fill != nil && len(m.Fill) != len(m.Features):
 		return fmt.Errorf("it has %d fill values for %d features", len(m.Fill), len(m.Features))
 	}
 	names := slices.Concat(m.Tasks, []string{m.Task, m.Target}, m.encoding().Names())
-	if i := slices.IndexFunc(names, func(name string) bool { return !utf8.ValidString(name) }); i >= 0 {
+	i := slices.IndexFunc(names, func(name string) bool { return !utf8.ValidString(name) })
+	if i >= 0 {
 		return fmt.Errorf("the name %q is not valid UTF-8", names[i])
 	}
 	for f, fill := range m.Fill {
-		if levels := len(m.Features[f].Levels); levels > 0 && !(fill >= 0 && fill < float64(levels)) {
+		levels := len(m.Features[f].Levels)
+		if levels > 0 && !(fill >= 0 && fill < float64(levels)) {
 			return fmt.Errorf("the fill value of %q is not one of its levels", m.Features[f].Name)
 		}
 	}

@@ -15,6 +15,13 @@ const (
 	lossTolerance            = 1e-2
 )
 
+// Values of ρ‖xᵢ‖. Below sliver no φ has begun to free a group, though the loss may have
+// stopped moving, as when the intercepts stand in for it. From relieved on, every φ has.
+const (
+	sliver   = 0.25
+	relieved = 2.0
+)
+
 // Fit runs GEP-MSCRA at the given λ.
 func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 	if !(lambda >= 0 && lambda <= math.MaxFloat64) {
@@ -25,6 +32,8 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 	point.CopyFrom(e.warmStart)
 	weights := slices.Clone(e.initialWeights)
 	var rho float64
+	// Once the paper's rule would end the stages with a group held at a sliver of its size, they go on until all are free.
+	unrelieved := sliver
 	for count := 1; ; count++ {
 		stage, norms, err := e.runStage(ctx, point, lambda, weights)
 		if err != nil {
@@ -41,9 +50,13 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 
 		largest, complementarity := e.complementarity(norms, weights)
 		complementary := complementarity <= complementarityTolerance*largest
-		converged := complementary || e.settled(fit.Stages)
-		if converged || count == e.options.MaxStages {
+		settled := e.settled(fit.Stages)
+		finished := settled && e.smallestPenalized(norms, weights, largest)*rho >= unrelieved
+		if complementary || finished || count == e.options.MaxStages {
 			break
+		}
+		if settled {
+			unrelieved = relieved
 		}
 		if e.options.MaxStages == 0 && count == DefaultMaxStages {
 			fit.Converged = false
@@ -129,6 +142,17 @@ func (e *Estimator) settled(stages []Stage) bool {
 	lossSettled := math.Abs(last.Loss-before.Loss) <= lossTolerance*max(last.Loss, 1e-16*emptyLoss)
 	countSettled := max(last.Groups-before.Groups, before.Groups-last.Groups) <= 1
 	return lossSettled && countSettled
+}
+
+// smallestPenalized returns the least norm of a chosen group that still bears a penalty, or +Inf.
+func (e *Estimator) smallestPenalized(norms, weights []float64, largest float64) float64 {
+	smallest := math.Inf(1)
+	for g, norm := range norms {
+		if e.factors[g] > 0 && weights[g] < 1 && norm > complementarityTolerance*largest {
+			smallest = min(smallest, norm)
+		}
+	}
+	return smallest
 }
 
 // reweigh sets each wᵢ to the minimizer of φ(w) − ρ‖xᵢ‖w.

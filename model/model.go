@@ -3,6 +3,7 @@ package model
 import (
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/mscra/mscra/features"
@@ -20,14 +21,17 @@ type Model struct {
 	Tasks    []string      `json:"tasks"`
 	Features []data.Column `json:"features"`
 	// Fill, if set, stands in for missing features.
-	Fill         features.Fill `json:"fill,omitempty"`
-	Groups       []Group       `json:"groups"`
-	Coefficients Coefficients  `json:"coefficients"`
-	Settings     Settings      `json:"settings"`
+	Fill features.Fill `json:"fill,omitempty"`
+	// Clips replaces far-out values as training did, and Ranges holds the least and greatest training value of each feature.
+	Clips        features.Clips `json:"clips,omitempty"`
+	Ranges       [][2]float64   `json:"ranges,omitempty"`
+	Groups       []Group        `json:"groups"`
+	Coefficients Coefficients   `json:"coefficients"`
+	Settings     Settings       `json:"settings"`
 
 	once      sync.Once
 	taskIndex map[string]int
-	terms     []term
+	predictor *Predictor
 }
 
 // Group is one group of the fit. Columns is empty for a group that is a task.
@@ -48,9 +52,6 @@ type Settings struct {
 	Version string `json:"mscra_version,omitempty"`
 }
 
-// term is an encoded column: a feature's value, or the indicator of its level.
-type term struct{ feature, level int }
-
 // New returns the model of a fit to data with the given schema.
 func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 	m := &Model{
@@ -59,7 +60,8 @@ func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 		Settings: Settings{Lambda: fit.Lambda, Shrinkage: fit.Shrinkage, Converged: fit.Converged, Stages: fit.Stages},
 	}
 	for g, name := range groups.Names {
-		if m.Groups[g].Name = name; groups.Columns != nil {
+		m.Groups[g].Name = name
+		if groups.Columns != nil {
 			m.Groups[g].Columns = groups.Columns[g]
 		}
 	}
@@ -72,17 +74,10 @@ func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 func (m *Model) encoding() *features.Encoding { return features.NewEncoding(m.Features) }
 
 func (m *Model) prepare() {
+	m.predictor = m.Coefficients.Predictor(m.encoding())
 	m.taskIndex = make(map[string]int, len(m.Tasks))
 	for t, name := range m.Tasks {
 		m.taskIndex[name] = t
-	}
-	for f, feature := range m.Features {
-		if len(feature.Levels) == 0 {
-			m.terms = append(m.terms, term{f, -1})
-		}
-		for level := range feature.Levels {
-			m.terms = append(m.terms, term{f, level})
-		}
 	}
 }
 
@@ -103,43 +98,32 @@ func (m *Model) Predict(dst []float64, taskNames []string, columns [][]float64) 
 			return 0, fmt.Errorf("feature %q has %d values for %d rows", m.Features[f].Name, len(column), len(dst))
 		}
 	}
-	for row := range dst {
-		task := 0
-		if taskNames != nil {
-			var known bool
-			if task, known = m.taskIndex[taskNames[row]]; !known {
-				task = -1
-			}
-		}
-		f, seen := m.Coefficients.Of(task)
-		if !seen {
-			unseen++
-		}
-		dst[row] = f.Level
-		for i, j := range f.Columns {
-			value, ok := m.value(m.terms[j], columns, row)
-			if !ok {
-				return 0, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage", m.Features[m.terms[j].feature].Name, row+1)
-			}
-			// The conversion forbids a fused multiply-add, so every processor gives the same bits.
-			dst[row] += float64(f.Slopes[i] * (value - f.Centre[i]))
-		}
+	taskOf := make([]int32, len(dst))
+	for row, name := range taskNames {
+		taskOf[row] = m.TaskIndex(name)
 	}
-	return unseen, nil
+	return m.predictRows(dst, taskOf, columns)
 }
 
-func (m *Model) value(t term, columns [][]float64, row int) (value float64, ok bool) {
-	if value = columns[t.feature][row]; math.IsNaN(value) {
-		if m.Fill == nil {
-			return 0, false
+// TaskIndex returns the index of a task in Tasks, or −1.
+func (m *Model) TaskIndex(name string) int32 {
+	m.once.Do(m.prepare)
+	t, known := m.taskIndex[name]
+	if !known {
+		return -1
+	}
+	return int32(t)
+}
+
+func (m *Model) predictRows(dst []float64, taskOf []int32, columns [][]float64) (unseen int, err error) {
+	if m.Fill != nil {
+		columns = m.Fill.Columns(columns)
+	}
+	for _, f := range m.predictor.Features() {
+		row := slices.IndexFunc(columns[f], math.IsNaN)
+		if row >= 0 {
+			return 0, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage", m.Features[f].Name, row+1)
 		}
-		value = m.Fill[t.feature]
 	}
-	switch {
-	case t.level < 0:
-		return value, true
-	case int(value) == t.level:
-		return 1, true
-	}
-	return 0, true
+	return m.predictor.Predict(dst, taskOf, m.Clips.Columns(columns)), nil
 }

@@ -31,6 +31,8 @@ type Data struct {
 	tasks.Options `yaml:",inline"`
 	// EqualTaskWeights makes every task count the same, however many rows it has.
 	EqualTaskWeights bool `yaml:"equal_task_weights,omitempty"`
+	// RelativeWeights tells whether weights only say how much rows count beside each other, or are numbers of rows.
+	RelativeWeights *bool `yaml:"relative_weights,omitempty"`
 	// Truth is a table of the true coefficients, as mscra synth writes it.
 	Truth string `yaml:"truth,omitempty"`
 	// Synthetic or Paper generates the data, in place of Path.

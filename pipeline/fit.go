@@ -3,13 +3,11 @@ package pipeline
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/internal/version"
 	"github.com/mscra/mscra/model"
-	"github.com/mscra/mscra/tasks"
 )
 
 // Fit runs the stages up to the fit on all rows, and returns the model.
@@ -17,9 +15,9 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 	if len(config.settings) > 1 {
 		return nil, &ConfigError{errors.New("one model cannot be fitted from a sweep; choose its values with --set")}
 	}
-	s := *config.settings[0]
-	s.splits = []eval.Split{s.whole}
-	if s.stages = s.stages[:1+slices.IndexFunc(s.stages, func(b builtStage) bool { return b.phase == PhaseFit })]; len(s.stages) == 0 {
+	isFit := func(b builtStage) bool { return b.phase == PhaseFit }
+	last := slices.IndexFunc(config.settings[0].stages, isFit)
+	if last < 0 {
 		return nil, &ConfigError{errors.New("the config has no fit stage")}
 	}
 	in, err := config.open(ctx, options)
@@ -27,7 +25,9 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 		return nil, err
 	}
 	defer in.close()
-	state, err := unit{&s, 0}.run(ctx, in, options.Log, &meter{Progress: Progress{Total: 1}, report: options.Progress})
+	s := in.settings[0]
+	s.splits, s.stages = []eval.Split{s.whole}, s.stages[:last+1]
+	state, err := unit{setting: s}.run(ctx, in, options.Log, &meter{Progress: Progress{Total: 1}, report: options.Progress})
 	if err != nil {
 		return nil, err
 	}
@@ -35,37 +35,37 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 		return nil, errors.New("a stage changed the features, which a model file cannot record: it would predict from unchanged ones")
 	}
 	m := model.New(state.Schema, state.Groups, state.Fit)
-	m.Fill, m.Settings.Version = state.Fill, version.String()
-	if len(config.Data.Targets) > 0 {
+	m.Fill, m.Clips, m.Settings.Version = state.Fill, state.clips, version.String()
+	m.Ranges, err = trainingRanges(ctx, state)
+	if err != nil {
+		return nil, err
+	}
+	if len(config.Data.Targets) > 0 || state.Schema.SharedRows {
 		m.Targets = state.Schema.Tasks
 	}
 	m.Settings.Config, err = config.identity()
 	return m, err
 }
 
-// Predict copies the table that in describes to outPath, with a column of the model's predictions added.
-func Predict(ctx context.Context, m *model.Model, in tasks.Options, outPath string, options Options) error {
-	wanted := tasks.Wanted{Task: m.Task, Targets: m.Targets, Features: m.Features, KeepMissing: m.Fill != nil}
-	unseen := 0
-	stats, err := tasks.Annotate(ctx, in, wanted, outPath, func(rows *tasks.Unlabelled, predictions []float64) error {
-		count, err := m.Predict(predictions, rows.Task, rows.Features)
-		unseen += count
-		return err
-	})
+// trainingRanges returns each feature's least and greatest value, or nil without rows.
+func trainingRanges(ctx context.Context, state *State) ([][2]float64, error) {
+	if !state.Data.Data.HasRows() {
+		return nil, nil
+	}
+	dataset := state.Data.Data
+	if state.clips != nil {
+		// The extent is that before clipping.
+		dataset = &eval.Dataset{Source: dataset.Source}
+	}
+	extent, err := dataset.Extent(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	log := options.RunLog()
-	if unseen > 0 {
-		log.Warn().Int("n_rows", unseen).Msgf("%d rows belong to tasks that training did not see, and got the mean model", unseen)
+	ranges := make([][2]float64, len(state.Schema.Features))
+	for f := range ranges {
+		if extent.Low[f] <= extent.High[f] {
+			ranges[f] = [2]float64{extent.Low[f], extent.High[f]}
+		}
 	}
-	for _, column := range slices.Sorted(maps.Keys(stats.UnseenLevels)) {
-		rows := stats.UnseenLevels[column]
-		log.Warn().Int("n_rows", rows).Msgf("%d rows have a level of %q that training did not see, and got no effect from it", rows, column)
-	}
-	if !m.Settings.Converged {
-		log.Warn().Msg("the model's fit did not converge")
-	}
-	log.Info().Int("n_rows", stats.Rows).Str("path", outPath).Msg("predictions written")
-	return nil
+	return ranges, nil
 }

@@ -78,7 +78,8 @@ func (o Override) applyToStages(stages *yaml.Node) error {
 	if len(path) == 1 && (o.value.Value == "on" || o.value.Value == "true") {
 		return nil
 	}
-	if names, fields := strictyaml.Fields(registered.options); len(path) > 1 && slices.Contains(names, path[1]) {
+	names, fields := strictyaml.Fields(registered.options)
+	if len(path) > 1 && slices.Contains(names, path[1]) {
 		for _, rival := range strings.Fields(fields[slices.Index(names, path[1])].Tag.Get("replaces")) {
 			// Two overrides that contradict each other are an error, not a matter of order.
 			if node := strictyaml.Get(options, rival); node != nil && node.Line > 0 && !strictyaml.IsNull(o.value) {

@@ -19,15 +19,11 @@ func Reduce(ctx context.Context, config *Config, options Options) (string, error
 	if err := options.Shard.validate(); err != nil {
 		return "", err
 	}
-	var divisions []eval.Division
 	for _, s := range config.settings {
 		for _, stage := range s.stages {
 			if stage.phase == PhaseClean {
 				return "", config.locate(stage.blame(errors.New("this stage needs rows, so it cannot run from moments")))
 			}
-		}
-		for _, split := range append([]eval.Split{s.whole}, s.splits...) {
-			divisions = append(divisions, eval.Division{Split: split, TuningFolds: s.needs.Folds})
 		}
 	}
 	if err := store.Probe(options.Out); err != nil {
@@ -53,6 +49,12 @@ func Reduce(ctx context.Context, config *Config, options Options) (string, error
 		}
 		if info, err := os.Stat(path); err == nil {
 			origin.Write(fmt.Appendf(nil, "%q %d\n", filepath.Base(path), info.Size()))
+		}
+	}
+	var divisions []eval.Division
+	for _, s := range in.settings {
+		for _, split := range append([]eval.Split{s.whole}, s.splits...) {
+			divisions = append(divisions, eval.Division{Split: split, TuningFolds: s.needs.Folds})
 		}
 	}
 	shard, shards := options.Shard.Index, max(1, options.Shard.Count)

@@ -74,12 +74,14 @@ func (m *meter) add(done, trials int) {
 type unit struct {
 	*setting
 	split int
+	// predictionsPath is set where results are stored.
+	predictionsPath string
 }
 
-func (c *Config) units() (units []unit) {
-	for _, s := range c.settings {
+func (in *input) units() (units []unit) {
+	for _, s := range in.settings {
 		for split := range s.splits {
-			units = append(units, unit{s, split})
+			units = append(units, unit{setting: s, split: split})
 		}
 	}
 	return units
@@ -94,6 +96,9 @@ func Run(ctx context.Context, config *Config, options Options) (*results.Run, er
 	if options.Shard.Count > 0 && options.Out == "" {
 		return nil, &ConfigError{errors.New("a shard needs --out, the folder that all shards share")}
 	}
+	if config.needs().folder && options.Out == "" {
+		return nil, &ConfigError{errors.New("evaluate.predictions needs --out, the folder to write them to")}
+	}
 	if options.Out != "" {
 		if err := store.Probe(options.Out); err != nil {
 			return nil, err
@@ -104,11 +109,12 @@ func Run(ctx context.Context, config *Config, options Options) (*results.Run, er
 		return nil, err
 	}
 	defer in.close()
-	units := config.units()
+	units := in.units()
 	run := &results.Run{Version: version.String(), Schema: in.schema(), Units: make([]*results.Unit, len(units))}
 	var folder *store.Folder
 	if options.Out != "" {
-		if folder, err = config.openFolder(ctx, in, options); err != nil {
+		folder, err = config.openFolder(ctx, in, options)
+		if err != nil {
 			return nil, err
 		}
 		defer folder.Close()
@@ -118,17 +124,19 @@ func Run(ctx context.Context, config *Config, options Options) (*results.Run, er
 	var pending []int
 	progress := &meter{report: options.Progress}
 	for i := options.Shard.Index; i < len(units); i += max(1, options.Shard.Count) {
-		if progress.Total++; folder != nil {
-			run.Units[i] = folder.Load(i)
+		progress.Total++
+		if folder != nil {
+			run.Units[i], units[i].predictionsPath = folder.Load(i), folder.PredictionsPath(i)
 		}
 		if run.Units[i] == nil {
 			pending = append(pending, i)
 		}
 	}
-	if done := progress.Total - len(pending); done > 0 {
+	done := progress.Total - len(pending)
+	if done > 0 {
 		options.RunLog().Info().Int("done", done).Int("total", progress.Total).Msg("resuming")
 	}
-	progress.add(progress.Total-len(pending), 0)
+	progress.add(done, 0)
 	// Settings that share a split then share its scan of the data.
 	slices.SortStableFunc(pending, func(i, j int) int { return cmp.Compare(units[i].split, units[j].split) })
 
@@ -140,7 +148,8 @@ func Run(ctx context.Context, config *Config, options Options) (*results.Run, er
 			if err != nil {
 				return err
 			}
-			if run.Units[i] = state.Result; folder != nil {
+			run.Units[i] = state.Result
+			if folder != nil {
 				err = folder.Save(i, state.Result)
 			}
 			progress.add(1, 0)
@@ -165,8 +174,8 @@ func (c *Config) openFolder(ctx context.Context, in *input, options Options) (*s
 	if err := errors.Join(fingerprintErr, identityErr, resolvedErr); err != nil {
 		return nil, err
 	}
-	manifest := store.Manifest{Version: version.String(), Config: identity, Fingerprint: fingerprint, Shards: options.Shard.Count, Schema: in.schema()}
-	for _, u := range c.units() {
+	manifest := store.Manifest{Version: version.String(), Config: identity, Fingerprint: fingerprint, Shards: options.Shard.Count, Schema: in.schema(), Predictions: c.needs().folder}
+	for _, u := range in.units() {
 		manifest.Units = append(manifest.Units, store.UnitName{Setting: u.name, Split: u.split, Partition: u.splits[u.split].Partition.Name})
 	}
 	return store.Open(ctx, options.Out, manifest, resolved, options.Overwrite)

@@ -1,7 +1,10 @@
 package pipeline
 
 import (
+	"cmp"
+	"context"
 	"errors"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -79,7 +82,8 @@ func checkOrder(entries []stageEntry) error {
 
 // blame gives a stage's error the line of the option it names, or else of the stage.
 func (e stageEntry) blame(err error) error {
-	if _, located := errors.AsType[*strictyaml.Error](err); located {
+	_, located := errors.AsType[*strictyaml.Error](err)
+	if located {
 		return err
 	}
 	option, named := errors.AsType[*OptionError](err)
@@ -119,8 +123,9 @@ func newSetting(name string, stages *yaml.Node) (*setting, error) {
 			}
 			s.splits, s.whole = splitter.Splits(), splitter.Whole()
 		}
-		if needy, ok := stage.(Needy); ok {
-			s.needs.add(needy.Needs())
+		asking, ok := stage.(StageWithNeeds)
+		if ok {
+			s.needs.add(asking.Needs())
 		}
 	}
 	return s, nil
@@ -133,9 +138,41 @@ func (n *Needs) add(other Needs) {
 			n.Keys = append(n.Keys, key)
 		}
 	}
-	if n.Missing = n.Missing || other.Missing; n.Folds == 0 {
-		n.Folds = other.Folds
+	n.Labels, n.Folds = append(n.Labels, other.Labels...), cmp.Or(n.Folds, other.Folds)
+	n.Groups = append(n.Groups, other.Groups...)
+	n.Missing, n.folder = n.Missing || other.Missing, n.folder || other.folder
+}
+
+// bind returns the settings with their splits of the data. Those that split alike share their partitions, and so their scans.
+func (c *Config) bind(ctx context.Context, in *input) ([]*setting, error) {
+	var bound, distinct []*setting
+	for _, unbound := range c.settings {
+		s := *unbound
+		bound = append(bound, &s)
+		alike := slices.IndexFunc(distinct, s.splitsLike)
+		if alike >= 0 {
+			s.splits, s.whole = distinct[alike].splits, distinct[alike].whole
+			continue
+		}
+		distinct = append(distinct, &s)
+		splitter, ok := s.stages[0].Stage.(dataSplitter)
+		if ok {
+			var err error
+			s.splits, s.whole, err = splitter.splitsOf(ctx, in)
+			if err != nil {
+				return nil, err
+			}
+		}
 	}
+	return bound, nil
+}
+
+func (s *setting) splitsLike(other *setting) bool {
+	mine, theirs := s.stages[0], other.stages[0]
+	if mine.phase != PhaseSplit || theirs.phase != PhaseSplit {
+		return mine.phase != PhaseSplit && theirs.phase != PhaseSplit
+	}
+	return mine.name.Value == theirs.name.Value && reflect.DeepEqual(mine.resolved, theirs.resolved)
 }
 
 // resolved returns the list of stages with every default filled in.
@@ -157,7 +194,8 @@ const maxSettings = 10_000
 func expandSweep(stages, sweep *yaml.Node) ([]*setting, error) {
 	combinations := [][]Override{nil}
 	err := strictyaml.Pairs(sweep, "sweep", func(key, values *yaml.Node) error {
-		if section, _, _ := strings.Cut(key.Value, "."); section == "data" || section == "workers" {
+		section, _, _ := strings.Cut(key.Value, ".")
+		if section == "data" || section == "workers" {
 			return strictyaml.Errorf(key, "sweep", "only the options of stages can be swept, not %q", key.Value)
 		}
 		if values.Kind != yaml.SequenceNode || len(values.Content) == 0 {

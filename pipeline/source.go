@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"os"
 	"slices"
 
 	"github.com/mscra/mscra/eval"
@@ -25,15 +24,24 @@ type input struct {
 	truth   eval.Truth
 	// table is set if the data came from files of rows.
 	table *tasks.Table
+	// settings are the config's, with their splits of this data.
+	settings []*setting
+	// weightsUndeclared tells that the config does not say whether weights are counts or relative.
+	weightsUndeclared bool
+}
+
+func (c *Config) needs() (needs Needs) {
+	for _, s := range c.settings {
+		needs.add(s.needs)
+	}
+	return needs
 }
 
 // TableOptions returns the data options with what the stages need of the table.
 func (c *Config) TableOptions() tasks.Options {
-	var needs Needs
-	for _, s := range c.settings {
-		needs.add(s.needs)
-	}
-	options := c.Data.Options
+	needs, options := c.needs(), c.Data.Options
+	options.FromConfig, options.GroupKeys = true, needs.Groups
+	options.Categorical = slices.Concat(options.Categorical, needs.Labels)
 	options.Keys, options.KeepMissing = needs.Keys, needs.Missing
 	return options
 }
@@ -42,7 +50,8 @@ func (c *Config) TableOptions() tasks.Options {
 func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 	in, source := &input{}, options.Source
 	var err error
-	switch data := c.Data; {
+	data := c.Data
+	switch {
 	case source != nil:
 	case data.Synthetic != nil:
 		source, err = generated(data.Synthetic.Generate())
@@ -62,11 +71,18 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 		return nil, err
 	}
 	in.dataset = &eval.Dataset{Source: source, EqualTasks: c.Data.EqualTaskWeights}
-	if data, ok := source.(*synth.Data); ok {
-		in.truth = data.Truth
+	in.weightsUndeclared = c.Data.RelativeWeights == nil
+	in.dataset.RelativeWeights = !in.weightsUndeclared && *c.Data.RelativeWeights
+	synthetic, ok := source.(*synth.Data)
+	if ok {
+		in.truth = synthetic.Truth
 	}
-	if err = c.check(source.Schema()); err == nil && c.Data.Truth != "" {
+	err = c.check(source.Schema())
+	if err == nil && c.Data.Truth != "" {
 		in.truth, err = readTruth(ctx, c.Data.Truth, source.Schema())
+	}
+	if err == nil {
+		in.settings, err = c.bind(ctx, in)
 	}
 	if err != nil {
 		in.close()
@@ -100,7 +116,8 @@ func (in *input) close() {
 func (c *Config) check(schema *tasks.Schema) error {
 	for _, s := range c.settings {
 		for _, stage := range s.stages {
-			if checker, ok := stage.Stage.(Checker); ok {
+			checker, ok := stage.Stage.(Checker)
+			if ok {
 				if err := checker.Check(schema); err != nil {
 					return c.locate(stage.blame(err))
 				}
@@ -112,14 +129,15 @@ func (c *Config) check(schema *tasks.Schema) error {
 
 // readTruth reads a table with the columns task, feature and coefficient. What it does not list is zero.
 func readTruth(ctx context.Context, path string, schema *tasks.Schema) (eval.Truth, error) {
-	table, err := tasks.Open(ctx, tasks.Options{Path: path, Task: "task", Target: "coefficient", Features: []string{"feature"}, Categorical: []string{"feature"}})
+	table, err := tasks.Open(ctx, tasks.Options{Path: path, Task: "task", Target: "coefficient", Features: []string{"feature"}, Categorical: []string{"feature"}, FromConfig: true})
 	if err != nil {
 		return nil, fmt.Errorf("data.truth: %w", err)
 	}
 	defer func() { _ = table.Close() }()
 	locate := func(kind string, names, among []string) (indices []int, err error) {
 		for _, name := range names {
-			if indices = append(indices, slices.Index(among, name)); indices[len(indices)-1] < 0 {
+			indices = append(indices, slices.Index(among, name))
+			if indices[len(indices)-1] < 0 {
 				return nil, fmt.Errorf("%s: the data has no %s %q%s", path, kind, name, suggest.Hint(name, among))
 			}
 		}
@@ -143,25 +161,23 @@ func readTruth(ctx context.Context, path string, schema *tasks.Schema) (eval.Tru
 	})
 }
 
+// fingerprinted is a source that can hash its content without a scan.
+type fingerprinted interface {
+	Fingerprint(ctx context.Context) (string, error)
+}
+
 // fingerprint hashes the data's content, wherever it lies.
 func (in *input) fingerprint(ctx context.Context) (string, error) {
 	hash := sha256.New()
 	writeColumns(hash, in.truth)
 	var err error
-	switch source := in.dataset.Source.(type) {
-	case *tasks.Table:
+	source := in.dataset.Source
+	files, ok := source.(fingerprinted)
+	if ok {
 		var content string
-		content, err = source.Fingerprint(ctx)
+		content, err = files.Fingerprint(ctx)
 		hash.Write([]byte(content))
-	case *eval.StoredMoments:
-		for i := 0; err == nil && i < len(source.Files); i++ {
-			var file *os.File
-			if file, err = os.Open(source.Files[i]); err == nil {
-				_, err = io.Copy(hash, file)
-				_ = file.Close()
-			}
-		}
-	default:
+	} else {
 		err = errors.Join(json.NewEncoder(hash).Encode(source.Schema()), source.Scan(ctx, func(b *tasks.Batch) error {
 			writeColumns(hash, slices.Concat(b.Features, b.Keys, [][]float64{b.Target, b.Weight}))
 			return binary.Write(hash, binary.LittleEndian, b.Task)

@@ -39,18 +39,33 @@ type Splitter interface {
 	Whole() eval.Split
 }
 
+// dataSplitter is a Splitter whose splits depend on the data.
+type dataSplitter interface {
+	splitsOf(ctx context.Context, in *input) (splits []eval.Split, whole eval.Split, err error)
+}
+
 // Needs is what a stage asks of the data before it is read.
 type Needs struct {
 	// Keys are columns to deliver in Batch.Keys rather than as features.
 	Keys []string
+	// Labels are keys to read as text, even if they hold numbers.
+	Labels []string
+	// Groups are keys of which only equality matters, so that they may hold anything.
+	Groups []string
 	// Missing lets missing features through, as NaN.
 	Missing bool
 	// Folds is the number of tuning folds that the stage will ask for.
 	Folds int
+
+	// folder tells that the stage writes to the results folder.
+	folder bool
 }
 
-// Needy is a Stage with Needs.
-type Needy interface {
+// Needy is the released name of StageWithNeeds.
+type Needy = StageWithNeeds
+
+// StageWithNeeds is a Stage that asks something of the data.
+type StageWithNeeds interface {
 	Stage
 	Needs() Needs
 }
@@ -89,7 +104,7 @@ type registration struct {
 	build func(node *yaml.Node) (stage Stage, resolved any, err error)
 }
 
-var registry = struct {
+var stageRegistry = struct {
 	sync.RWMutex
 	stages map[string]registration
 }{stages: map[string]registration{}}
@@ -101,15 +116,16 @@ var registry = struct {
 //
 // Like sql.Register, it panics if the name is taken: that is a fault of the program.
 func Register[Options any](name string, phase Phase, defaults Options, build func(options *Options) (Stage, error)) {
-	registry.Lock()
-	defer registry.Unlock()
-	if _, taken := registry.stages[name]; taken || slices.Contains(topLevelKeys, name) {
+	stageRegistry.Lock()
+	defer stageRegistry.Unlock()
+	_, taken := stageRegistry.stages[name]
+	if taken || slices.Contains(topLevelKeys, name) {
 		panic(fmt.Sprintf("pipeline: the stage name %q is taken", name))
 	}
 	if reflect.TypeFor[Options]().Kind() != reflect.Struct {
 		panic(fmt.Sprintf("pipeline: the options of stage %q are not a struct", name))
 	}
-	registry.stages[name] = registration{phase, reflect.TypeFor[Options](), func(node *yaml.Node) (Stage, any, error) {
+	stageRegistry.stages[name] = registration{phase, reflect.TypeFor[Options](), func(node *yaml.Node) (Stage, any, error) {
 		options := defaults
 		if err := strictyaml.Decode(node, name, &options); err != nil {
 			return nil, nil, err
@@ -121,14 +137,14 @@ func Register[Options any](name string, phase Phase, defaults Options, build fun
 
 // StageNames lists the registered stages.
 func StageNames() []string {
-	registry.RLock()
-	defer registry.RUnlock()
-	return slices.Sorted(maps.Keys(registry.stages))
+	stageRegistry.RLock()
+	defer stageRegistry.RUnlock()
+	return slices.Sorted(maps.Keys(stageRegistry.stages))
 }
 
 func lookUp(name string) (registration, bool) {
-	registry.RLock()
-	defer registry.RUnlock()
-	r, found := registry.stages[name]
+	stageRegistry.RLock()
+	defer stageRegistry.RUnlock()
+	r, found := stageRegistry.stages[name]
 	return r, found
 }

@@ -1,9 +1,10 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"slices"
+	"fmt"
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
@@ -12,85 +13,106 @@ import (
 )
 
 type fitStage struct {
-	options fitOptions
-	phi     model.Phi
-	search  eval.Search
+	options   FitOptions
+	estimator NewEstimator
+	phi       model.Phi
+	metric    *eval.Metric
 }
 
-func init() { Register("fit", PhaseFit, defaultFitOptions(), newFitStage) }
+func init() { Register("fit", PhaseFit, FitOptions{}, newFitStage) }
 
-func newFitStage(o *fitOptions) (Stage, error) {
+func newFitStage(o *FitOptions) (Stage, error) {
 	if err := o.resolve(); err != nil {
 		return nil, err
 	}
-	phi, err := model.NewPhi(o.Phi, o.PhiShape)
+	s := fitStage{options: *o}
+	var err error
+	s.estimator, err = estimators.Get(o.Estimator)
 	if err != nil {
-		return nil, &OptionError{"phi_shape", err.Error()}
+		return nil, &OptionError{"estimator", err.Error()}
 	}
-	search := eval.Search{
-		Criterion: o.criterion(), Pooling: o.Pooling.keyword != "", InterceptPooling: o.InterceptPooling.keyword != "",
-		OneStandardError: o.Rule == "1se", MaxGroups: o.MaxGroups, PathLength: o.PathLength, MinRatio: o.MinRatio,
+	if o.Metric != "" {
+		metric, err := eval.MetricNamed(o.Metric)
+		if err != nil {
+			return nil, &OptionError{"metric", err.Error()}
+		}
+		s.metric = &metric
 	}
-	if o.Lambda != nil {
-		search.Lambda = o.Lambda.value
-	} else {
-		search.LambdaRatio = *o.LambdaRatio
-	}
-	return fitStage{*o, phi, search}, nil
+	s.phi, err = o.phi()
+	return s, err
 }
 
 func (s fitStage) Needs() Needs {
-	if s.search.Criterion == eval.CV || s.search.Pooling || s.search.InterceptPooling {
-		return Needs{Folds: s.options.Folds}
+	if s.options.Estimator == leastSquaresEstimator && !s.options.search().NeedsFolds() {
+		return Needs{}
 	}
-	return Needs{}
+	return Needs{Folds: s.options.Folds}
 }
 
 func (s fitStage) Check(schema *tasks.Schema) error {
-	_, _, err := s.model(schema)
+	_, err := s.prepare(&State{Schema: schema})
 	return err
 }
 
-// model returns the groups and the estimator's options for the data.
-func (s fitStage) model(schema *tasks.Schema) (features.Groups, model.Options, error) {
-	o := s.options
-	groups, err := o.groups(schema)
+// prepare sets the state's groups and options, and returns the tuner for them.
+func (s fitStage) prepare(state *State) (eval.Tuner, error) {
+	groups, err := s.options.groups(state.Schema)
 	if err != nil {
-		return groups, model.Options{}, err
+		return nil, err
 	}
-	options := model.Options{
-		Shrinkage: model.Shrinkage{Pooling: o.Pooling.value, InterceptPooling: o.InterceptPooling.value, Ridge: o.Ridge},
-		Phi:       s.phi, Schedule: model.Schedule(o.Schedule), Solver: model.Solver(o.Solver),
-		MaxStages: o.MaxStages, Bound: o.Bound, Tolerance: o.Tolerance,
-		Factors: slices.Repeat([]float64{1}, len(groups.Names)), InitialWeights: slices.Repeat([]float64{o.W0}, len(groups.Names)),
+	options, err := s.options.modelOptions(groups)
+	if err != nil {
+		return nil, err
 	}
-	kept := map[string]float64{}
-	for _, name := range o.Keep {
-		kept[name] = 0
+	// What an earlier stage chose stands, unless the config says otherwise.
+	options.Phi, options.OnStage = state.Options.Phi, state.Options.OnStage
+	if s.phi != nil {
+		options.Phi = s.phi
 	}
-	return groups, options, errors.Join(
-		setPerGroup(options.Factors, groups, "penalty_factors", o.PenaltyFactors),
-		setPerGroup(options.Factors, groups, "keep", kept),
-		setPerGroup(options.InitialWeights, groups, "group_w0", o.GroupW0))
+	state.Groups, state.Options, state.Intercept, state.metric = groups, options, *s.options.Intercept, s.metric
+	state.tuningTasks = cmp.Or(s.options.TuningTasks, eval.DefaultTuningTasks)
+	return s.estimator(s.options, groups)
 }
 
-func (s fitStage) Run(ctx context.Context, state *State) (err error) {
-	state.Intercept, state.tuningTasks = s.options.Intercept, s.options.TuningTasks
-	if state.Groups, state.Options, err = s.model(state.Schema); err != nil {
+func (s fitStage) Run(ctx context.Context, state *State) error {
+	tuner, err := s.prepare(state)
+	if err != nil {
 		return err
 	}
 	problem, err := state.Problem(ctx)
 	if err != nil {
 		return err
 	}
-	s.search.Progress = state.tick
-	tuned, err := eval.Tune(ctx, problem, s.search)
+	s.checkWeights(state, problem.Train)
+	tuned, err := tuner.Tune(ctx, problem)
+	if errors.Is(err, eval.ErrTooFewRows) {
+		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)
+	}
 	if err != nil {
 		return err
 	}
-	state.Fit, state.Result.LambdaRatio, state.Result.Tuning = tuned.Fit, tuned.LambdaRatio, tuned.Tuning
+	if tuned == nil || tuned.Fit == nil {
+		return fmt.Errorf("the estimator %s returned no fit", s.options.Estimator)
+	}
+	state.Fit, state.tuned = tuned.Fit, tuned
+	state.Result.LambdaRatio, state.Result.Tuning, state.Result.CommonScale = tuned.LambdaRatio, tuned.Tuning, tuned.TargetScale != nil
 	for _, warning := range tuned.Warnings {
 		state.Warn("%s", warning)
 	}
 	return nil
+}
+
+// heavyWeights is the mean weight from which weights are more likely relative than counts.
+const heavyWeights = 4
+
+// checkWeights warns where an information criterion would take survey weights for that many rows.
+func (s fitStage) checkWeights(state *State, train features.Sample) {
+	rows, weight := features.Total(train)
+	criterion := s.options.criterion()
+	countsRows := criterion == eval.BIC || criterion == eval.EBIC
+	if countsRows && state.weightsUndeclared && weight > heavyWeights*float64(rows) {
+		state.Warn("the weights average %.4g, and %s takes each row for that many rows, which lets in too many groups. "+
+			"If they are relative, as survey weights are, set data.relative_weights to true; if they are counts, to false",
+			weight/float64(rows), criterion)
+	}
 }

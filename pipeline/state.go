@@ -42,6 +42,12 @@ type State struct {
 
 	tick        func()
 	tuningTasks int
+	// tuned is the built-in fit stage's outcome, and metric what it tuned by.
+	tuned             *eval.Tuned
+	metric            *eval.Metric
+	clips             features.Clips
+	predictionsPath   string
+	weightsUndeclared bool
 	// edited tells that EditRows changed values, which a model file cannot record.
 	edited bool
 }
@@ -70,12 +76,17 @@ func (s *State) Record(name string, value float64) {
 // Problem returns the training rows with the current scaling and model settings.
 func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
 	train, err := s.Data.Train(ctx)
+	if err != nil {
+		return eval.Problem{}, err
+	}
+	shared, err := s.Data.Data.SharesRows(ctx)
 	folds := s.Data.TuningFolds
 	if folds < 2 {
 		folds = defaultFolds
 	}
 	return eval.Problem{
 		Train: train, Scaling: s.Scaling, Intercept: s.Intercept, Groups: s.Groups, Options: s.Options, TuningTasks: s.tuningTasks,
+		Metric: s.metric, SharedRows: shared, Progress: s.tick,
 		Folds: func() ([]eval.Fold, error) { return s.Data.Folds(ctx, folds) },
 	}, err
 }
@@ -84,7 +95,7 @@ func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
 func (s *State) Rows(ctx context.Context) (rows *features.Rows, train []bool, err error) {
 	isTrain, err := s.Data.IsTrain(ctx)
 	if err == nil {
-		rows, err = features.Materialize(ctx, s.Data.Data.Source)
+		rows, err = features.Materialize(ctx, s.Data.Source())
 	}
 	if err != nil {
 		return nil, nil, err
@@ -114,13 +125,25 @@ func (s *State) EditRows(ctx context.Context, edit func(rows *features.Rows, tra
 		}
 	}
 	s.edited = s.edited || hashColumns(seed, rows.Columns) != before
+	s.Data = s.Data.With(s.sourceOf(rows))
+	return nil
+}
+
+// sourceOf gives the rows their levels back, so that later stages see the features of the
+// schema. Only where an edit has made other numbers of the indicators do those become the features.
+func (s *State) sourceOf(rows *features.Rows) tasks.Source {
+	batch := rows.Batch()
+	decoded, ok := s.Encoding.Decode(rows.Columns)
+	if ok {
+		batch.Features = decoded
+		return tasks.FromBatch(s.Schema, batch)
+	}
 	encoded := *s.Schema
 	encoded.Features = nil
 	for _, name := range s.Encoding.Names() {
 		encoded.Features = append(encoded.Features, tasks.Column{Name: name})
 	}
-	s.Data = s.Data.With(tasks.FromBatch(&encoded, rows.Batch()))
-	return nil
+	return tasks.FromBatch(&encoded, batch)
 }
 
 func hashColumns(seed maphash.Seed, columns [][]float64) uint64 {

@@ -29,11 +29,13 @@ func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *
 			Setting: u.name, Split: u.split, Score: eval.NoScore(), ActiveGroups: []string{}, Stages: []model.Stage{}, Converged: true,
 		}},
 		Log: fields.Logger(), tick: func() { progress.add(0, 1) }, tuningTasks: eval.DefaultTuningTasks,
+		predictionsPath: u.predictionsPath, weightsUndeclared: in.weightsUndeclared,
 	}
 	for _, stage := range u.stages {
 		if err := runStage(ctx, stage, state); err != nil {
-			if overflow, ok := errors.AsType[*features.NotFiniteError](err); ok {
-				err = fmt.Errorf("column %q holds missing values, or values too large to square", append(encoding.Names(), state.Schema.Target)[overflow.Column])
+			overflow, ok := errors.AsType[*features.NotFiniteError](err)
+			if ok {
+				err = fmt.Errorf("column %q holds missing values, or values too large to square", append(state.Encoding.Names(), state.Schema.Target)[overflow.Column])
 			}
 			return nil, fmt.Errorf("%s, stage %s: %w", u, stage.name.Value, err)
 		}
@@ -67,7 +69,8 @@ func (u unit) String() string {
 func runStage(ctx context.Context, stage builtStage, state *State) (err error) {
 	defer func() {
 		// One faulty stage must not take the finished splits and the exit status with it.
-		if cause := recover(); cause != nil {
+		cause := recover()
+		if cause != nil {
 			err = fmt.Errorf("the stage panicked: %v\n%s", cause, debug.Stack())
 		}
 	}()
@@ -78,7 +81,8 @@ func runStage(ctx context.Context, stage builtStage, state *State) (err error) {
 		return stage.Run(ctx, state)
 	}
 	// Reading the data is no part of the time to fit.
-	if _, err := state.Data.Train(ctx); err != nil {
+	train, err := state.Data.Train(ctx)
+	if err != nil {
 		return err
 	}
 	start := time.Now()
@@ -89,6 +93,7 @@ func runStage(ctx context.Context, stage builtStage, state *State) (err error) {
 	if fit == nil {
 		return errors.New("the stage did not set State.Fit")
 	}
+	fit.CoverLevels(state.Encoding, train)
 	result.FitSeconds, result.Coefficients = time.Since(start).Seconds(), &fit.Coefficients
 	result.ActiveGroups, result.Stages = state.Groups.NamesOf(fit.Active), append(result.Stages, fit.Stages...)
 	result.Converged, result.Lambda, result.Shrinkage = fit.Converged, fit.Lambda, fit.Shrinkage

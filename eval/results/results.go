@@ -7,8 +7,12 @@ import (
 	"github.com/mscra/mscra/tasks"
 )
 
-// FormatVersion is the newest version of summary.json and of the stored units.
-const FormatVersion = 1
+// The versions of summary.json and of the stored units. Every release opens all that came before it.
+const (
+	// FormatVersion is the first.
+	FormatVersion       = 1
+	NewestFormatVersion = 2
+)
 
 // Split is the outcome of one split under one setting, as summary.json lists it.
 type Split struct {
@@ -18,22 +22,41 @@ type Split struct {
 	NTrain  int    `json:"n_train"`
 	NTest   int    `json:"n_test"`
 	eval.Score
+	Measures
 	ActiveGroups []string `json:"active_groups"`
 	Converged    bool     `json:"converged"`
 	FitSeconds   float64  `json:"fit_seconds"`
 	Lambda       float64  `json:"lambda"`
 	LambdaRatio  float64  `json:"lambda_ratio"`
 	model.Shrinkage
-	Stages    []model.Stage  `json:"stages"`
-	Baselines []Baseline     `json:"baselines,omitempty"`
-	Recovery  *eval.Recovery `json:"recovery,omitempty"`
-	Tuning    *eval.Tuning   `json:"tuning,omitempty"`
+	// CommonScale tells that the tasks' targets were fitted on a common scale.
+	CommonScale bool           `json:"common_scale,omitempty"`
+	Stages      []model.Stage  `json:"stages"`
+	Baselines   []Baseline     `json:"baselines,omitempty"`
+	Recovery    *eval.Recovery `json:"recovery,omitempty"`
+	Tuning      *eval.Tuning   `json:"tuning,omitempty"`
 	// Stability gives the share of subsamples that chose each group, and StableGroups those above the threshold.
 	Stability    []Frequency `json:"stability,omitempty"`
 	StableGroups []string    `json:"stable_groups,omitempty"`
 	// Metrics is for the figures of other programs' stages.
 	Metrics  map[string]eval.Number `json:"metrics,omitempty"`
 	Warnings []string               `json:"warnings,omitempty"`
+}
+
+// Measures are the figures that results of the first format lack.
+type Measures struct {
+	// Loss is the loss of the target's family on the test rows.
+	Loss eval.Optional `json:"test_loss,omitzero"`
+	// R2Within and TasksWorse compare the model with each task's own mean.
+	R2Within   eval.Optional `json:"test_r2_within,omitzero"`
+	TasksWorse eval.Optional `json:"tasks_worse_than_mean,omitzero"`
+	// These count the test rows of tasks, and with levels, that no training row has.
+	UnseenTaskRows  eval.Optional `json:"n_test_unseen_task,omitzero"`
+	UnseenLevelRows eval.Optional `json:"n_test_unseen_level,omitzero"`
+}
+
+func (m *Measures) all() []*eval.Optional {
+	return []*eval.Optional{&m.Loss, &m.R2Within, &m.TasksWorse, &m.UnseenTaskRows, &m.UnseenLevelRows}
 }
 
 // Baseline is another model's result on the same split.
@@ -58,6 +81,8 @@ type Unit struct {
 	// Tasks follows the schema's tasks; it is empty if nothing was evaluated.
 	Tasks        []Task              `json:"tasks,omitempty"`
 	Coefficients *model.Coefficients `json:"coefficients,omitempty"`
+	// HasPredictions tells that a file of the test rows' predictions belongs to the unit.
+	HasPredictions bool `json:"has_predictions,omitempty"`
 }
 
 // Task is one task's part in a split.
@@ -74,8 +99,10 @@ type Run struct {
 	// ID is a hash of the config, the data and the version of mscra; it is set if the run was stored.
 	ID      string
 	Version string
-	Schema  *tasks.Schema
-	Units   []*Unit
+	// Format is the version of the format that the run was stored in; zero stands for the newest.
+	Format int
+	Schema *tasks.Schema
+	Units  []*Unit
 }
 
 // Of returns the units of a setting.

@@ -47,6 +47,7 @@ type Aggregate struct {
 // Figures holds one statistic of each measure over the splits.
 type Figures struct {
 	eval.Score
+	Measures
 	Groups     eval.Number `json:"groups"`
 	FitSeconds eval.Number `json:"fit_seconds"`
 }
@@ -68,7 +69,7 @@ type Comparison struct {
 // Summarize sums up the run's units.
 func (r *Run) Summarize() *Summary {
 	s := &Summary{
-		FormatVersion: FormatVersion, Version: r.Version, RunID: r.ID, Notes: r.Schema.Notes,
+		FormatVersion: cmp.Or(r.Format, NewestFormatVersion), Version: r.Version, RunID: r.ID, Notes: r.Schema.Notes,
 		Tasks: len(r.Schema.Tasks), Rows: r.Schema.TotalRows(), Features: len(r.Schema.Features),
 	}
 	for i, unit := range r.Units {
@@ -98,7 +99,8 @@ func (s *Summary) WriteJSON(w io.Writer) error {
 func meanStd[T any](items []T, value func(T) eval.Number) (mean, std eval.Number) {
 	var values []float64
 	for _, item := range items {
-		if v := value(item); v.Defined() {
+		v := value(item)
+		if v.Defined() {
 			values = append(values, float64(v))
 		}
 	}
@@ -120,6 +122,14 @@ func aggregate(units []*Unit) Aggregate {
 	a.Mean.R2, a.Std.R2 = meanStd(units, func(u *Unit) eval.Number { return u.R2 })
 	a.Mean.Groups, a.Std.Groups = meanStd(units, func(u *Unit) eval.Number { return eval.Number(len(u.ActiveGroups)) })
 	a.Mean.FitSeconds, a.Std.FitSeconds = meanStd(units, func(u *Unit) eval.Number { return eval.Number(u.FitSeconds) })
+	for i, mean := range a.Mean.all() {
+		std := a.Std.all()[i]
+		mean.Present = slices.ContainsFunc(units, func(u *Unit) bool { return u.all()[i].Present })
+		if mean.Present {
+			std.Present = true
+			mean.Number, std.Number = meanStd(units, func(u *Unit) eval.Number { return u.all()[i].Value() })
+		}
+	}
 	selected, stable, metrics := map[string]float64{}, map[string]float64{}, map[string][]eval.Number{}
 	var recoveries []*eval.Recovery
 	for _, unit := range units {
@@ -183,7 +193,8 @@ func compare(units []*Unit) (comparisons []Comparison) {
 		c.RelativeError, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.RelativeError })
 		c.Difference, c.DifferenceStd = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.difference })
 		for _, p := range pairs[c.Name] {
-			if c.Splits++; p.difference < 0 {
+			c.Splits++
+			if p.difference < 0 {
 				c.Wins++
 			}
 		}
@@ -196,7 +207,8 @@ func (s *Summary) Warnings() (warnings []string) {
 	counts := map[string]int{}
 	for _, split := range s.Splits {
 		for _, warning := range split.Warnings {
-			if counts[warning]++; counts[warning] == 1 {
+			counts[warning]++
+			if counts[warning] == 1 {
 				warnings = append(warnings, warning)
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/internal/printable"
 )
 
 // Format writes a figure with five significant digits, or a dash if it is undefined.
@@ -20,50 +21,47 @@ func Format(n eval.Number) string {
 	return strconv.FormatFloat(float64(n), 'g', 5, 64)
 }
 
-// printable quotes a name that holds control characters, which a terminal would act on.
-func printable(name string) string {
-	if strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsGraphic(r) }) {
-		return strconv.Quote(name)
-	}
-	return name
-}
-
 // WriteText writes the summary as tables for a terminal.
 func (s *Summary) WriteText(w io.Writer) error {
 	var text strings.Builder
 	row := func(cells ...string) { text.WriteString(strings.Join(cells, "\t") + "\n") }
 	figures := func(label string, f Figures, last string) {
-		row(label, Format(f.MSE), Format(f.RMSE), Format(f.NMSE), Format(f.R2), Format(f.Groups), last)
+		row(label, Format(f.MSE), Format(f.RMSE), Format(f.NMSE), Format(f.R2), Format(f.R2Within.Value()), Format(f.Groups), last)
 	}
 	yesNo := map[bool]string{true: "yes", false: "NO"}
 	row(fmt.Sprintf("tasks: %d, rows: %d, features: %d\n", s.Tasks, s.Rows, s.Features))
 	if s.Settings != nil {
 		row("setting", "test MSE", "std", "nMSE", "R²", "groups", "converged")
 		for _, a := range s.Settings {
-			row(printable(a.Setting), Format(a.Mean.MSE), Format(a.Std.MSE), Format(a.Mean.NMSE), Format(a.Mean.R2), Format(a.Mean.Groups), yesNo[a.Converged])
+			row(printable.Name(a.Setting), Format(a.Mean.MSE), Format(a.Std.MSE), Format(a.Mean.NMSE), Format(a.Mean.R2), Format(a.Mean.Groups), yesNo[a.Converged])
 		}
-		row("\nleast test MSE: " + printable(s.Setting) + "\n")
+		row("\nleast test MSE: " + printable.Name(s.Setting) + "\n")
 	}
-	row("split", "test MSE", "RMSE", "nMSE", "R²", "groups", "converged")
+	row("split", "test MSE", "RMSE", "nMSE", "R²", "R² within", "groups", "converged")
 	for _, split := range s.Splits {
 		if split.Setting == s.Setting {
-			figures(strconv.Itoa(split.Split), Figures{Score: split.Score, Groups: eval.Number(len(split.ActiveGroups))}, yesNo[split.Converged])
+			figures(strconv.Itoa(split.Split), Figures{Score: split.Score, Measures: split.Measures, Groups: eval.Number(len(split.ActiveGroups))}, yesNo[split.Converged])
 		}
 	}
 	figures("mean", s.Mean, yesNo[s.Converged])
 	figures("std", s.Std, "")
+	checks := s.Checks()
+	if len(checks) > 0 {
+		row("\n" + strings.Join(checks, "\n"))
+	}
 	if len(s.Baselines) > 0 {
 		row("\nbaseline", "test MSE", "groups", "mscra − baseline", "std", "mscra better")
 		for _, c := range s.Baselines {
-			row(printable(c.Name), Format(c.MSE), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits))
+			row(printable.Name(c.Name), Format(c.MSE), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits))
 		}
 	}
-	if r := s.Recovery; r != nil {
+	if s.Recovery != nil {
+		r := s.Recovery
 		row("\nagainst the truth", "coefficient error", "precision", "recall")
 		row("mscra", Format(r.RelativeError), Format(r.Precision), Format(r.Recall))
 		row("oracle", Format(r.OracleError), "", "")
 		for _, c := range s.Baselines {
-			row(printable(c.Name), Format(c.RelativeError), "", "")
+			row(printable.Name(c.Name), Format(c.RelativeError), "", "")
 		}
 	}
 	row("\ngroups chosen (share of splits): " + listFrequencies(s.Selection))
@@ -71,10 +69,10 @@ func (s *Summary) WriteText(w io.Writer) error {
 		row("stability (share of subsamples): " + listFrequencies(s.Stability))
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Metrics)) {
-		row(printable(name) + ": " + Format(s.Metrics[name]))
+		row(printable.Name(name) + ": " + Format(s.Metrics[name]))
 	}
 	for _, warning := range s.Warnings() {
-		row("warning: " + printable(warning))
+		row("warning: " + printable.Name(warning))
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	if _, err := io.WriteString(table, text.String()); err != nil {
@@ -83,11 +81,23 @@ func (s *Summary) WriteText(w io.Writer) error {
 	return table.Flush()
 }
 
+// Checks says in a few lines what the overall score hides, as means over the splits.
+func (s *Summary) Checks() (lines []string) {
+	mean := s.Mean
+	if mean.TasksWorse.Defined() {
+		lines = append(lines, fmt.Sprintf("tasks that do worse than their own mean: %s of %d", Format(mean.TasksWorse.Number), s.Tasks))
+	}
+	if mean.UnseenTaskRows.Value() > 0 || mean.UnseenLevelRows.Value() > 0 {
+		lines = append(lines, fmt.Sprintf("test rows of unseen tasks: %s; with unseen levels: %s", Format(mean.UnseenTaskRows.Number), Format(mean.UnseenLevelRows.Number)))
+	}
+	return lines
+}
+
 func listFrequencies(list []Frequency) string {
 	const most = 30
 	var parts []string
 	for _, f := range list[:min(len(list), most)] {
-		parts = append(parts, fmt.Sprintf("%s %.0f%%", printable(f.Group), 100*f.Share))
+		parts = append(parts, fmt.Sprintf("%s %.0f%%", printable.Name(f.Group), 100*f.Share))
 	}
 	switch {
 	case len(list) == 0:

@@ -17,7 +17,8 @@ func (v Vectors) checked(order int) []float64 { return v.Data[:(order-1)*v.Strid
 
 // BatchInvert sets dst to the inverses of the positive semidefinite src + diag(shift). A pivot
 // of at most floor times its diagonal entry marks a dependent column, whose row and
-// column of the inverse are zero. work must hold BatchSize(order+2) values.
+// column of the inverse are zero. work must hold BatchSize(order+2) values, and is left
+// with minus the i-th pivot of matrix t at i·Lanes + t.
 func BatchInvert(dst, src []float64, shift Vectors, work []float64, order int, floor float64) {
 	if order == 0 {
 		return
@@ -28,10 +29,10 @@ func BatchInvert(dst, src []float64, shift Vectors, work []float64, order int, f
 		batchInvertAVX512(&dst[0], &src[0], &shifts[0], &work[0], shift.Stride, order, floor)
 	case avx2:
 		batchInvertAVX2(&dst[0], &src[0], &shifts[0], &work[0], shift.Stride, order, floor)
-		batchInvertAVX2(&dst[4], &src[4], &shifts[4], &work[0], shift.Stride, order, floor)
+		batchInvertAVX2(&dst[4], &src[4], &shifts[4], &work[4], shift.Stride, order, floor)
 	default:
 		for t := range Lanes {
-			batchInvertGo(dst[t:], src[t:], shifts[t:], work, shift.Stride, order, floor)
+			batchInvertGo(dst[t:], src[t:], shifts[t:], work[t:], work[order*Lanes:], shift.Stride, order, floor)
 		}
 	}
 }
@@ -67,5 +68,27 @@ func BatchScaleAdd(dst, m []float64, left, right Vectors, order int) {
 		batchScaleAddAVX2(&dst[4], &m[4], &l[4], &r[4], left.Stride, right.Stride, order)
 	default:
 		batchScaleAddGo(dst, m, l, r, left.Stride, right.Stride, order)
+	}
+}
+
+// BatchTileSide is the number of rows and of columns that BatchTile updates.
+const BatchTileSide = 4
+
+// BatchTile adds αAₜᵀBₜ to a square block of each Cₜ. A and B have depth rows. All three are
+// full matrices, with entry (i, j) of matrix t at (i·stride + j)·Lanes + t.
+func BatchTile(c []float64, alpha float64, a, b []float64, s Strides, depth int) {
+	if depth == 0 {
+		return
+	}
+	c = c[:((BatchTileSide-1)*s.C+BatchTileSide)*Lanes]
+	a, b = a[:((depth-1)*s.A+BatchTileSide)*Lanes], b[:((depth-1)*s.B+BatchTileSide)*Lanes]
+	switch active {
+	case avx512:
+		batchTileAVX512(&c[0], &a[0], &b[0], s.C, s.A, s.B, depth, alpha)
+	case avx2:
+		batchTileAVX2(&c[0], &a[0], &b[0], s.C, s.A, s.B, depth, alpha)
+		batchTileAVX2(&c[4], &a[4], &b[4], s.C, s.A, s.B, depth, alpha)
+	default:
+		batchTileGo(c, alpha, a, b, s, depth)
 	}
 }

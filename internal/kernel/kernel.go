@@ -8,6 +8,7 @@ package kernel
 //go:generate go run ./gen -out simd_amd64.s -stubs simd_amd64.go -pkg kernel
 
 import (
+	"math"
 	"slices"
 	"unsafe"
 )
@@ -137,18 +138,26 @@ const (
 // Tile adds αAᵀB to the TileRows × TileColumns block C. A and B have depth
 // rows. All three are stored by rows, stride apart.
 func Tile(c []float64, alpha float64, a, b []float64, stride, depth int) {
+	TileStrided(c, alpha, a, b, Strides{stride, stride, stride}, depth)
+}
+
+// Strides gives the distance between the rows of each matrix of a product.
+type Strides struct{ C, A, B int }
+
+// TileStrided is Tile with a stride for each matrix.
+func TileStrided(c []float64, alpha float64, a, b []float64, s Strides, depth int) {
 	if depth == 0 {
 		return
 	}
-	pc := first(c, (TileRows-1)*stride+TileColumns)
-	pa, pb := first(a, (depth-1)*stride+TileRows), first(b, (depth-1)*stride+TileColumns)
+	pc := first(c, (TileRows-1)*s.C+TileColumns)
+	pa, pb := first(a, (depth-1)*s.A+TileRows), first(b, (depth-1)*s.B+TileColumns)
 	switch active {
 	case avx512:
-		tileAVX512(pc, pa, pb, stride, depth, alpha)
+		tileAVX512(pc, pa, pb, s.C, s.A, s.B, depth, alpha)
 	case avx2:
-		tileAVX2(pc, pa, pb, stride, depth, alpha)
+		tileAVX2(pc, pa, pb, s.C, s.A, s.B, depth, alpha)
 	default:
-		tileGo(c, alpha, a, b, stride, depth)
+		tileGo(c, alpha, a, b, s, depth)
 	}
 }
 
@@ -171,4 +180,21 @@ func Gather(dst []float64, stride int, src []float64, indices []int32, centre []
 	default:
 		gatherGo(dst, stride, src, indices, centre)
 	}
+}
+
+// Range returns the least and the greatest value of x that is not NaN, and whether any is.
+func Range(x []float64) (low, high float64, gaps bool) {
+	low, high = math.Inf(1), math.Inf(-1)
+	for _, v := range x {
+		// Once the range has settled, this one branch is all that a value costs.
+		if v >= low && v <= high {
+			continue
+		}
+		if math.IsNaN(v) {
+			gaps = true
+		} else {
+			low, high = min(low, v), max(high, v)
+		}
+	}
+	return low, high, gaps
 }

@@ -63,6 +63,17 @@ func TestTileEqualsItsTwin(t *testing.T) {
 	})
 }
 
+func TestStridedTilesEqualTheirTwins(t *testing.T) {
+	requireTwins(t, func(rng *rand.Rand) []float64 {
+		s, depth := Strides{16 + rng.IntN(9), 8 + rng.IntN(9), 16 + rng.IntN(9)}, rng.IntN(20)
+		c, batch := normals(rng, 9*s.C), normals(rng, 5*s.C*Lanes)
+		a, b := normals(rng, depth*s.A*Lanes), normals(rng, depth*s.B*Lanes)
+		TileStrided(c, 0.5, a, b, s, depth)
+		BatchTile(batch, -2, a, b, s, depth)
+		return slices.Concat(c, batch)
+	})
+}
+
 func TestGatherEqualsItsTwin(t *testing.T) {
 	requireTwins(t, func(rng *rand.Rand) []float64 {
 		width, indices := Lanes*(1+rng.IntN(4)), make([]int32, rng.IntN(10))
@@ -94,9 +105,10 @@ func TestBatchKernelsEqualTheirTwins(t *testing.T) {
 		}
 		inverse, sum := make([]float64, len(src)), normals(rng, len(src))
 		x, y := Vectors{normals(rng, order*stride), stride}, normals(rng, order*stride)
-		BatchInvert(inverse, src, shift, make([]float64, BatchSize(order+2)), order, 1e-11)
+		work := make([]float64, BatchSize(order+2))
+		BatchInvert(inverse, src, shift, work, order, 1e-11)
 		BatchMulAdd(y, src, x, order)
 		BatchScaleAdd(sum, src, x, Vectors{normals(rng, order*Lanes), Lanes}, order)
-		return slices.Concat(inverse, y, sum)
+		return slices.Concat(inverse, y, sum, work[:order*Lanes])
 	})
 }

@@ -63,17 +63,17 @@ func axpyCentredGo(y []float64, alpha float64, x []float64, centre float64, w []
 	}
 }
 
-func tileGo(c []float64, alpha float64, a, b []float64, stride, depth int) {
+func tileGo(c []float64, alpha float64, a, b []float64, s Strides, depth int) {
 	for i := 0; i < TileRows; i += 2 {
 		for j := 0; j < TileColumns; j += 4 {
 			var s00, s01, s02, s03, s10, s11, s12, s13 float64
 			for l := range depth {
-				p, q := a[l*stride+i:][:2], b[l*stride+j:][:4]
+				p, q := a[l*s.A+i:][:2], b[l*s.B+j:][:4]
 				s00, s01, s02, s03 = s00+p[0]*q[0], s01+p[0]*q[1], s02+p[0]*q[2], s03+p[0]*q[3]
 				s10, s11, s12, s13 = s10+p[1]*q[0], s11+p[1]*q[1], s12+p[1]*q[2], s13+p[1]*q[3]
 			}
-			axpyGo(c[i*stride+j:][:4], alpha, []float64{s00, s01, s02, s03})
-			axpyGo(c[(i+1)*stride+j:][:4], alpha, []float64{s10, s11, s12, s13})
+			axpyGo(c[i*s.C+j:][:4], alpha, []float64{s00, s01, s02, s03})
+			axpyGo(c[(i+1)*s.C+j:][:4], alpha, []float64{s10, s11, s12, s13})
 		}
 	}
 }
@@ -113,7 +113,7 @@ func batchScaleAddGo(dst, m, left, right []float64, leftStride, rightStride, ord
 
 // batchInvertGo inverts the first lane. The symmetric sweep operator, applied to
 // every pivot, leaves minus the inverse, so it starts from minus the matrix.
-func batchInvertGo(dst, src, shift, work []float64, stride, order int, floor float64) {
+func batchInvertGo(dst, src, shift, pivots, work []float64, stride, order int, floor float64) {
 	floors, column, matrix := work[:order], work[order:2*order], work[2*order:][:order*(order+1)/2]
 	cell := func(i, j int) *float64 { return &matrix[max(i, j)*(max(i, j)+1)/2+min(i, j)] }
 	for e := range matrix {
@@ -127,6 +127,7 @@ func batchInvertGo(dst, src, shift, work []float64, stride, order int, floor flo
 		for i := range column {
 			column[i] = *cell(i, pivot)
 		}
+		pivots[pivot*Lanes] = column[pivot]
 		inverse := 0.0
 		if column[pivot] < floors[pivot] {
 			inverse = 1 / column[pivot]
@@ -141,5 +142,20 @@ func batchInvertGo(dst, src, shift, work []float64, stride, order int, floor flo
 	}
 	for e, v := range matrix {
 		dst[e*Lanes] = v
+	}
+}
+
+func batchTileGo(c []float64, alpha float64, a, b []float64, s Strides, depth int) {
+	for i := range BatchTileSide {
+		for j := range BatchTileSide {
+			var sum [Lanes]float64
+			for l := range depth {
+				left, right := (*[Lanes]float64)(a[(l*s.A+i)*Lanes:]), (*[Lanes]float64)(b[(l*s.B+j)*Lanes:])
+				for t := range sum {
+					sum[t] += left[t] * right[t]
+				}
+			}
+			axpyGo(c[(i*s.C+j)*Lanes:][:Lanes], alpha, sum[:])
+		}
 	}
 }

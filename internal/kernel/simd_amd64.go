@@ -35,7 +35,7 @@ func quadDotAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, n i
 func quadAxpyAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
 
 //go:noescape
-func tileAVX2(c *float64, a *float64, b *float64, stride int, depth int, alpha float64)
+func tileAVX2(c *float64, a *float64, b *float64, strideC int, strideA int, strideB int, depth int, alpha float64)
 
 //go:noescape
 func gatherAVX2(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
@@ -48,6 +48,9 @@ func batchScaleAddAVX2(dst *float64, m *float64, left *float64, right *float64, 
 
 //go:noescape
 func batchInvertAVX2(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
+
+//go:noescape
+func batchTileAVX2(c *float64, a *float64, b *float64, strideC int, strideA int, strideB int, depth int, alpha float64)
 
 //go:noescape
 func dotAVX512(x *float64, y *float64, n int) float64
@@ -80,7 +83,7 @@ func quadDotAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, n
 func quadAxpyAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
 
 //go:noescape
-func tileAVX512(c *float64, a *float64, b *float64, stride int, depth int, alpha float64)
+func tileAVX512(c *float64, a *float64, b *float64, strideC int, strideA int, strideB int, depth int, alpha float64)
 
 //go:noescape
 func gatherAVX512(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
@@ -93,3 +96,6 @@ func batchScaleAddAVX512(dst *float64, m *float64, left *float64, right *float64
 
 //go:noescape
 func batchInvertAVX512(dst *float64, src *float64, shift *float64, work *float64, stride int, order int, floor float64)
+
+//go:noescape
+func batchTileAVX512(c *float64, a *float64, b *float64, strideC int, strideA int, strideB int, depth int, alpha float64)

@@ -66,6 +66,16 @@ func (c *Cholesky) Solve(b []float64) {
 	}
 }
 
+// LogDet returns the logarithm of the determinant without the dependent columns, and how many columns that leaves.
+func (c *Cholesky) LogDet() (logDet float64, rank int) {
+	for _, reciprocal := range c.reciprocals {
+		if reciprocal > 0 {
+			logDet, rank = logDet-2*math.Log(reciprocal), rank+1
+		}
+	}
+	return logDet, rank
+}
+
 // Inverse sets both triangles of dst to the inverse of RᵀR, using work for R⁻ᵀ.
 func (c *Cholesky) Inverse(dst, work *Square) {
 	work.Reset(c.Order)

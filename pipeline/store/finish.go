@@ -22,6 +22,7 @@ func (f *Folder) Finish(ctx context.Context, run *results.Run) error {
 		func() error { return run.WriteSplits(f.path(splitsFile)) },
 		func() error { return run.WriteTasks(f.path(tasksFile)) },
 		func() error { return run.WriteCoefficients(f.path(coefficientsFile)) },
+		func() error { return f.joinPredictions(run) },
 		func() error {
 			return atomicfile.Write(f.path(reportFile), func(w io.Writer) error { return report.Write(w, run) })
 		},
@@ -37,6 +38,19 @@ func (f *Folder) Finish(ctx context.Context, run *results.Run) error {
 	})
 }
 
+func (f *Folder) joinPredictions(run *results.Run) error {
+	var parts []string
+	for i, unit := range run.Units {
+		if unit.HasPredictions {
+			parts = append(parts, f.PredictionsPath(i))
+		}
+	}
+	if parts == nil {
+		return nil
+	}
+	return results.JoinPredictions(f.path(predictionsFile), parts)
+}
+
 // Read returns the run stored in dir, or an error that names what is missing. It changes nothing.
 func Read(dir string) (*results.Run, error) {
 	manifest, err := readManifest(filepath.Join(dir, manifestFile))
@@ -47,10 +61,11 @@ func Read(dir string) (*results.Run, error) {
 		return nil, err
 	}
 	f := &Folder{Manifest: manifest, dir: dir}
-	run := &results.Run{ID: f.ID, Version: f.Version, Schema: f.Schema}
+	run := &results.Run{ID: f.ID, Version: f.Version, Format: f.FormatVersion, Schema: f.Schema}
 	var missing []int
 	for i := range f.Units {
-		if run.Units = append(run.Units, f.Load(i)); run.Units[i] == nil {
+		run.Units = append(run.Units, f.Load(i))
+		if run.Units[i] == nil {
 			missing = append(missing, i)
 		}
 	}

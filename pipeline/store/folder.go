@@ -27,6 +27,7 @@ const (
 	splitsFile       = "splits.parquet"
 	tasksFile        = "tasks.parquet"
 	coefficientsFile = "coefficients.parquet"
+	predictionsFile  = "predictions.parquet"
 	reportFile       = "report.html"
 )
 
@@ -61,7 +62,8 @@ func Open(ctx context.Context, dir string, manifest Manifest, config []byte, ove
 		if err == nil && alone {
 			f.removeLeftovers()
 		}
-		if err = errors.Join(err, f.presence.Unlock()); err != nil {
+		err = errors.Join(err, f.presence.Unlock())
+		if err != nil {
 			return err
 		}
 		if _, err := acquired(f.presence.TryRLock()); err != nil {
@@ -83,7 +85,7 @@ func (f *Folder) claim(alone, overwrite bool) error {
 	old, err := readManifest(f.path(manifestFile))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return f.refuseForeign()
+		return refuseExisting(f.paths(f.Manifest)...)
 	case err != nil:
 		return err
 	case old.ID == f.ID:
@@ -96,30 +98,41 @@ func (f *Folder) claim(alone, overwrite bool) error {
 	case !alone:
 		return fmt.Errorf("%s is in use by another run, so it cannot be overwritten now", f.dir)
 	}
-	for _, name := range outputs {
-		if err := os.Remove(f.path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if f.Predictions && !old.Predictions {
+		if err := refuseExisting(f.path(predictionsFile)); err != nil {
 			return err
 		}
 	}
-	for i := range old.Units {
-		if err := os.Remove(f.unitPath(i)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	for _, path := range f.paths(old) {
+		if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
 	return nil
 }
 
-// refuseForeign fails if a folder that mscra has not used holds a file that a run would replace.
-func (f *Folder) refuseForeign() error {
-	paths := make([]string, 0, len(outputs)+len(f.Units))
+// paths lists the files that a run writes, but for its manifest.
+func (f *Folder) paths(run Manifest) (paths []string) {
 	for _, name := range outputs {
 		paths = append(paths, f.path(name))
 	}
-	for i := range f.Units {
+	for i := range run.Units {
 		paths = append(paths, f.unitPath(i))
+		if run.Predictions {
+			paths = append(paths, f.PredictionsPath(i))
+		}
 	}
+	if run.Predictions {
+		paths = append(paths, f.path(predictionsFile))
+	}
+	return paths
+}
+
+// refuseExisting fails if a run would replace a file that no run wrote.
+func refuseExisting(paths ...string) error {
 	for _, path := range paths {
-		if _, err := os.Lstat(path); err == nil {
+		_, err := os.Lstat(path)
+		if err == nil {
 			return fmt.Errorf("%s was not written by a run in this folder, and mscra will not replace it; move it or use another --out", path)
 		}
 	}

@@ -24,9 +24,11 @@ type Manifest struct {
 	Config      string `json:"config"`
 	Fingerprint string `json:"data_fingerprint"`
 	// Shards is the shard count last used, which lets Merge name the shards that are missing.
-	Shards int           `json:"shards,omitempty"`
-	Units  []UnitName    `json:"units"`
-	Schema *tasks.Schema `json:"schema"`
+	Shards int `json:"shards,omitempty"`
+	// Predictions tells that the run writes those of the test rows.
+	Predictions bool          `json:"predictions,omitempty"`
+	Units       []UnitName    `json:"units"`
+	Schema      *tasks.Schema `json:"schema"`
 }
 
 // UnitName tells which work a unit is. Partition describes its split, seed included.
@@ -38,7 +40,7 @@ type UnitName struct {
 
 func (m Manifest) sealed() Manifest {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", m.Version, m.Config, m.Fingerprint))
-	m.Format, m.FormatVersion, m.ID = manifestFormat, results.FormatVersion, fmt.Sprintf("%x", sum[:8])
+	m.Format, m.FormatVersion, m.ID = manifestFormat, results.NewestFormatVersion, fmt.Sprintf("%x", sum[:8])
 	return m
 }
 
@@ -77,8 +79,8 @@ func readManifest(path string) (m Manifest, err error) {
 	}
 	err = json.Unmarshal(content, &m)
 	switch {
-	case m.Format == manifestFormat && m.FormatVersion > results.FormatVersion:
-		return m, fmt.Errorf("%s has format version %d, and this mscra reads up to %d; upgrade mscra", path, m.FormatVersion, results.FormatVersion)
+	case m.Format == manifestFormat && m.FormatVersion > results.NewestFormatVersion:
+		return m, fmt.Errorf("%s has format version %d, and this mscra reads up to %d; upgrade mscra", path, m.FormatVersion, results.NewestFormatVersion)
 	case err != nil || m.Format != manifestFormat || m.Schema == nil || len(m.Units) == 0:
 		return m, fmt.Errorf("%s is damaged or was not written by mscra; move it or use another folder", path)
 	}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/pprof"
 	"slices"
 	"strings"
 	"time"
@@ -19,6 +20,10 @@ import (
 type bench struct {
 	shared, scratch string
 	slep, malsar    string
+	// sets and assignments narrow and change the runs on the suite.
+	sets        string
+	assignments []string
+	verbose     bool
 }
 
 func main() {
@@ -28,22 +33,33 @@ func main() {
 		return
 	}
 	b := &bench{}
-	names := []string{"peers", "school", "growth", "memory", "stream"}
-	suites := []func(){b.peers, b.school, b.growth, b.memory, b.stream}
-	only := flag.String("only", strings.Join(names, ","), "the suites to run")
+	names := []string{"suite", "peers", "school", "growth", "memory", "stream"}
+	parts := []func(){b.suite, b.peers, b.school, b.growth, b.memory, b.stream}
+	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
 	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")
 	flag.StringVar(&b.malsar, "malsar", "", "the folder of MALSAR")
+	flag.StringVar(&b.sets, "sets", "", "the suite's sets to run, by name or kind; the default is all")
+	flag.BoolVar(&b.verbose, "v", false, "print each set's candidates and warnings")
+	flag.Func("set", "a KEY=VALUE for the runs on the suite; may be repeated", func(assignment string) error {
+		b.assignments = append(b.assignments, assignment)
+		return nil
+	})
+	profile := flag.String("cpuprofile", "", "write a profile of the work done in this process")
 	flag.Parse()
+	if *profile != "" {
+		check(pprof.StartCPUProfile(must(os.Create(*profile))))
+		defer pprof.StopCPUProfile()
+	}
 	b.scratch = must(os.MkdirTemp("", "mscra-bench"))
 	defer func() { _ = os.RemoveAll(b.scratch) }()
 	fmt.Printf("%s, %s/%s, %d processors, %s kernels\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), kernel.Name())
 	for name := range strings.SplitSeq(*only, ",") {
 		i := slices.Index(names, name)
 		if i < 0 {
-			log.Panicf("unknown suite %q; the suites are %v", name, names)
+			log.Panicf("unknown part %q; the parts are %v", name, names)
 		}
-		suites[i]()
+		parts[i]()
 	}
 }
 

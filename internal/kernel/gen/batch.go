@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+
 	asm "github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -128,13 +130,15 @@ func (s isa) batchInvert() {
 	cross("gather", func(cell operand.Mem, i reg.Register) { asm.VMOVUPD(s.load(cell), item(column, i)) })
 	value, inverse := s.load(item(column, pivot)), s.vector()
 	const less = operand.U8(0x11)
+	least := s.load(item(floors, pivot))
+	asm.VMOVUPD(value, item(floors, pivot))
 	if s.width == 8 {
 		kept := asm.K()
-		asm.VCMPPD(less, item(floors, pivot), value, kept)
+		asm.VCMPPD(less, least, value, kept)
 		asm.VDIVPD_Z(value, one, kept, inverse)
 	} else {
 		asm.VDIVPD(value, one, inverse)
-		asm.VCMPPD(less, item(floors, pivot), value, value)
+		asm.VCMPPD(less, least, value, value)
 		asm.VANDPD(value, inverse, inverse)
 	}
 	factor := s.vector()
@@ -153,5 +157,43 @@ func (s isa) batchInvert() {
 	asm.ADDQ(pivot, pivotRow)
 	asm.CMPQ(pivot, span)
 	asm.JL(operand.LabelRef("pivot"))
+	end()
+}
+
+// batchTile emits a 4 × 4 block of the product of two batches, in as many parts as the registers require.
+func (s isa) batchTile() {
+	s.begin("batchTile", "func(c, a, b *float64, strideC, strideA, strideB, depth int, alpha float64)")
+	c, a, b, depth := integer("c"), integer("a"), integer("b"), integer("depth")
+	strideC, strideA, strideB := bytes("strideC", 6), bytes("strideA", 6), bytes("strideB", 6)
+	rows := s.tileRows / 2
+	for top := 0; top < 4; top += rows {
+		sums := make([][4]reg.VecVirtual, rows)
+		for i := range sums {
+			sums[i] = [4]reg.VecVirtual{s.zero(), s.zero(), s.zero(), s.zero()}
+		}
+		rowA, rowB := clone(a), clone(b)
+		repeat(fmt.Sprint("part", top), depth, func() {
+			var right [4]reg.VecVirtual
+			for j := range right {
+				right[j] = s.load(at(rowB, entrySize*j))
+			}
+			for i, sum := range sums {
+				left := s.load(at(rowA, entrySize*(top+i)))
+				for j := range sum {
+					asm.VFMADD231PD(left, right[j], sum[j])
+				}
+			}
+			asm.ADDQ(strideA, rowA)
+			asm.ADDQ(strideB, rowB)
+		})
+		alpha := s.broadcast("alpha")
+		for _, sum := range sums {
+			for j, v := range sum {
+				asm.VFMADD213PD(at(c, entrySize*j), alpha, v)
+				asm.VMOVUPD(v, at(c, entrySize*j))
+			}
+			asm.ADDQ(strideC, c)
+		}
+	}
 	end()
 }

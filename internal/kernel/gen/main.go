@@ -29,6 +29,7 @@ func main() {
 		set.batchMulAdd()
 		set.batchScaleAdd()
 		set.batchInvert()
+		set.batchTile()
 	}
 	asm.Generate()
 }

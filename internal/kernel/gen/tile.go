@@ -4,15 +4,14 @@ import (
 	"fmt"
 
 	asm "github.com/mmcloughlin/avo/build"
-	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
 // tile emits the 8 × 16 product, in as many parts as the registers require.
 func (s isa) tile() {
-	s.begin("tile", "func(c, a, b *float64, stride, depth int, alpha float64)")
-	c, a, b, stride, depth := integer("c"), integer("a"), integer("b"), integer("stride"), integer("depth")
-	asm.SHLQ(operand.U8(3), stride)
+	s.begin("tile", "func(c, a, b *float64, strideC, strideA, strideB, depth int, alpha float64)")
+	c, a, b, depth := integer("c"), integer("a"), integer("b"), integer("depth")
+	strideC, strideA, strideB := bytes("strideC", 3), bytes("strideA", 3), bytes("strideB", 3)
 	for top := 0; top < 8; top += s.tileRows {
 		for left := 0; left < 16; left += 2 * s.width {
 			sums := make([][2]reg.VecVirtual, s.tileRows)
@@ -28,12 +27,12 @@ func (s isa) tile() {
 					asm.VFMADD231PD(value, low, sum[0])
 					asm.VFMADD231PD(value, high, sum[1])
 				}
-				asm.ADDQ(stride, rowA)
-				asm.ADDQ(stride, rowB)
+				asm.ADDQ(strideA, rowA)
+				asm.ADDQ(strideB, rowB)
 			})
 			alpha, rowC := s.broadcast("alpha"), clone(c)
 			for range top {
-				asm.ADDQ(stride, rowC)
+				asm.ADDQ(strideC, rowC)
 			}
 			for _, sum := range sums {
 				for half, v := range sum {
@@ -41,7 +40,7 @@ func (s isa) tile() {
 					asm.VFMADD213PD(cell, alpha, v)
 					asm.VMOVUPD(v, cell)
 				}
-				asm.ADDQ(stride, rowC)
+				asm.ADDQ(strideC, rowC)
 			}
 		}
 	}

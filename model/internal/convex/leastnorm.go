@@ -93,6 +93,10 @@ func (s *system) searchDependencies(penalties []float64, free []int) (found depe
 		if found.perTask == nil {
 			found.perTask = make([]linalg.NullSpace, s.tasks)
 		}
+		if t > 0 && s.q.design.Alike && !s.byTask() {
+			found.perTask[t] = found.perTask[0]
+			continue
+		}
 		s.blocks.Get(t, free, &block)
 		found.perTask[t] = linalg.NewNullSpace(&block)
 	}

@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 )
 
@@ -52,52 +51,99 @@ func dualRidge(ctx context.Context, design *features.Design, rows *features.RowB
 	for i := range solutions {
 		solutions[i] = make([]float64, design.Tasks*design.Columns)
 	}
-	var block features.Block
-	var gram linalg.Gram
-	var factor linalg.Cholesky
-	for t, n := range design.Rows {
-		if err := ctx.Err(); err != nil {
+	// Tasks that are alike share one factorization.
+	together := 1
+	if design.Alike {
+		together = design.Tasks
+	}
+	space := rowSpace{design: design, rows: rows}
+	for first := 0; first < design.Tasks; first += together {
+		if err := space.load(first); err != nil {
 			return err
 		}
-		if err := features.CheckSize(2*square(float64(n)), "a ridge regression on all rows"); err != nil {
+		if err := space.solve(ctx, first, together, strengths, solutions); err != nil {
 			return err
-		}
-		rows.Block(t, &block)
-		// Without an intercept the means make one more row.
-		column := func(dst []float64, j int, mean float64) []float64 {
-			block.Copy(dst, 1, j, 0, n)
-			dst[n] = 0
-			if !design.Intercept {
-				dst[n] = math.Sqrt(design.Weight[t]) * mean
-			}
-			return dst[:n+1]
-		}
-		product := gram.Compute(design.Columns, n+1, func(chunk []float64, stride, from, count int) {
-			for j := from; j < from+count; j++ {
-				column(chunk[(j-from)*stride:], j, design.Mean[j*design.Tasks+t])
-			}
-		})
-		duals := make([][]float64, len(strengths))
-		for i, strength := range strengths {
-			factor.CopyFrom(product)
-			for r := range n + 1 {
-				factor.Row(r)[r] += max(strength, 1e-9*product.Upper(r, r))
-			}
-			factor.Factor(nil)
-			duals[i] = column(make([]float64, n+1), design.Columns, design.TargetMean[t])
-			factor.Solve(duals[i])
-		}
-		values := make([]float64, n+1)
-		for j := range design.Columns {
-			column(values, j, design.Mean[j*design.Tasks+t])
-			for i, dual := range duals {
-				solutions[i][j*design.Tasks+t] = kernel.Dot(values, dual)
-			}
 		}
 	}
 	q := newQuadratic(design, layout{tasks: design.Tasks, columns: design.Columns}, Shrinkage{})
 	for i, x := range solutions {
 		visit(i, q.solution(x, q.all))
+	}
+	return nil
+}
+
+// rowSpace holds one task's rows A and AAᵀ. Without an intercept the means make one more row.
+type rowSpace struct {
+	design *features.Design
+	rows   *features.RowBlocks
+	block  features.Block
+	// transposed has a row for each column.
+	transposed, matrix linalg.Matrix
+	gram               linalg.Gram
+	product            *linalg.Square
+	factor             linalg.Cholesky
+}
+
+// column writes column j of the task in block, with the given mean, to dst.
+func (s *rowSpace) column(dst []float64, t, j int, mean float64) {
+	n := s.design.Rows[t]
+	s.block.Copy(dst, 1, j, 0, n)
+	dst[n] = 0
+	if !s.design.Intercept {
+		dst[n] = math.Sqrt(s.design.Weight[t]) * mean
+	}
+}
+
+func (s *rowSpace) load(t int) error {
+	design, n := s.design, s.design.Rows[t]
+	if err := features.CheckSize(2*square(float64(n)), "a ridge regression on all rows"); err != nil {
+		return err
+	}
+	s.rows.Block(t, &s.block)
+	s.transposed.Reset(design.Columns, n+1)
+	for j := range design.Columns {
+		s.column(s.transposed.Row(j), t, j, design.Mean[j*design.Tasks+t])
+	}
+	s.matrix.Transpose(&s.transposed)
+	s.product = s.gram.Compute(design.Columns, n+1, func(chunk []float64, stride, from, count int) {
+		for j := range count {
+			copy(chunk[j*stride:], s.transposed.Row(from+j))
+		}
+	})
+	return nil
+}
+
+// solve fills in the solutions of count tasks from first on, which all have the loaded rows.
+func (s *rowSpace) solve(ctx context.Context, first, count int, strengths []float64, solutions [][]float64) error {
+	design, order := s.design, s.product.Order
+	var targets, duals, transposedDuals, slopes linalg.Matrix
+	targets.Reset(count, order)
+	for k := range count {
+		s.rows.Block(first+k, &s.block)
+		s.column(targets.Row(k), first+k, design.Columns, design.TargetMean[first+k])
+	}
+	duals.Reset(len(strengths)*count, order)
+	for i, strength := range strengths {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		s.factor.CopyFrom(s.product)
+		for r := range order {
+			s.factor.Row(r)[r] += max(strength, 1e-9*s.product.Upper(r, r))
+		}
+		s.factor.Factor(nil)
+		for k := range count {
+			copy(duals.Row(i*count+k), targets.Row(k))
+			s.factor.Solve(duals.Row(i*count + k))
+		}
+	}
+	transposedDuals.Transpose(&duals)
+	slopes.Reset(design.Columns, duals.Rows)
+	slopes.AddProduct(1, &s.matrix, &transposedDuals)
+	for j := range design.Columns {
+		for i, x := range solutions {
+			copy(x[j*design.Tasks+first:][:count], slopes.Row(j)[i*count:])
+		}
 	}
 	return nil
 }

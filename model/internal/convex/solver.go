@@ -13,6 +13,8 @@ const (
 	maxRounds = 100
 	// newtonColumns is the working set size up to which a Newton step costs about as much as a few sweeps.
 	newtonColumns = 72
+	// sharedNewtonColumns is that size where one factorization serves all tasks.
+	sharedNewtonColumns = 600
 	// roughTolerance is enough for a working set that is probably still incomplete.
 	roughTolerance = 0.03
 )
@@ -72,7 +74,7 @@ func (p *Problem) solveUnboxed(ctx context.Context, point *Point, penalties []fl
 		}
 		var steps int
 		var err error
-		wide := !p.byTask() && len(columns) > newtonColumns
+		wide := !p.byTask() && len(columns) > p.newtonLimit()
 		if rows != nil && wide {
 			var stalled bool
 			method = "sweeps"
@@ -99,6 +101,13 @@ func (p *Problem) solveUnboxed(ctx context.Context, point *Point, penalties []fl
 		iterations += steps
 		p.Refresh(point)
 	}
+}
+
+func (p *Problem) newtonLimit() int {
+	if p.design.Alike {
+		return sharedNewtonColumns
+	}
+	return newtonColumns
 }
 
 // workingSet marks the groups that are nonzero or unpenalized, and the worst

@@ -6,6 +6,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/tasks/data"
+
+	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
@@ -18,7 +21,8 @@ func (p Problem) sampled() (part Problem, ok bool) {
 	var present []int
 	taskCount, _ := p.Train.Shape()
 	for t := range taskCount {
-		if rows, _ := p.Train.Count(t); rows > 0 {
+		rows, _ := p.Train.Count(t)
+		if rows > 0 {
 			present = append(present, t)
 		}
 	}
@@ -27,7 +31,7 @@ func (p Problem) sampled() (part Problem, ok bool) {
 	}
 	chosen := make([]int, p.TuningTasks)
 	for i := range chosen {
-		chosen[i] = present[permute(i, len(present), 0)]
+		chosen[i] = present[permute.Index(i, len(present), 0)]
 	}
 	slices.Sort(chosen)
 	part = p
@@ -35,11 +39,12 @@ func (p Problem) sampled() (part Problem, ok bool) {
 	part.Folds = func() (parts []Fold, err error) {
 		folds, err := p.Folds()
 		for _, fold := range folds {
-			if fold = (Fold{fold.Train.Subset(chosen), fold.Validation.Subset(chosen)}); fold.usable() {
+			fold = fold.subset(chosen)
+			if fold.usable() {
 				parts = append(parts, fold)
 			}
 		}
-		if err == nil && len(parts) < 2 {
+		if err == nil && len(parts) < min(2, len(folds)) {
 			err = ErrTooFewRows
 		}
 		return parts, err
@@ -47,9 +52,34 @@ func (p Problem) sampled() (part Problem, ok bool) {
 	return part, true
 }
 
+// subset returns the fold of the listed tasks alone, numbered from 0.
+func (f Fold) subset(tasks []int) Fold {
+	f.Train, f.Validation, f.tasks = f.Train.Subset(tasks), f.Validation.Subset(tasks), &tasks
+	return f
+}
+
+// renumbered returns the rows of the fold's tasks, numbered as its samples number them.
+func (f Fold) renumbered(rows *data.Batch) *data.Batch {
+	if f.tasks == nil {
+		return rows
+	}
+	var kept []int
+	var numbers []int32
+	for row, t := range rows.Task {
+		number, found := slices.BinarySearch(*f.tasks, int(t))
+		if found {
+			kept, numbers = append(kept, row), append(numbers, int32(number))
+		}
+	}
+	part := &data.Batch{Features: make([][]float64, len(rows.Features)), Keys: make([][]float64, len(rows.Keys))}
+	part.AppendRows(rows, kept)
+	part.Task = numbers
+	return part
+}
+
 // tuneOnSample tunes part, a sample of the tasks, and returns the λ for all of them. A group's
 // correlation with the residual grows as the root of the rows, and so must its weight nλ.
-func (t *tuner) tuneOnSample(ctx context.Context, part Problem) (float64, error) {
+func (t *searcher) tuneOnSample(ctx context.Context, part Problem) (float64, error) {
 	_, weight := features.Total(part.Train)
 	scale, search := math.Sqrt(weight/t.design.TotalWeight), t.Search
 	search.Lambda, search.LambdaRatio = t.fixedLambda()/scale, 0
@@ -57,29 +87,31 @@ func (t *tuner) tuneOnSample(ctx context.Context, part Problem) (float64, error)
 	if err != nil {
 		return 0, err
 	}
-	t.record, t.warnings = *tuned.Tuning, tuned.Warnings
-	t.warn("tuning used a random %d of the tasks; the fit uses all (see fit.tuning_tasks)", part.TuningTasks)
+	t.record, t.tuned.Warnings = *tuned.Tuning, tuned.Warnings
+	t.tuned.warn("tuning used a random %d of the tasks; the fit uses all", part.TuningTasks)
 	for _, trials := range [][]Trial{t.record.Path, t.record.Pooling} {
 		for i := range trials {
 			trials[i].Lambda *= scale
 		}
 	}
-	if err := t.full.SetShrinkage(tuned.Shrinkage); err != nil || t.Criterion == "" {
+	t.setMaxStages(tuned.MaxStages)
+	if err := t.setShrinkage(tuned.Shrinkage); err != nil || t.Criterion == "" {
 		return t.fixedLambda(), err
 	}
 	return t.meetLimit(ctx, tuned.Lambda*scale)
 }
 
 // meetLimit raises λ until the fit to all tasks has at most MaxGroups groups.
-func (t *tuner) meetLimit(ctx context.Context, lambda float64) (_ float64, err error) {
+func (t *searcher) meetLimit(ctx context.Context, lambda float64) (_ float64, err error) {
 	const rise, tries = 1.1, 200
 	for try := 0; t.MaxGroups > 0; try, lambda = try+1, lambda*rise {
 		var fit *model.Fit
-		if fit, err = t.full.Fit(ctx, lambda); err != nil || len(fit.Active) <= t.MaxGroups {
+		fit, err = t.full.Fit(ctx, lambda)
+		if err != nil || len(fit.Active) <= t.MaxGroups {
 			break
 		}
 		if try == tries {
-			return 0, fmt.Errorf("no lambda gives all the tasks a model within max_groups; the last had %d groups", len(fit.Active))
+			return 0, fmt.Errorf("no lambda gives all the tasks a model within the limit on groups; the last had %d groups", len(fit.Active))
 		}
 	}
 	return lambda, err

@@ -1,4 +1,5 @@
-package eval
+// Package momentsfile stores per-task moments as an Arrow file.
+package momentsfile
 
 import (
 	"encoding/json"
@@ -6,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"github.com/mscra/mscra/tasks/data"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
@@ -16,11 +19,33 @@ import (
 	"github.com/mscra/mscra/tasks"
 )
 
-const momentsMetadataKey = "mscra.moments"
+// Version is the newest version of the format.
+const Version = 1
 
-func momentsSchema(header []byte) *arrow.Schema {
+// Header describes one shard's file.
+type Header struct {
+	Version int          `json:"format_version"`
+	Shard   int          `json:"shard"`
+	Shards  int          `json:"shards"`
+	Schema  *data.Schema `json:"schema"`
+	// Origin tells the reductions of different data apart.
+	Origin string `json:"origin"`
+	Keys   []Key  `json:"keys"`
+	// SharedRows tells that the tasks were found to share their rows.
+	SharedRows bool `json:"shared_rows,omitempty"`
+}
+
+// Key identifies a way to cut the data.
+type Key struct {
+	Partition string `json:"partition"`
+	Folds     int    `json:"folds"`
+}
+
+const metadataKey = "mscra.moments"
+
+func arrowSchema(header []byte) *arrow.Schema {
 	whole, vector := arrow.PrimitiveTypes.Int64, arrow.ListOf(arrow.PrimitiveTypes.Float64)
-	metadata := arrow.NewMetadata([]string{momentsMetadataKey}, []string{string(header)})
+	metadata := arrow.NewMetadata([]string{metadataKey}, []string{string(header)})
 	return arrow.NewSchema([]arrow.Field{
 		{Name: "key", Type: whole}, {Name: "cell", Type: whole}, {Name: "task", Type: whole}, {Name: "rows", Type: whole},
 		{Name: "weight", Type: arrow.PrimitiveTypes.Float64},
@@ -28,13 +53,13 @@ func momentsSchema(header []byte) *arrow.Schema {
 	}, &metadata)
 }
 
-// writeMoments stores one row per key, cell and task that has rows.
-func writeMoments(path string, header momentsHeader, compute func(key int) ([]*features.Moments, error)) error {
+// Write stores one row per key, cell and task that has rows.
+func Write(path string, header Header, compute func(key int) ([]*features.Moments, error)) error {
 	encoded, err := json.Marshal(header)
 	if err != nil {
 		return err
 	}
-	schema := momentsSchema(encoded)
+	schema := arrowSchema(encoded)
 	builder := array.NewRecordBuilder(memory.DefaultAllocator, schema)
 	defer builder.Release()
 	return tasks.WriteRecords(path, schema, func(write func(arrow.Record) error) error {
@@ -51,7 +76,8 @@ func writeMoments(path string, header momentsHeader, compute func(key int) ([]*f
 				}
 				record := builder.NewRecord()
 				err := write(record)
-				if record.Release(); err != nil {
+				record.Release()
+				if err != nil {
 					return err
 				}
 			}
@@ -72,11 +98,12 @@ func appendMoment(builder *array.RecordBuilder, ids [3]int, m features.Moment) {
 	}
 }
 
-// readMoments returns a file's header, and passes its rows to visit unless that is nil.
-func readMoments(path string, visit func(key, cell, task int, m *features.Moment) error) (header momentsHeader, err error) {
+// Read returns a file's header, and passes its rows to visit unless that is nil.
+func Read(path string, visit func(key, cell, task int, m *features.Moment) error) (header Header, err error) {
 	defer func() {
 		// Arrow panics on some damaged files.
-		if cause := recover(); cause != nil {
+		cause := recover()
+		if cause != nil {
 			err = fmt.Errorf("the file is damaged: %v", cause)
 		}
 		if err != nil {
@@ -93,12 +120,12 @@ func readMoments(path string, visit func(key, cell, task int, m *features.Moment
 		return header, err
 	}
 	defer func() { _ = reader.Close() }()
-	encoded, _ := reader.Schema().Metadata().GetValue(momentsMetadataKey)
+	encoded, _ := reader.Schema().Metadata().GetValue(metadataKey)
 	if json.Unmarshal([]byte(encoded), &header) != nil || header.Schema == nil || len(header.Schema.Rows) != len(header.Schema.Tasks) {
 		return header, errors.New("mscra reduce did not write it")
 	}
-	if header.Version > momentsVersion {
-		return header, fmt.Errorf("it has format version %d, and this mscra reads up to %d; upgrade mscra", header.Version, momentsVersion)
+	if header.Version > Version {
+		return header, fmt.Errorf("it has format version %d, and this mscra reads up to %d; upgrade mscra", header.Version, Version)
 	}
 	for visit != nil {
 		record, err := reader.Read()

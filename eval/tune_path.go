@@ -17,17 +17,19 @@ type path struct {
 	cutShort bool
 }
 
+func (p *path) leader() Trial { return p.trials[p.best] }
+
 // improves reports whether a cost beats another by more than the solves' own error.
 func improves(cost, than float64, criterion Criterion) bool {
 	if criterion == CV {
-		return cost < than*(1-1e-5)
+		return cost < than && !(than-cost <= 1e-5*math.Abs(cost))
 	}
 	return cost < than-1e-2
 }
 
 // walk follows the λ grid down until the score has stopped improving and the
 // residual has nothing left to give. While the score still improves, the grid is extended, to twice its length.
-func (t *tuner) walk(ctx context.Context, criterion Criterion) (*path, error) {
+func (t *searcher) walk(ctx context.Context, criterion Criterion) (*path, error) {
 	largest, err := t.full.LambdaMax(ctx)
 	if err != nil {
 		return nil, err
@@ -40,27 +42,34 @@ func (t *tuner) walk(ctx context.Context, criterion Criterion) (*path, error) {
 			return nil, err
 		}
 		t.add(p, trial)
-		if overLimit++; t.MaxGroups == 0 || len(trial.Groups) <= t.MaxGroups {
+		overLimit++
+		if t.MaxGroups == 0 || len(trial.Groups) <= t.MaxGroups {
 			overLimit = 0
 		}
 		stale, spent := step-p.best, trial.exhausted || trial.saturated
-		if largest == 0 || overLimit == 3 || spent && (stale >= long || stale >= short && p.trials[p.best].exhausted) || stale >= long && step+1 >= t.PathLength {
+		// Noise that tasks share never looks exhausted, but a CV error that has risen well clear of its least says as much.
+		overfits := criterion == CV && stale >= short && p.leader().verdict.farBelow(trial.verdict)
+		nothingLeft := overfits || spent && (stale >= long || stale >= short && p.leader().exhausted)
+		gridEnded := stale >= long && step+1 >= t.PathLength
+		if largest == 0 || overLimit == 3 || nothingLeft || gridEnded || trial.dense {
 			break
 		}
 		p.cutShort = step+1 == 2*t.PathLength && stale == 0
 	}
 	if math.IsInf(t.cost(p.trials[p.best]), 1) {
-		return nil, fmt.Errorf("no model on the path can be chosen: the sparsest has %d groups, too many for max_groups or for the rows", len(p.trials[0].Groups))
+		return nil, fmt.Errorf("no model on the path can be chosen: the sparsest has %d groups, too many for the limit on them or for the rows", len(p.trials[0].Groups))
 	}
 	return p, t.approachLimit(ctx, p)
 }
 
 // patience returns how many steps past the best to look: the short count if even the best left nothing in its residual.
-func (t *tuner) patience(criterion Criterion) (long, short int) {
+func (t *searcher) patience(criterion Criterion) (long, short int) {
 	const manyColumns = 100
 	// Steps are cheap while the columns are few, and a criterion is less noisy than folds.
-	if long, short = 6, 6; t.design.Columns > manyColumns {
-		if short = 3; criterion != CV {
+	long, short = 6, 6
+	if t.design.Columns > manyColumns {
+		short = 3
+		if criterion != CV {
 			short = 1
 		}
 	}
@@ -69,7 +78,7 @@ func (t *tuner) patience(criterion Criterion) (long, short int) {
 }
 
 // add inserts a trial. Of equally good ones, that of the largest λ is the best.
-func (t *tuner) add(p *path, trial Trial) {
+func (t *searcher) add(p *path, trial Trial) {
 	p.trials = append(p.trials, trial)
 	slices.SortStableFunc(p.trials, func(a, b Trial) int { return cmp.Compare(b.Lambda, a.Lambda) })
 	p.best = 0
@@ -81,7 +90,7 @@ func (t *tuner) add(p *path, trial Trial) {
 }
 
 // approachLimit bisects where the grid jumps from fewer groups than MaxGroups to more.
-func (t *tuner) approachLimit(ctx context.Context, p *path) error {
+func (t *searcher) approachLimit(ctx context.Context, p *path) error {
 	for range 6 {
 		over := slices.IndexFunc(p.trials, func(trial Trial) bool { return len(trial.Groups) > t.MaxGroups })
 		if t.MaxGroups == 0 || over < 1 || len(p.trials[over-1].Groups) == t.MaxGroups {
@@ -99,9 +108,10 @@ func (t *tuner) approachLimit(ctx context.Context, p *path) error {
 // centre returns the middle of the run of trials, around the best, whose cost is
 // within the share slack of it. At the ends of such a run a group is about to
 // leave or enter, which other rows or another pooling could tip.
-func (t *tuner) centre(p *path, slack float64) int {
+func (t *searcher) centre(p *path, slack float64) int {
 	near := func(i int) bool {
-		return i >= 0 && i < len(p.trials) && t.cost(p.trials[i]) <= t.cost(p.trials[p.best])*(1+slack)
+		least := t.cost(p.leader())
+		return i >= 0 && i < len(p.trials) && t.cost(p.trials[i]) <= least+slack*math.Abs(least)
 	}
 	first, last := p.best, p.best
 	for near(first - 1) {
@@ -113,19 +123,27 @@ func (t *tuner) centre(p *path, slack float64) int {
 	return (first + last + 1) / 2
 }
 
-// choose applies the selection rule, and warns of a choice at an end of the grid.
-func (t *tuner) choose(p *path) int {
-	chosen := p.best
-	if best := p.trials[p.best]; t.OneStandardError && p.criterion == CV {
+// choose applies the selection rule.
+func (t *searcher) choose(p *path) int {
+	chosen, best := p.best, p.leader()
+	switch {
+	case p.criterion != CV:
+	case t.OneStandardError:
 		chosen = slices.IndexFunc(p.trials, func(trial Trial) bool { return t.cost(trial) <= float64(best.Score+best.StandardError) })
-	} else if p.criterion == CV && p.best > 0 {
+	case !math.IsInf(t.cost(p.trials[0]), 1) && !best.verdict.clearlyBeats(p.trials[0].verdict):
+		// By luck alone, the best of many λ often beats the empty model a little.
+		chosen = 0
+	case p.best > 0:
 		chosen = t.centre(p, 1e-5)
 	}
+	return chosen
+}
+
+func (t *searcher) warnOfGridEnds(p *path, chosen int) {
 	switch {
 	case chosen == 0 && p.trials[0].Lambda > 0:
-		t.warn("tuning chose the largest lambda: no penalized group improved the score enough")
+		t.tuned.warn("tuning chose the largest lambda: no penalized group improved the score enough")
 	case chosen == p.best && p.cutShort:
-		t.warn("tuning chose the smallest lambda of the extended grid; lower fit.min_ratio to look further")
+		t.tuned.warn("tuning chose the smallest lambda of the extended grid; a lower least ratio would look further")
 	}
-	return chosen
 }

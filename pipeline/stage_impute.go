@@ -6,29 +6,28 @@ import (
 	"github.com/mscra/mscra/features"
 )
 
-type imputeStage struct {
+// ImputeOptions are the keys of the impute stage.
+type ImputeOptions struct {
 	// Value, if set, stands in for missing numbers instead of the training mean.
 	Value *float64 `yaml:"value,omitempty"`
 }
 
-type standardizeStage struct {
-	PerTask bool `yaml:"per_task"`
-}
+type imputeStage ImputeOptions
 
 func init() {
-	Register("impute", PhaseClean, imputeStage{}, func(s *imputeStage) (Stage, error) { return s, nil })
-	Register("standardize", PhasePrepare, standardizeStage{}, func(s *standardizeStage) (Stage, error) { return s, nil })
+	Register("impute", PhaseClean, ImputeOptions{}, func(o *ImputeOptions) (Stage, error) { return imputeStage(*o), nil })
 }
 
 func (imputeStage) Needs() Needs { return Needs{Missing: true} }
 
 func (s imputeStage) Run(ctx context.Context, state *State) error {
-	source := state.Data.Data.Source
+	source := state.Data.Source()
 	isTrain, err := state.Data.IsTrain(ctx)
 	if err != nil {
 		return err
 	}
-	if state.Fill, err = features.MeanFill(ctx, source, isTrain); err != nil {
+	state.Fill, err = features.MeanFill(ctx, source, isTrain)
+	if err != nil {
 		return err
 	}
 	for f, column := range source.Schema().Features {
@@ -38,12 +37,4 @@ func (s imputeStage) Run(ctx context.Context, state *State) error {
 	}
 	state.Data = state.Data.With(state.Fill.Apply(source))
 	return nil
-}
-
-func (s standardizeStage) Run(ctx context.Context, state *State) error {
-	train, err := state.Data.Train(ctx)
-	if err == nil {
-		state.Scaling = features.Standardize(train, s.PerTask)
-	}
-	return err
 }

@@ -31,7 +31,8 @@ func (truth Truth) RelativeError(c *model.Coefficients) Number {
 		f, _ := c.Of(t)
 		for j, v := range want {
 			size += v * v
-			if i, used := slices.BinarySearch(f.Columns, j); used {
+			i, used := slices.BinarySearch(f.Columns, j)
+			if used {
 				v -= f.Slopes[i]
 			}
 			difference += v * v
@@ -64,7 +65,7 @@ func (truth Truth) Oracle(ctx context.Context, problem Problem) (*model.Fit, err
 	for _, g := range truth.Support(problem.Groups) {
 		problem.Options.Factors[g] = 0
 	}
-	_, estimator, err := problem.estimator(problem.Train)
+	_, estimator, err := problem.estimator()
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +80,7 @@ func (truth Truth) Recover(ctx context.Context, problem Problem, fit *model.Fit,
 	}
 	support, found := truth.Support(problem.Groups), 0.0
 	for _, g := range fit.Active {
-		if _, isTrue := slices.BinarySearch(support, g); isTrue {
+		if slices.Contains(support, g) {
 			found++
 		}
 	}

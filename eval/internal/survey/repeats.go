@@ -1,0 +1,71 @@
+package survey
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/mscra/mscra/eval/internal/permute"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+const (
+	// sketchRows bounds the rows whose hashes are kept. They are chosen by their hash, so equal rows are kept together.
+	sketchRows = 1 << 16
+	// hashedColumns is enough columns to tell rows apart that differ at all richly.
+	hashedColumns = 16
+)
+
+// hashRows sets hashes to a hash of every step-th feature of each row, from the first on.
+func hashRows(hashes []uint64, b *data.Batch, first, step int) []uint64 {
+	hashes = append(hashes[:0], make([]uint64, b.Len())...)
+	for f := first; f < len(b.Features); f += step {
+		for row, v := range b.Features[f][:len(hashes)] {
+			hashes[row] = bits.RotateLeft64((hashes[row]^math.Float64bits(v+0))*0x9e3779b97f4a7c15, 31) + 1
+		}
+	}
+	return hashes
+}
+
+// repeatCounter finds rows that repeat for a reason, such as several rows of one
+// subject. Coarse features repeat by chance too, but then half of the columns
+// tell fewer rows apart than all of them do.
+type repeatCounter struct {
+	step, tasks int
+	limit       uint64
+	rows        int
+	whole       map[uint64]struct{}
+	halves      [2]map[uint64]struct{}
+	hashes      [2][]uint64
+}
+
+func newRepeatCounter(schema *data.Schema) *repeatCounter {
+	return &repeatCounter{
+		step: max(1, len(schema.Features)/hashedColumns), tasks: len(schema.Tasks), limit: shareOfHashes(sketchRows, schema.TotalRows()),
+		whole: map[uint64]struct{}{}, halves: [2]map[uint64]struct{}{{}, {}},
+	}
+}
+
+func (c *repeatCounter) add(b *data.Batch) {
+	for half := range c.hashes {
+		c.hashes[half] = hashRows(c.hashes[half], b, half*c.step, 2*c.step)
+	}
+	for row, left := range c.hashes[0] {
+		right := c.hashes[1][row]
+		hash := permute.Mix(left + 3*right)
+		if hash <= c.limit {
+			c.rows++
+			c.whole[hash], c.halves[0][left], c.halves[1][right] = struct{}{}, struct{}{}, struct{}{}
+		}
+	}
+}
+
+func (c *repeatCounter) share() float64 {
+	distinct := float64(len(c.whole))
+	rich := float64(min(len(c.halves[0]), len(c.halves[1]))) >= 0.7*distinct
+	// Features that only describe the tasks repeat in every row of a task.
+	perTask := distinct * (math.MaxUint64 / float64(c.limit)) / float64(c.tasks)
+	if !rich || len(c.whole) < fewestSharedRows || perTask < 2 {
+		return 0
+	}
+	return 1 - distinct/float64(c.rows)
+}

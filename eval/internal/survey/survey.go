@@ -1,0 +1,81 @@
+// Package survey learns what moments cannot tell about a table: its extremes and
+// gaps, a bounded sample of its rows, and whether rows repeat or are shared by tasks.
+package survey
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/tasks/data"
+
+	"github.com/mscra/mscra/eval/internal/permute"
+)
+
+// The sample holds about sampleValues values, within these numbers of rows.
+const (
+	sampleValues     = 1 << 21
+	fewestSampleRows = 1000
+	mostSampleRows   = 1 << 17
+)
+
+// Survey is what one scan of all rows shows.
+type Survey struct {
+	// Sample holds all rows of a small table, and a random part of a large one.
+	// Which rows it holds depends on their tasks and ranks alone.
+	Sample *data.Batch
+	// Low and High bound each feature, and Gaps tells whether it has a missing value.
+	Low, High []float64
+	Gaps      []bool
+	// Repeats is the share of the rows whose features, rich as they are, repeat another row's.
+	Repeats float64
+}
+
+// Take scans the source once.
+func Take(ctx context.Context, source data.Source) (*Survey, error) {
+	schema := source.Schema()
+	width := len(schema.Features)
+	s := &Survey{
+		Sample: data.EmptyBatch(schema),
+		Low:    slices.Repeat([]float64{math.Inf(1)}, width), High: slices.Repeat([]float64{math.Inf(-1)}, width), Gaps: make([]bool, width),
+	}
+	sampled := sampler(schema)
+	repeats := newRepeatCounter(schema)
+	var chosen []int
+	err := data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
+		for f, values := range b.Features {
+			low, high, gaps := kernel.Range(values)
+			s.Low[f], s.High[f], s.Gaps[f] = min(s.Low[f], low), max(s.High[f], high), s.Gaps[f] || gaps
+		}
+		chosen = chosen[:0]
+		for row, t := range b.Task {
+			if sampled(t, b.Rank[row]) {
+				chosen = append(chosen, row)
+			}
+		}
+		s.Sample.AppendRows(b, chosen)
+		repeats.add(b)
+		return nil
+	})
+	s.Repeats = repeats.share()
+	return s, err
+}
+
+func sampler(schema *data.Schema) func(task int32, rank int) bool {
+	wanted := min(max(sampleValues/(len(schema.Features)+1), fewestSampleRows), mostSampleRows)
+	limit := shareOfHashes(wanted, schema.TotalRows())
+	keys := make([]uint64, len(schema.Tasks))
+	for t, name := range schema.Tasks {
+		keys[t] = permute.Mix(permute.Name(name))
+	}
+	return func(task int32, rank int) bool { return permute.Mix(keys[task]+uint64(rank)) <= limit }
+}
+
+// shareOfHashes returns the bound that about wanted of total hashes stay within.
+func shareOfHashes(wanted, total int) uint64 {
+	if total <= wanted {
+		return math.MaxUint64
+	}
+	return math.MaxUint64 / uint64(total) * uint64(wanted)
+}

@@ -1,0 +1,222 @@
+package eval
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/mscra/mscra/eval/internal/survey"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// Dataset serves the samples that splits ask for: from moments if the source is
+// tall, and otherwise from one copy of its rows. It is safe for concurrent use.
+type Dataset struct {
+	Source data.Source
+	// EqualTasks gives every task the same weight in every sample.
+	EqualTasks bool
+	// RelativeWeights rescales the weights of every sample to a mean of 1.
+	RelativeWeights bool
+
+	// parent is the dataset that this one was made from, if any; the first of that line places the rows.
+	parent *Dataset
+	// transform, if set, made Source of the parent's, row by row.
+	transform func(data.Source) data.Source
+
+	placed  lazy[*surveyedSource]
+	survey  lazy[*survey.Survey]
+	rows    lazy[*features.Rows]
+	placers recent[*Partition, Placer]
+	cuts    recent[cut, *cells]
+}
+
+// ErrNoRows tells that work needs rows, and the data holds only their moments.
+var ErrNoRows = errors.New("this needs the rows, and the data holds only their moments")
+
+// reduced is a source that was cut into cells when it was stored, and has no rows.
+type reduced interface {
+	cells(ctx context.Context, c cut) (*cells, error)
+	sharesRows() bool
+}
+
+// cut is a way to divide the data by part and fold.
+type cut struct {
+	partition *Partition
+	// asked is the number of tuning folds that was asked for, and folds that of the cells in a part.
+	asked, folds int
+}
+
+// newCut makes room for the periods of a forward partition, whose number does not depend on that of folds.
+func newCut(p *Partition, folds int) cut {
+	folds = max(1, folds)
+	if p.forward && folds > 1 {
+		return cut{p, folds, len(tuningShares) + 1}
+	}
+	return cut{p, folds, folds}
+}
+
+func (c cut) count() int { return c.partition.Parts * c.folds }
+
+func (c cut) assign(place Placer) features.Assign {
+	return func(b *data.Batch, row int) int {
+		part, position := place(b, row)
+		return part*c.folds + position%c.folds
+	}
+}
+
+// cells is the data cut up by part and fold.
+type cells struct {
+	// forward tells that the folds are periods.
+	forward bool
+	// sample returns the rows of the chosen cells.
+	sample func(chosen func(part, fold int) bool) features.Sample
+}
+
+// HasRows reports whether the source can be scanned.
+func (d *Dataset) HasRows() bool {
+	_, stored := d.Source.(reduced)
+	return !stored
+}
+
+func (d *Dataset) root() *Dataset {
+	if d.parent != nil {
+		return d.parent.root()
+	}
+	return d
+}
+
+func (d *Dataset) placedSource() *surveyedSource {
+	root := d.root()
+	source, _ := root.placed.get(func() (*surveyedSource, error) { return surveyed(root.Source), nil })
+	return source
+}
+
+// SharesRows reports whether the tasks have their rows in common.
+func (d *Dataset) SharesRows(ctx context.Context) (bool, error) {
+	stored, ok := d.Source.(reduced)
+	if ok {
+		return stored.sharesRows(), nil
+	}
+	sharing, err := d.placedSource().sharing(ctx)
+	return sharing != nil, err
+}
+
+// Repeats returns the share of the rows that repeat the features of another, where chance does not explain that.
+func (d *Dataset) Repeats(ctx context.Context) (float64, error) {
+	s, err := d.root().surveyRows(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return s.Repeats, nil
+}
+
+// Extent describes the features over all rows, test rows too. It may only serve to skip work that would change nothing.
+type Extent struct {
+	Low, High []float64
+	Gaps      []bool
+}
+
+// Extent returns the bounds and gaps of the features, as they were before any [Division.Through].
+func (d *Dataset) Extent(ctx context.Context) (Extent, error) {
+	if d.transform != nil {
+		return d.parent.Extent(ctx)
+	}
+	s, err := d.surveyRows(ctx)
+	if err != nil {
+		return Extent{}, err
+	}
+	return Extent{s.Low, s.High, s.Gaps}, nil
+}
+
+func (d *Dataset) surveyRows(ctx context.Context) (*survey.Survey, error) {
+	return d.survey.get(func() (*survey.Survey, error) {
+		if d.transform == nil {
+			return survey.Take(ctx, d.Source)
+		}
+		// Transforming the parent's sample saves a scan.
+		before, err := d.parent.surveyRows(ctx)
+		if err != nil {
+			return nil, err
+		}
+		sample, err := data.Collect(ctx, d.transform(data.FromBatch(d.parent.Source.Schema(), before.Sample)))
+		return &survey.Survey{Sample: sample}, err
+	})
+}
+
+func (d *Dataset) placer(ctx context.Context, p *Partition) (Placer, error) {
+	return d.root().placers.get(p, func() (Placer, error) {
+		rows := d.Source.Schema().TotalRows()
+		if p.Parts > max(rows, 2) {
+			return nil, fmt.Errorf("%d rows cannot be split into %d parts", rows, p.Parts)
+		}
+		return p.Prepare(ctx, d.placedSource())
+	})
+}
+
+func (d *Dataset) cells(ctx context.Context, c cut) (*cells, error) {
+	return d.cuts.get(c, func() (*cells, error) {
+		stored, ok := d.Source.(reduced)
+		if ok {
+			return stored.cells(ctx, c)
+		}
+		place, err := d.placer(ctx, c.partition)
+		if err != nil {
+			return nil, err
+		}
+		return d.cutRows(ctx, c, place)
+	})
+}
+
+func (d *Dataset) cutRows(ctx context.Context, c cut, place Placer) (*cells, error) {
+	schema, assign := d.Source.Schema(), c.assign(place)
+	if features.TallInCells(schema, c.count()) {
+		moments, err := features.Accumulate(ctx, d.Source, c.count(), assign)
+		return momentCells(moments, c.folds, c.partition.forward), err
+	}
+	rows, err := d.materialized(ctx)
+	if err != nil {
+		return nil, err
+	}
+	batch, labels := rows.Batch(), make([]int32, len(rows.Target))
+	for row := range labels {
+		labels[row] = int32(assign(batch, row))
+	}
+	return &cells{c.partition.forward, func(chosen func(part, fold int) bool) features.Sample {
+		return rows.Sample(func(row int) bool { return chosen(int(labels[row])/c.folds, int(labels[row])%c.folds) })
+	}}, nil
+}
+
+func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {
+	return d.rows.get(func() (*features.Rows, error) {
+		rows, err := features.Materialize(ctx, d.Source)
+		if err == nil && !slices.ContainsFunc(rows.Weight, func(w float64) bool { return w != 1 }) {
+			rows.Weight = nil
+		}
+		return rows, err
+	})
+}
+
+// reweighted applies the dataset's rules on weights to a sample.
+func (d *Dataset) reweighted(sample features.Sample) features.Sample {
+	if d.RelativeWeights {
+		sample = features.RelativeWeights(sample)
+	}
+	if d.EqualTasks {
+		sample = features.EqualTasks(sample)
+	}
+	return sample
+}
+
+func momentCells(moments []*features.Moments, folds int, forward bool) *cells {
+	return &cells{forward, func(chosen func(part, fold int) bool) features.Sample {
+		sum := features.NewMoments(moments[0].Shape())
+		for cell, m := range moments {
+			if chosen(cell/folds, cell%folds) {
+				sum.Add(m)
+			}
+		}
+		return sum
+	}}
+}

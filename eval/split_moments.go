@@ -1,0 +1,201 @@
+package eval
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/mscra/mscra/eval/internal/momentsfile"
+	"github.com/mscra/mscra/tasks/data"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// ErrNotReduced tells that stored moments lack a split or its tuning folds.
+var ErrNotReduced = errors.New("the moments are of another config")
+
+// Reduction is one shard's part in reducing data to moments.
+type Reduction struct {
+	// Source is all the data, and Share the rows of it that this shard reads.
+	Source, Share data.Source
+	Shard, Shards int
+	// Origin identifies the data; shards that differ in it are not merged.
+	Origin string
+}
+
+// Write stores in dir the moments that the divisions need, and returns the file's path.
+func (r Reduction) Write(ctx context.Context, dir string, divisions []Division) (string, error) {
+	header := momentsfile.Header{Version: momentsfile.Version, Shard: r.Shard, Shards: r.Shards, Schema: r.Source.Schema(), Origin: r.Origin}
+	whole := &Dataset{Source: r.Source}
+	var err error
+	header.SharedRows, err = whole.SharesRows(ctx)
+	var cuts []cut
+	for i := 0; err == nil && i < len(divisions); i++ {
+		c := newCut(divisions[i].Split.Partition, divisions[i].TuningFolds)
+		key := momentsfile.Key{Partition: c.partition.Name, Folds: c.folds}
+		known := slices.Index(header.Keys, key)
+		if known < 0 {
+			header.Keys, cuts = append(header.Keys, key), append(cuts, c)
+		} else if cuts[known].partition != c.partition {
+			err = r.checkSame(ctx, whole, cuts[known], c)
+		}
+	}
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, fmt.Sprintf("moments-%d-of-%d.arrow", r.Shard, r.Shards))
+	return path, momentsfile.Write(path, header, func(key int) ([]*features.Moments, error) {
+		place, err := whole.placer(ctx, cuts[key].partition)
+		if err != nil {
+			return nil, err
+		}
+		return features.Accumulate(ctx, r.Share, cuts[key].count(), cuts[key].assign(place))
+	})
+}
+
+// checkSame fails unless two cuts of one name agree on the shard's rows, since the file holds them once.
+func (r Reduction) checkSame(ctx context.Context, whole *Dataset, a, b cut) error {
+	placeA, errA := whole.placer(ctx, a.partition)
+	placeB, errB := whole.placer(ctx, b.partition)
+	if err := errors.Join(errA, errB); err != nil {
+		return err
+	}
+	cellA, cellB := a.assign(placeA), b.assign(placeB)
+	return r.Share.Scan(ctx, func(batch *data.Batch) error {
+		for row := range batch.Task {
+			if cellA(batch, row) != cellB(batch, row) {
+				return fmt.Errorf("two different partitions are named %q; stored moments need a name for each", a.partition.Name)
+			}
+		}
+		return nil
+	})
+}
+
+// StoredMoments stands for the data in a Dataset, which merges its samples from the files of a Reduction.
+// It has no rows: see [Dataset.HasRows].
+type StoredMoments struct {
+	header momentsfile.Header
+	// Files lists the shards' files in order.
+	Files []string
+}
+
+// MomentFiles lists the files that a Reduction has written to dir.
+func MomentFiles(dir string) (paths []string) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		match, _ := filepath.Match("moments-*-of-*.arrow", entry.Name())
+		if match {
+			paths = append(paths, filepath.Join(dir, entry.Name()))
+		}
+	}
+	return paths
+}
+
+// OpenMoments checks that dir holds every shard of one reduction.
+func OpenMoments(dir string) (*StoredMoments, error) {
+	paths := MomentFiles(dir)
+	if len(paths) == 0 {
+		return nil, fmt.Errorf("%s holds no moments", dir)
+	}
+	s, files := &StoredMoments{}, map[int]string{}
+	var common []byte
+	for _, path := range paths {
+		header, err := momentsfile.Read(path, nil)
+		if err != nil {
+			return nil, err
+		}
+		files[header.Shard], header.Shard = path, 0
+		encoded, err := json.Marshal(header)
+		if err != nil {
+			return nil, err
+		}
+		if common != nil && !slices.Equal(encoded, common) {
+			return nil, fmt.Errorf("%s and %s were reduced from different data, configs or shard counts", paths[0], path)
+		}
+		s.header, common = header, encoded
+	}
+	var missing []int
+	for shard := 0; shard < s.header.Shards && len(missing) < 100; shard++ {
+		s.Files = append(s.Files, files[shard])
+		if files[shard] == "" {
+			missing = append(missing, shard)
+		}
+	}
+	if missing != nil {
+		return nil, fmt.Errorf("%s lacks the moments of shards %v of %d", dir, missing, s.header.Shards)
+	}
+	return s, nil
+}
+
+// Schema implements data.Source.
+func (s *StoredMoments) Schema() *data.Schema { return s.header.Schema }
+
+// Scan returns ErrNoRows.
+func (s *StoredMoments) Scan(context.Context, func(*data.Batch) error) error { return ErrNoRows }
+
+// Fingerprint returns a SHA-256 hash, in hex, of the files.
+func (s *StoredMoments) Fingerprint(ctx context.Context) (string, error) {
+	hash := sha256.New()
+	for _, path := range s.Files {
+		file, err := os.Open(path)
+		if err != nil {
+			return "", err
+		}
+		_, err = io.Copy(hash, file)
+		if err := errors.Join(err, file.Close(), ctx.Err()); err != nil {
+			return "", err
+		}
+	}
+	return hex.EncodeToString(hash.Sum(nil)), nil
+}
+
+// find returns the index of the stored key that serves a cut, or −1. Work that needs no folds can use any.
+func (s *StoredMoments) find(name string, folds int) int {
+	return slices.IndexFunc(s.header.Keys, func(k momentsfile.Key) bool { return k.Partition == name && (k.Folds == folds || folds == 1) })
+}
+
+func (s *StoredMoments) cells(ctx context.Context, c cut) (*cells, error) {
+	p := c.partition
+	key, forward := s.find(p.Name, c.folds), p.forward
+	if key < 0 && p.formerName != "" {
+		key, forward = s.find(p.formerName, c.asked), false
+	}
+	if key < 0 {
+		return nil, fmt.Errorf("%w: those in %s do not cover the split (%s) with %d tuning folds; reduce the data with this config, or run on the rows",
+			ErrNotReduced, filepath.Dir(s.Files[0]), p.Name, c.asked)
+	}
+	folds := s.header.Keys[key].Folds
+	taskCount, width := len(s.Schema().Tasks), features.NewEncoding(s.Schema().Features).Width()
+	sums := make([]*features.Moments, p.Parts*folds)
+	for cell := range sums {
+		sums[cell] = features.NewMoments(taskCount, width)
+	}
+	for _, path := range s.Files {
+		_, err := momentsfile.Read(path, func(rowKey, cell, task int, m *features.Moment) error {
+			if rowKey != key {
+				return nil
+			}
+			inRange := cell >= 0 && cell < len(sums) && task >= 0 && task < taskCount
+			rightSize := len(m.Origin) == width+1 && len(m.Offset) == width+1 && len(m.Scatter) == linalg.Triangle(width+1)
+			if !inRange || !rightSize {
+				return errors.New("a row does not fit the stored schema")
+			}
+			sums[cell].Tasks[task].Add(m)
+			return ctx.Err()
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return momentCells(sums, folds, forward), nil
+}
+
+func (s *StoredMoments) sharesRows() bool { return s.header.SharedRows }

@@ -1,0 +1,132 @@
+package eval
+
+import (
+	"context"
+	"slices"
+
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// Selection names some rows of a division, for work that moments cannot serve.
+type Selection struct {
+	division *Division
+	cut      cut
+	parts    []int
+	// folds is nil for all of them.
+	folds func(fold int) bool
+	// factors caches taskFactors.
+	factors []float64
+}
+
+// TrainRows selects the training rows.
+func (v *Division) TrainRows() *Selection {
+	return &Selection{division: v, cut: newCut(v.Split.Partition, 1), parts: v.Split.Train}
+}
+
+// TestRows selects the test rows.
+func (v *Division) TestRows() *Selection {
+	return &Selection{division: v, cut: newCut(v.Split.Partition, 1), parts: v.Split.Test}
+}
+
+func (s *Selection) holds(part, fold int) bool {
+	return slices.Contains(s.parts, part) && (s.folds == nil || s.folds(fold))
+}
+
+func (s *Selection) test(ctx context.Context) (func(b *data.Batch, row int) bool, error) {
+	place, err := s.division.Data.placer(ctx, s.cut.partition)
+	return func(b *data.Batch, row int) bool {
+		part, position := place(b, row)
+		return s.holds(part, position%s.cut.folds)
+	}, err
+}
+
+// Schema is that of all rows. With Scan it makes a Selection a source.
+func (s *Selection) Schema() *data.Schema { return s.division.Source().Schema() }
+
+// Scan streams the selected rows, each with its row number.
+func (s *Selection) Scan(ctx context.Context, visit func(*data.Batch) error) error {
+	return s.filter(ctx, data.Numbered(s.division.Source()), visit)
+}
+
+func (s *Selection) filter(ctx context.Context, source data.Source, visit func(*data.Batch) error) error {
+	if !s.division.Data.HasRows() {
+		return ErrNoRows
+	}
+	selected, err := s.test(ctx)
+	if err != nil {
+		return err
+	}
+	factors, err := s.taskFactors(ctx)
+	if err != nil {
+		return err
+	}
+	var chosen []int
+	var part data.Batch
+	var weights []float64
+	return source.Scan(ctx, func(b *data.Batch) error {
+		chosen = chosen[:0]
+		for row := range b.Task {
+			if selected(b, row) {
+				chosen = append(chosen, row)
+			}
+		}
+		if len(chosen) == 0 {
+			return nil
+		}
+		if len(chosen) < b.Len() {
+			part.Truncate()
+			part.AppendRows(b, chosen)
+			b = &part
+		}
+		if factors == nil {
+			return visit(b)
+		}
+		weights = weights[:0]
+		for row, t := range b.Task {
+			weights = append(weights, factors[t]*b.WeightOf(row))
+		}
+		reweighted := *b
+		reweighted.Weight = weights
+		return visit(&reweighted)
+	})
+}
+
+// taskFactors returns what the dataset's rules multiply each task's weights by, or nil if it has none.
+func (s *Selection) taskFactors(ctx context.Context) ([]float64, error) {
+	v := s.division
+	if s.factors != nil || !v.Data.EqualTasks && !v.Data.RelativeWeights {
+		return s.factors, nil
+	}
+	err := v.load(ctx)
+	c := v.cells
+	if err == nil && s.folds != nil {
+		c, err = v.Data.cells(ctx, s.cut)
+	}
+	if err != nil {
+		return nil, err
+	}
+	plain := c.sample(s.holds)
+	reweighted := v.Data.reweighted(plain)
+	s.factors = make([]float64, len(s.Schema().Tasks))
+	for t := range s.factors {
+		_, before := plain.Count(t)
+		_, after := reweighted.Count(t)
+		if before > 0 {
+			s.factors[t] = after / before
+		}
+	}
+	return s.factors, nil
+}
+
+// Sampled returns a copy of the selected rows if the table is small, and of a random part of them if it is large.
+func (s *Selection) Sampled(ctx context.Context) (*data.Batch, error) {
+	found, err := s.division.Data.surveyRows(ctx)
+	if err != nil {
+		return nil, err
+	}
+	rows := data.EmptyBatch(s.Schema())
+	return rows, s.filter(ctx, data.FromBatch(s.Schema(), found.Sample), func(b *data.Batch) error {
+		rows.Append(b)
+		return nil
+	})
+}

@@ -1,0 +1,44 @@
+package eval
+
+import (
+	"context"
+	"fmt"
+)
+
+// tuneStages returns the best CV path, and leaves the estimators at its strengths and number of stages.
+// Later stages free the large groups of all penalty. That is right where few groups
+// matter, and overfits where many matter a little, so ending early is tried too.
+func (t *searcher) tuneStages(ctx context.Context) (*path, error) {
+	best, err := t.tuneStrengths(ctx)
+	if err != nil || !t.Stages {
+		return best, err
+	}
+	paths := []*path{best}
+	for _, count := range []int{1, 2} {
+		t.setMaxStages(count)
+		p, err := t.walk(ctx, CV)
+		if err == nil && count == 1 && t.cost(p.leader()) < t.cost(best.leader())*1.02 {
+			p, err = t.climbFrom(ctx, p)
+		}
+		if err != nil {
+			return nil, err
+		}
+		paths = append(paths, p)
+		if !p.leader().verdict.clearlyBeats(best.leader().verdict) {
+			break
+		}
+		best = p
+	}
+	for _, p := range paths {
+		t.record.Candidates = append(t.record.Candidates, Candidate{stagesName(p.leader().MaxStages), p.leader().Score, p == best})
+	}
+	t.setMaxStages(best.leader().MaxStages)
+	return best, t.setShrinkage(best.leader().Shrinkage)
+}
+
+func stagesName(count int) string {
+	if count == 0 {
+		return "all stages"
+	}
+	return fmt.Sprintf("end after stage %d", count)
+}

@@ -1,0 +1,50 @@
+// Package registry keeps the plugins of one kind by name.
+package registry
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/mscra/mscra/internal/suggest"
+)
+
+// Registry is safe for concurrent use.
+type Registry[T any] struct {
+	kind   string
+	mutex  sync.RWMutex
+	names  []string
+	values map[string]T
+}
+
+// New returns an empty registry. kind says what it holds, for messages.
+func New[T any](kind string) *Registry[T] { return &Registry[T]{kind: kind, values: map[string]T{}} }
+
+// Add panics if the name is empty or taken: that is a fault of the program.
+func (r *Registry[T]) Add(name string, value T) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if name == "" || slices.Contains(r.names, name) {
+		panic(fmt.Sprintf("mscra: the %s name %q is empty or taken", r.kind, name))
+	}
+	r.names, r.values[name] = append(r.names, name), value
+}
+
+// Names lists the names in the order of registration.
+func (r *Registry[T]) Names() []string {
+	r.mutex.RLock()
+	defer r.mutex.RUnlock()
+	return slices.Clone(r.names)
+}
+
+// Get returns the value of a name, or an error that lists the names.
+func (r *Registry[T]) Get(name string) (T, error) {
+	r.mutex.RLock()
+	defer r.mutex.RUnlock()
+	value, known := r.values[name]
+	if !known {
+		return value, fmt.Errorf("%q is not one of %s%s", name, strings.Join(r.names, ", "), suggest.Hint(name, r.names))
+	}
+	return value, nil
+}

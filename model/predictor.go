@@ -1,0 +1,82 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/mscra/mscra/features"
+)
+
+// Predictor applies coefficients to features that are not encoded yet. It is safe for concurrent use.
+type Predictor struct {
+	coefficients *Coefficients
+	terms        []term
+	// places gives each task's place in Coefficients.Tasks, or −1.
+	places []int32
+}
+
+// term is an encoded column: a feature's value, or the indicator of its level.
+type term struct{ feature, level int }
+
+// Predictor prepares to predict from the features of an encoding.
+func (c *Coefficients) Predictor(encoding *features.Encoding) *Predictor {
+	p := &Predictor{coefficients: c, terms: make([]term, len(c.Columns))}
+	for i, j := range c.Columns {
+		p.terms[i].feature, p.terms[i].level = encoding.Feature(j)
+	}
+	for place, t := range c.Tasks {
+		p.places = append(append(p.places, slices.Repeat([]int32{-1}, t-len(p.places))...), int32(place))
+	}
+	return p
+}
+
+// Features lists the features in use.
+func (p *Predictor) Features() (used []int) {
+	for _, t := range p.terms {
+		used = append(used, t.feature)
+	}
+	return slices.Compact(used)
+}
+
+// place returns a task's place in Coefficients.Tasks, or −1 if training did not see it.
+func (p *Predictor) place(task int32) int {
+	if task < 0 || int(task) >= len(p.places) {
+		return -1
+	}
+	return int(p.places[task])
+}
+
+// Predict fills dst with the linear function's value in each row, and counts the
+// rows of unseen tasks. A negative task or level stands for an unseen one.
+func (p *Predictor) Predict(dst []float64, taskOf []int32, columns [][]float64) (unseen int) {
+	c, width := p.coefficients, len(p.terms)
+	for row := range dst {
+		sum, slopes := c.MeanLevel, c.MeanSlopes
+		place := p.place(taskOf[row])
+		if place >= 0 {
+			sum, slopes = c.Levels[place], c.Slopes[place*width:][:width]
+		} else {
+			unseen++
+		}
+		for i, slope := range slopes {
+			// The conversion forbids a fused multiply-add, so every processor gives the same bits.
+			sum += float64(slope * (p.value(i, columns, row) - c.Centre[i]))
+		}
+		dst[row] = sum
+	}
+	return unseen
+}
+
+// value returns a row's entry in the i-th column in use.
+func (p *Predictor) value(i int, columns [][]float64, row int) float64 {
+	t := p.terms[i]
+	value := columns[t.feature][row]
+	switch {
+	case t.level < 0:
+		return value
+	case value < 0 && p.coefficients.Shares != nil:
+		return p.coefficients.Shares[i]
+	case int(value) == t.level:
+		return 1
+	}
+	return 0
+}

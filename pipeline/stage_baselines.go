@@ -1,0 +1,70 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/features"
+)
+
+// BaselinesOptions are the keys of the baselines stage. The zero value runs them all.
+type BaselinesOptions struct {
+	Methods []string `yaml:"methods" oneof:"group_lasso one_regression task_ridge"`
+}
+
+type baselinesStage BaselinesOptions
+
+// baselines lists the methods in the order in which they run by default.
+var baselines = []struct {
+	name  string
+	tuner eval.Tuner
+}{
+	{"group_lasso", eval.TunerFunc(eval.GroupLasso)},
+	{"one_regression", eval.TunerFunc(eval.PooledRegression)},
+	{"task_ridge", eval.TunerFunc(eval.TaskRidge)},
+}
+
+func init() {
+	Register("baselines", PhaseCompare, BaselinesOptions{}, func(o *BaselinesOptions) (Stage, error) {
+		if o.Methods == nil {
+			for _, baseline := range baselines {
+				o.Methods = append(o.Methods, baseline.name)
+			}
+		}
+		for _, method := range o.Methods {
+			if count(o.Methods, method) > 1 {
+				return nil, &OptionError{"methods", method + " is listed twice"}
+			}
+		}
+		return baselinesStage(*o), nil
+	})
+}
+
+func (baselinesStage) Needs() Needs { return Needs{Folds: defaultFolds} }
+
+func (s baselinesStage) Run(ctx context.Context, state *State) error {
+	problem, err := state.Problem(ctx)
+	if err != nil {
+		return err
+	}
+	for _, method := range s.Methods {
+		var tuner eval.Tuner
+		for _, baseline := range baselines {
+			if baseline.name == method {
+				tuner = baseline.tuner
+			}
+		}
+		tuned, err := tuner.Tune(ctx, problem)
+		switch {
+		case errors.Is(err, features.ErrTooLarge) || errors.Is(err, eval.ErrTooFewRows):
+			state.Warn("the baseline %s was left out: %v", method, err)
+		case err != nil:
+			return err
+		default:
+			tuned.CoverLevels(state.Encoding, problem.Train)
+			state.Baselines = append(state.Baselines, Baseline{method, tuned.Fit})
+		}
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/tasks"
+)
+
+// StandardizeOptions are the keys of the standardize stage.
+type StandardizeOptions struct {
+	PerTask bool `yaml:"per_task"`
+	// Clip, true unless set, replaces far-out cells that the target does not follow.
+	Clip *bool `yaml:"clip,omitempty"`
+}
+
+type standardizeStage StandardizeOptions
+
+func init() {
+	Register("standardize", PhasePrepare, StandardizeOptions{}, func(o *StandardizeOptions) (Stage, error) {
+		o.Clip = cmp.Or(o.Clip, new(true))
+		return standardizeStage(*o), nil
+	})
+}
+
+func (s standardizeStage) Run(ctx context.Context, state *State) error {
+	var sample *tasks.Batch
+	if state.Data.Data.HasRows() {
+		var err error
+		sample, err = state.Data.TrainRows().Sampled(ctx)
+		if err == nil {
+			err = s.treatFarOut(ctx, state, sample)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	train, err := state.Data.Train(ctx)
+	if err != nil {
+		return err
+	}
+	state.Scaling = features.Standardize(train, s.PerTask)
+	encoding := features.NewEncoding(state.Data.Source().Schema().Features)
+	for f := 0; sample != nil && f < len(sample.Features); f++ {
+		j, _ := encoding.Span(f)
+		// The sample may miss a rare value, which the deviation over all rows would show.
+		tiny := state.Scaling.Deviation[j] <= 0x1p-23*math.Abs(state.Scaling.Centre[j])
+		if tiny && features.OnlyRounding(sample.Features[f]) {
+			state.Scaling.Deviation[j] = 0
+		}
+	}
+	return nil
+}
+
+// treatFarOut names the far-out cells. The training rows alone decide which are replaced.
+func (s standardizeStage) treatFarOut(ctx context.Context, state *State, sample *tasks.Batch) error {
+	extent, err := state.Data.Data.Extent(ctx)
+	if err != nil {
+		return err
+	}
+	schema := state.Data.Source().Schema()
+	fences := features.Fences(schema, sample, extent.Low, extent.High)
+	if len(fences) == 0 {
+		return nil
+	}
+	inTrain, trainErr := features.FindFarOut(ctx, state.Data.TrainRows(), fences)
+	inTest, testErr := features.FindFarOut(ctx, state.Data.TestRows(), fences)
+	if err := errors.Join(trainErr, testErr); err != nil {
+		return err
+	}
+	var findings []string
+	for _, found := range inTrain {
+		outcome := "kept"
+		if *s.Clip && !found.Genuine {
+			state.clips, outcome = append(state.clips, found.Clip), "replaced by the column's median, unless standardize.clip is false"
+		}
+		findings = append(findings, describeFarOut(schema, found, outcome))
+	}
+	for _, found := range inTest {
+		if !slices.ContainsFunc(inTrain, func(f features.FarOut) bool { return f.Feature == found.Feature }) {
+			findings = append(findings, describeFarOut(schema, found, "a test row, which is scored as it stands"))
+		}
+	}
+	const most = 5
+	for _, finding := range findings[:min(len(findings), most)] {
+		state.Warn("%s", finding)
+	}
+	if len(findings) > most {
+		state.Warn("%d more columns have far-out cells; mscra inspect lists them", len(findings)-most)
+	}
+	if state.clips != nil {
+		state.Data = state.Data.Through(state.clips.Apply)
+	}
+	return nil
+}
+
+func describeFarOut(schema *tasks.Schema, found features.FarOut, outcome string) string {
+	others := ""
+	if found.Cells > 1 {
+		others = fmt.Sprintf(", one of %d such cells", found.Cells)
+	}
+	return fmt.Sprintf("column %q has the far-out value %g in data row %d%s: %s", schema.Features[found.Feature].Name, found.Value, found.Row+1, others, outcome)
+}
