@@ -3,7 +3,9 @@ package cmd
 import (
 	"context"
 	"fmt"
+	"io"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -59,15 +61,24 @@ func refuseToReplace(output string, inputs ...string) error {
 }
 
 func (a *app) describeModel(m *model.Model) error {
-	var active []string
+	var text strings.Builder
+	s := m.Settings
+	fmt.Fprintf(&text, "tasks: %d\nestimator: %s\n", len(m.Tasks), s.Estimator)
+	if model.HasPenalties(s.Estimator) {
+		fmt.Fprintf(&text, "lambda: %.5g\npooling: %.5g (intercepts: %.5g)\n", s.Lambda, s.Pooling, s.InterceptPooling)
+	}
+	var active, varying []string
 	for _, group := range m.Groups {
 		if group.Active {
-			active = append(active, fmt.Sprintf("%q", group.Name))
+			active = append(active, strconv.Quote(group.Name))
+		}
+		if group.Kind == model.KindVarying {
+			varying = append(varying, strconv.Quote(group.Name))
 		}
 	}
-	s := m.Settings
-	_, err := fmt.Fprintf(a.stdout, "tasks: %d\nlambda: %.5g\npooling: %.5g (intercepts: %.5g)\nconverged: %v\ngroups (%d of %d): %s\n",
-		len(m.Tasks), s.Lambda, s.Pooling, s.InterceptPooling, s.Converged, len(active), len(m.Groups), strings.Join(active, ", "))
+	fmt.Fprintf(&text, "converged: %v\ngroups (%d of %d): %s\n", s.Converged, len(active), len(m.Groups), strings.Join(active, ", "))
+	fmt.Fprintf(&text, "varying between tasks (%d): %s\n", len(varying), strings.Join(varying, ", "))
+	_, err := io.WriteString(a.stdout, text.String())
 	return err
 }
 

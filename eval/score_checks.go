@@ -21,6 +21,8 @@ type WithinTasks struct {
 	// Worst is the task, of those with enough test rows to tell, in which the ratio is largest, or −1.
 	Worst      int
 	WorstRatio float64
+	// EffectiveRows is the number of equal rows that would make the overall error as steady as it is.
+	EffectiveRows float64
 }
 
 // CompareWithinTasks takes each task's score on the test rows.
@@ -28,7 +30,7 @@ func CompareWithinTasks(scores []Score, train, test features.Sample) WithinTasks
 	const enoughRows = 8
 	_, target := test.Shape()
 	result := WithinTasks{R2: Undefined(), Worst: -1}
-	var ours, theirs float64
+	var ours, theirs, unevenness float64
 	for t, score := range scores {
 		rows, weight := test.Count(t)
 		if rows == 0 {
@@ -41,6 +43,7 @@ func CompareWithinTasks(scores []Score, train, test features.Sample) WithinTasks
 			own += weight * shift * shift
 		}
 		ours, theirs = ours+squares, theirs+own
+		unevenness += squares * squares / float64(rows)
 		if squares > own*(1+1e-9) {
 			result.Worse++
 		}
@@ -48,6 +51,7 @@ func CompareWithinTasks(scores []Score, train, test features.Sample) WithinTasks
 			result.Worst, result.WorstRatio = t, squares/own
 		}
 	}
+	result.EffectiveRows = ours * ours / unevenness
 	if theirs > 0 {
 		result.R2 = Number(1 - ours/theirs)
 	}
@@ -105,8 +109,8 @@ func unseenLevels(encoding *features.Encoding, train, test features.Sample) (uns
 }
 
 // FarAbove reports whether a loss on so many test rows exceeds its estimate by more than a factor of two and chance.
-func FarAbove(loss, estimate Number, rows int) bool {
-	return float64(loss) > float64(estimate)*(2+3*math.Sqrt(2/float64(rows))) && estimate > 0
+func FarAbove(loss, estimate Number, rows float64) bool {
+	return float64(loss) > float64(estimate)*(2+3*math.Sqrt(2/rows)) && estimate > 0
 }
 
 // Predictions streams the selected rows with the model's prediction for each.

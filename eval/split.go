@@ -25,6 +25,8 @@ type Partition struct {
 
 	// forward tells that positions are the periods of forwardFolds.
 	forward bool
+	// grouped tells that a key column gives the units.
+	grouped bool
 	// formerName is that of the same parts with random tuning folds, as moments of format 1 hold them.
 	formerName string
 	// units is what stays together; nil stands for rows.
@@ -122,7 +124,7 @@ func (r Random) dealt(parts, repeat int) *Partition {
 
 func (r Random) partition(name string, parts int, placer func(*units) Placer) *Partition {
 	find := r.finder()
-	return &Partition{Name: name, Parts: parts, units: find, Prepare: func(ctx context.Context, source data.Source) (Placer, error) {
+	return &Partition{Name: name, Parts: parts, units: find, grouped: r.Group != "", Prepare: func(ctx context.Context, source data.Source) (Placer, error) {
 		u, err := find(ctx, source)
 		if err != nil {
 			return nil, err

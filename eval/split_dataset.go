@@ -17,8 +17,6 @@ type Dataset struct {
 	Source data.Source
 	// EqualTasks gives every task the same weight in every sample.
 	EqualTasks bool
-	// RelativeWeights rescales the weights of every sample to a mean of 1.
-	RelativeWeights bool
 
 	// parent is the dataset that this one was made from, if any; the first of that line places the rows.
 	parent *Dataset
@@ -38,7 +36,6 @@ var ErrNoRows = errors.New("this needs the rows, and the data holds only their m
 // reduced is a source that was cut into cells when it was stored, and has no rows.
 type reduced interface {
 	cells(ctx context.Context, c cut) (*cells, error)
-	sharesRows() bool
 }
 
 // cut is a way to divide the data by part and fold.
@@ -70,6 +67,8 @@ func (c cut) assign(place Placer) features.Assign {
 type cells struct {
 	// forward tells that the folds are periods.
 	forward bool
+	// sharedRows tells that the tasks share their rows, and that each is in one cell.
+	sharedRows bool
 	// sample returns the rows of the chosen cells.
 	sample func(chosen func(part, fold int) bool) features.Sample
 }
@@ -93,14 +92,20 @@ func (d *Dataset) placedSource() *surveyedSource {
 	return source
 }
 
-// SharesRows reports whether the tasks have their rows in common.
+// SharesRows reports whether the tasks have their rows in common. It needs rows.
 func (d *Dataset) SharesRows(ctx context.Context) (bool, error) {
-	stored, ok := d.Source.(reduced)
-	if ok {
-		return stored.sharesRows(), nil
-	}
 	sharing, err := d.placedSource().sharing(ctx)
 	return sharing != nil, err
+}
+
+// keepsSharedRows reports whether the tasks share their rows, and the partition keeps each on one side.
+func (d *Dataset) keepsSharedRows(ctx context.Context, p *Partition) (bool, error) {
+	shared, err := d.SharesRows(ctx)
+	if !shared || p.units == nil || p.forward {
+		return shared, err
+	}
+	u, err := p.units(ctx, d.placedSource())
+	return err == nil && !u.dividesShared, err
 }
 
 // Repeats returns the share of the rows that repeat the features of another, where chance does not explain that.
@@ -165,7 +170,11 @@ func (d *Dataset) cells(ctx context.Context, c cut) (*cells, error) {
 		if err != nil {
 			return nil, err
 		}
-		return d.cutRows(ctx, c, place)
+		result, err := d.cutRows(ctx, c, place)
+		if err == nil {
+			result.sharedRows, err = d.keepsSharedRows(ctx, c.partition)
+		}
+		return result, err
 	})
 }
 
@@ -183,7 +192,7 @@ func (d *Dataset) cutRows(ctx context.Context, c cut, place Placer) (*cells, err
 	for row := range labels {
 		labels[row] = int32(assign(batch, row))
 	}
-	return &cells{c.partition.forward, func(chosen func(part, fold int) bool) features.Sample {
+	return &cells{forward: c.partition.forward, sample: func(chosen func(part, fold int) bool) features.Sample {
 		return rows.Sample(func(row int) bool { return chosen(int(labels[row])/c.folds, int(labels[row])%c.folds) })
 	}}, nil
 }
@@ -198,19 +207,8 @@ func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {
 	})
 }
 
-// reweighted applies the dataset's rules on weights to a sample.
-func (d *Dataset) reweighted(sample features.Sample) features.Sample {
-	if d.RelativeWeights {
-		sample = features.RelativeWeights(sample)
-	}
-	if d.EqualTasks {
-		sample = features.EqualTasks(sample)
-	}
-	return sample
-}
-
 func momentCells(moments []*features.Moments, folds int, forward bool) *cells {
-	return &cells{forward, func(chosen func(part, fold int) bool) features.Sample {
+	return &cells{forward: forward, sample: func(chosen func(part, fold int) bool) features.Sample {
 		sum := features.NewMoments(moments[0].Shape())
 		for cell, m := range moments {
 			if chosen(cell/folds, cell%folds) {

@@ -17,9 +17,10 @@ type Division struct {
 	// TuningFolds is the number of folds to prepare in the same scan as the training rows.
 	TuningFolds int
 
-	cells       *cells
-	train, test features.Sample
-	folds       []Fold
+	relativeWeights bool
+	cells           *cells
+	train, test     features.Sample
+	folds           []Fold
 }
 
 // Fold is one division of the training rows, for tuning.
@@ -56,7 +57,25 @@ func (v *Division) load(ctx context.Context) error {
 }
 
 func (v *Division) sample(c *cells, rows *Selection) features.Sample {
-	return v.Data.reweighted(c.sample(rows.holds))
+	return v.reweighted(c.sample(rows.holds))
+}
+
+// Shape describes what the tuning folds are like.
+type Shape struct {
+	// SharedRows tells that the tasks have their rows in common, and that the split keeps each on one side.
+	SharedRows bool
+	// Forward tells that the folds go forward in time.
+	Forward bool
+	// Grouped tells that a column says which rows belong together.
+	Grouped bool
+}
+
+// Shape reads the data, as Train does.
+func (v *Division) Shape(ctx context.Context) (Shape, error) {
+	if err := v.load(ctx); err != nil {
+		return Shape{}, err
+	}
+	return Shape{v.cells.sharedRows, v.cells.forward, v.Split.Partition.grouped}, nil
 }
 
 // Train returns the training rows.
@@ -181,8 +200,8 @@ func (v *Division) IsTrain(ctx context.Context) (func(b *data.Batch, row int) bo
 
 // With returns the same split of another source with the same rows, such as one with missing values filled in.
 func (v *Division) With(source data.Source) *Division {
-	derived := &Dataset{Source: source, EqualTasks: v.Data.EqualTasks, RelativeWeights: v.Data.RelativeWeights, parent: v.Data}
-	return &Division{Data: derived, Split: v.Split, TuningFolds: v.TuningFolds}
+	derived := &Dataset{Source: source, EqualTasks: v.Data.EqualTasks, parent: v.Data}
+	return &Division{Data: derived, Split: v.Split, TuningFolds: v.TuningFolds, relativeWeights: v.relativeWeights}
 }
 
 // Through is With for a change that treats each row by itself, and so applies to any part of the rows.
@@ -190,4 +209,20 @@ func (v *Division) Through(transform func(data.Source) data.Source) *Division {
 	derived := v.With(transform(v.Source()))
 	derived.Data.transform = transform
 	return derived
+}
+
+// WithRelativeWeights returns the same division with the weights of every sample rescaled to a mean of 1.
+func (v *Division) WithRelativeWeights() *Division {
+	return &Division{Data: v.Data, Split: v.Split, TuningFolds: v.TuningFolds, relativeWeights: true, cells: v.cells}
+}
+
+// reweighted applies the rules on weights to a sample.
+func (v *Division) reweighted(sample features.Sample) features.Sample {
+	if v.relativeWeights {
+		sample = features.RelativeWeights(sample)
+	}
+	if v.Data.EqualTasks {
+		sample = features.EqualTasks(sample)
+	}
+	return sample
 }

@@ -114,7 +114,7 @@ func (g Given) partition(name string, count int, parts func(*data.Schema) (partO
 		name += fmt.Sprintf(" time=%q", g.Time)
 	case g.Group != "":
 		name += fmt.Sprintf(" group=%q", g.Group)
-		p.units = groupUnits(g.Group)
+		p.units, p.grouped = groupUnits(g.Group), true
 	}
 	p.Name = fmt.Sprintf("%s seed=%d", name, g.Seed)
 	p.Prepare = func(ctx context.Context, source data.Source) (Placer, error) {
@@ -152,7 +152,7 @@ func (g Given) unitsKeptTogether(ctx context.Context, source data.Source) (*unit
 	if len(schema.Tasks) >= fewestTasks {
 		candidates = append(candidates, newPurity(taskUnits(schema)))
 	}
-	if shared.keys == nil {
+	if !shared.dividesShared {
 		candidates = append(candidates, newPurity(shared))
 	}
 	if candidates != nil {

@@ -36,11 +36,11 @@ func (r Reduction) Write(ctx context.Context, dir string, divisions []Division) 
 	header := momentsfile.Header{Version: momentsfile.Version, Shard: r.Shard, Shards: r.Shards, Schema: r.Source.Schema(), Origin: r.Origin}
 	whole := &Dataset{Source: r.Source}
 	var err error
-	header.SharedRows, err = whole.SharesRows(ctx)
 	var cuts []cut
 	for i := 0; err == nil && i < len(divisions); i++ {
 		c := newCut(divisions[i].Split.Partition, divisions[i].TuningFolds)
 		key := momentsfile.Key{Partition: c.partition.Name, Folds: c.folds}
+		key.SharedRows, err = whole.keepsSharedRows(ctx, c.partition)
 		known := slices.Index(header.Keys, key)
 		if known < 0 {
 			header.Keys, cuts = append(header.Keys, key), append(cuts, c)
@@ -195,7 +195,7 @@ func (s *StoredMoments) cells(ctx context.Context, c cut) (*cells, error) {
 			return nil, err
 		}
 	}
-	return momentCells(sums, folds, forward), nil
+	result := momentCells(sums, folds, forward)
+	result.sharedRows = s.header.Keys[key].SharedRows
+	return result, nil
 }
-
-func (s *StoredMoments) sharesRows() bool { return s.header.SharedRows }

@@ -17,13 +17,15 @@ type units struct {
 	sizes []int
 	keys  []uint64
 	of    func(b *data.Batch, row int) (stratum, index int)
+	// dividesShared tells that a row which tasks share can train for one and test for another.
+	dividesShared bool
 }
 
 type unitFinder func(ctx context.Context, source data.Source) (*units, error)
 
 // rowUnits depends on task names, not on the order of tasks in a file.
 func rowUnits(schema *data.Schema) *units {
-	return &units{schema.Rows, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), b.Rank[row] }}
+	return &units{schema.Rows, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), b.Rank[row] }, true}
 }
 
 func nameKeys(names []string) []uint64 {
@@ -35,7 +37,9 @@ func nameKeys(names []string) []uint64 {
 }
 
 func taskUnits(schema *data.Schema) *units {
-	return unstratified(len(schema.Tasks), func(b *data.Batch, row int) int { return int(b.Task[row]) })
+	u := unstratified(len(schema.Tasks), func(b *data.Batch, row int) int { return int(b.Task[row]) })
+	u.dividesShared = true
+	return u
 }
 
 func unstratified(count int, index func(b *data.Batch, row int) int) *units {
@@ -82,7 +86,7 @@ func groupUnits(column string) unitFinder {
 		if !nested || slices.Min(sizes) < 2 {
 			return unstratified(len(overall), func(b *data.Batch, row int) int { return overall[b.Keys[key][row]] }), nil
 		}
-		return &units{sizes, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), inTask[b.Keys[key][row]] }}, nil
+		return &units{sizes, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), inTask[b.Keys[key][row]] }, true}, nil
 	}
 }
 

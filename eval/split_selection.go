@@ -94,7 +94,7 @@ func (s *Selection) filter(ctx context.Context, source data.Source, visit func(*
 // taskFactors returns what the dataset's rules multiply each task's weights by, or nil if it has none.
 func (s *Selection) taskFactors(ctx context.Context) ([]float64, error) {
 	v := s.division
-	if s.factors != nil || !v.Data.EqualTasks && !v.Data.RelativeWeights {
+	if s.factors != nil || !v.Data.EqualTasks && !v.relativeWeights {
 		return s.factors, nil
 	}
 	err := v.load(ctx)
@@ -106,7 +106,7 @@ func (s *Selection) taskFactors(ctx context.Context) ([]float64, error) {
 		return nil, err
 	}
 	plain := c.sample(s.holds)
-	reweighted := v.Data.reweighted(plain)
+	reweighted := v.reweighted(plain)
 	s.factors = make([]float64, len(s.Schema().Tasks))
 	for t := range s.factors {
 		_, before := plain.Count(t)

@@ -22,10 +22,14 @@ type Problem struct {
 	TuningTasks int
 	// Metric, if set, ranks the settings in place of the loss. It needs the Folds of a Division.
 	Metric *Metric
-	// SharedRows tells that the tasks have their rows in common.
-	SharedRows bool
+	Shape
 	// Progress, if set, hears of each setting tried.
 	Progress func()
+
+	// isFold tells that the fit only serves tuning.
+	isFold bool
+	// subset is set if Train holds only some of the tasks.
+	subset *taskSubset
 }
 
 // Design returns the block design of the training rows.
@@ -35,7 +39,7 @@ func (p Problem) Design() (*features.Design, error) {
 
 // on returns the problem with a fold's training rows.
 func (p Problem) on(fold Fold) Problem {
-	p.Train, p.Folds = fold.Train, nil
+	p.Train, p.Folds, p.isFold = fold.Train, nil, true
 	return p
 }
 
@@ -85,8 +89,10 @@ type Tuned struct {
 	// Selecting is set where that setting aims at prediction. It finds one that selects groups.
 	Selecting func(ctx context.Context) (Refit, error)
 
-	// foldFits holds the chosen setting's fit to each fold, if tuning left them.
+	// foldFits holds the chosen setting's fit to each fold of the sampled problem, if tuning left them.
 	foldFits []*model.Fit
+	// scales is set if the tasks differ much in size, whether or not the fit used that.
+	scales *[]float64
 }
 
 // Tuning records a search.

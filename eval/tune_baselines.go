@@ -2,6 +2,9 @@ package eval
 
 import (
 	"context"
+	"errors"
+
+	"github.com/mscra/mscra/features"
 
 	"github.com/mscra/mscra/model"
 )
@@ -24,6 +27,33 @@ func TaskRidge(ctx context.Context, problem Problem) (*Tuned, error) {
 		return nil, err
 	}
 	return fitted(ctx, problem, func(ctx context.Context, p Problem) (*model.Coefficients, error) { return ridgeAt(ctx, p, strength) })
+}
+
+// ErrUnsuited tells that a baseline is not made for data of this shape.
+var ErrUnsuited = errors.New("it needs several tasks, and far more rows than columns")
+
+// RandomIntercept is the mixed model with common slopes and an intercept that varies by task, fitted by REML.
+func RandomIntercept(ctx context.Context, problem Problem) (*Tuned, error) {
+	shape := problem.shapeForHierarchy()
+	if !shape.possible || shape.distinctRows < 2*shape.columns {
+		return nil, ErrUnsuited
+	}
+	problem.Intercept, problem.Groups = true, features.Groups{Names: []string{"all"}, Columns: [][]int{upTo(shape.columns)}}
+	problem.Scaling = problem.Scaling.Overall()
+	tuned, err := Hierarchical{Options: model.HierarchicalOptions{Roles: []model.Role{model.Shared}}, Only: &model.Variances{Common: true}}.Tune(ctx, problem)
+	if err != nil {
+		return nil, err
+	}
+	refit := tuned.Refit
+	tuned.Active, tuned.Refit = nil, func(ctx context.Context, p Problem) (*model.Fit, error) {
+		p.Intercept, p.Groups, p.Scaling = true, problem.Groups, problem.Scaling
+		fit, err := refit(ctx, p)
+		if err == nil {
+			fit.Active = nil
+		}
+		return fit, err
+	}
+	return tuned, nil
 }
 
 // fitted returns the outcome of a direct solve, which has nothing to tune and selects no groups.

@@ -50,6 +50,7 @@ func (c Candidates) refit(setting int) Refit {
 }
 
 func (c Candidates) choose(ctx context.Context, problem Problem, tuned *Tuned) (chosen int, err error) {
+	problem, _ = problem.sampled()
 	v, err := problem.validator(ctx)
 	if err != nil {
 		return 0, err

@@ -130,7 +130,7 @@ func (t *searcher) choose(p *path) int {
 	case p.criterion != CV:
 	case t.OneStandardError:
 		chosen = slices.IndexFunc(p.trials, func(trial Trial) bool { return t.cost(trial) <= float64(best.Score+best.StandardError) })
-	case !math.IsInf(t.cost(p.trials[0]), 1) && !best.verdict.clearlyBeats(p.trials[0].verdict):
+	case !math.IsInf(t.cost(p.trials[0]), 1) && !best.verdict.beatsBy(1, 0, p.trials[0].verdict):
 		// By luck alone, the best of many λ often beats the empty model a little.
 		chosen = 0
 	case p.best > 0:

@@ -5,16 +5,34 @@ import (
 	"fmt"
 	"math"
 	"slices"
-
-	"github.com/mscra/mscra/tasks/data"
+	"sync"
 
 	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // DefaultTuningTasks is enough tasks to place λ and the pooling far more exactly than their grids do.
 const DefaultTuningTasks = 5000
+
+// taskSubset lists some tasks, and their share of the training rows' weight.
+type taskSubset struct {
+	tasks []int
+	share float64
+}
+
+// of picks the subset's values from one for each task. s may be nil, which stands for all tasks.
+func (s *taskSubset) of(values []float64) []float64 {
+	if s == nil {
+		return values
+	}
+	picked := make([]float64, len(s.tasks))
+	for i, t := range s.tasks {
+		picked[i] = values[t]
+	}
+	return picked
+}
 
 // sampled returns the problem on TuningTasks tasks, drawn at random, or ok = false if it has no more than that.
 func (p Problem) sampled() (part Problem, ok bool) {
@@ -26,7 +44,8 @@ func (p Problem) sampled() (part Problem, ok bool) {
 			present = append(present, t)
 		}
 	}
-	if p.TuningTasks == 0 || len(present) <= p.TuningTasks || p.Folds == nil {
+	fewTasks := p.TuningTasks == 0 || len(present) <= p.TuningTasks
+	if fewTasks || p.Folds == nil || p.Groups.Columns == nil {
 		return p, false
 	}
 	chosen := make([]int, p.TuningTasks)
@@ -36,7 +55,10 @@ func (p Problem) sampled() (part Problem, ok bool) {
 	slices.Sort(chosen)
 	part = p
 	part.Train, part.Scaling = p.Train.Subset(chosen), p.Scaling.Subset(chosen)
-	part.Folds = func() (parts []Fold, err error) {
+	_, weight := features.Total(p.Train)
+	_, partWeight := features.Total(part.Train)
+	part.subset = &taskSubset{chosen, partWeight / weight}
+	part.Folds = sync.OnceValues(func() (parts []Fold, err error) {
 		folds, err := p.Folds()
 		for _, fold := range folds {
 			fold = fold.subset(chosen)
@@ -48,7 +70,7 @@ func (p Problem) sampled() (part Problem, ok bool) {
 			err = ErrTooFewRows
 		}
 		return parts, err
-	}
+	})
 	return part, true
 }
 
@@ -80,8 +102,7 @@ func (f Fold) renumbered(rows *data.Batch) *data.Batch {
 // tuneOnSample tunes part, a sample of the tasks, and returns the λ for all of them. A group's
 // correlation with the residual grows as the root of the rows, and so must its weight nλ.
 func (t *searcher) tuneOnSample(ctx context.Context, part Problem) (float64, error) {
-	_, weight := features.Total(part.Train)
-	scale, search := math.Sqrt(weight/t.design.TotalWeight), t.Search
+	scale, search := math.Sqrt(part.subset.share), t.Search
 	search.Lambda, search.LambdaRatio = t.fixedLambda()/scale, 0
 	tuned, err := Tune(ctx, part, search)
 	if err != nil {

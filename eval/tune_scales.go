@@ -27,43 +27,21 @@ func (c CommonScale) Tune(ctx context.Context, problem Problem) (*Tuned, error) 
 		return c.tuneScaled(ctx, problem, scales)
 	}
 	plain, err := c.Tuner.Tune(ctx, problem)
-	if err != nil || spread < scaleSpread || plain.Tuning == nil {
+	if err != nil || spread < scaleSpread {
 		return plain, err
 	}
 	scaled, err := c.tuneScaled(ctx, problem, scales)
 	if err != nil {
 		return nil, err
 	}
-	v, err := problem.validator(ctx)
-	if err != nil {
-		return nil, err
-	}
-	v.factors = commonScaleFactors(scales)
-	// The large tasks decide the plain loss, and all tasks the cost on the common scale. Both count.
-	var both [2]verdict
-	for i, tuned := range []*Tuned{plain, scaled} {
-		fits, err := tuned.onFolds(ctx, problem, v.folds)
-		if err != nil {
-			return nil, err
-		}
-		both[i] = v.judge(fits)
-		for k := 0; problem.Metric == nil && k < len(fits); k++ {
-			both[i].costs[k] = math.Sqrt(both[i].costs[k]) * math.Sqrt(both[i].losses[k])
-		}
-	}
-	winner, useScaled := plain, both[1].clearlyBeats(both[0])
-	if useScaled {
-		winner = scaled
-	}
-	winner.Tuning.Candidates = append(winner.Tuning.Candidates,
-		Candidate{"targets as they are", Number(both[0].cost()), !useScaled}, Candidate{"targets on a common scale", Number(both[1].cost()), useScaled})
-	return winner, nil
+	// The sizes were measured on the validation rows too, which favours the common scale a little.
+	return problem.prefer(ctx, [2]rival{{"targets as they are", plain}, {"targets on a common scale", scaled}}, 2, &scales)
 }
 
 func (c CommonScale) tuneScaled(ctx context.Context, problem Problem, scales []float64) (*Tuned, error) {
 	_, columns := problem.Train.Shape()
 	onScale := func(p Problem) Problem {
-		p.Scaling = p.Scaling.WithTargetScale(columns, scales)
+		p.Scaling = p.Scaling.WithTargetScale(columns, p.subset.of(scales))
 		return p
 	}
 	wrap := func(refit Refit) Refit {
@@ -73,7 +51,7 @@ func (c CommonScale) tuneScaled(ctx context.Context, problem Problem, scales []f
 	if err != nil {
 		return nil, err
 	}
-	tuned.Refit, tuned.TargetScale = wrap(tuned.Refit), scales
+	tuned.Refit, tuned.TargetScale, tuned.scales = wrap(tuned.Refit), scales, &scales
 	selecting := tuned.Selecting
 	if selecting != nil {
 		tuned.Selecting = func(ctx context.Context) (Refit, error) {

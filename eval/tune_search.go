@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/mscra/mscra/features"
@@ -113,22 +114,31 @@ func (s Search) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 
 // finish fits the chosen setting to all the training rows.
 func (t *searcher) finish(ctx context.Context, problem Problem, lambda float64) (*Tuned, error) {
-	tuned, shrinkage, maxStages := t.tuned, t.shrinkage, t.maxStages
-	tuned.Refit = func(ctx context.Context, p Problem) (*model.Fit, error) {
-		p.Options.Shrinkage, p.Options.MaxStages, p.Options.Factors = shrinkage, maxStages, problem.Options.Factors
-		return p.fitAt(ctx, lambda)
-	}
+	tuned := t.tuned
 	var err error
 	if t.ridgeAlone {
-		tuned.Refit = func(ctx context.Context, p Problem) (*model.Fit, error) { return p.fitRidge(ctx, shrinkage.Ridge) }
-		tuned.Fit, err = tuned.Refit(ctx, problem)
+		tuned.Fit, err = problem.fitRidge(ctx, t.shrinkage.Ridge)
 	} else {
 		tuned.Fit, err = t.full.Fit(ctx, lambda)
+		if err == nil {
+			tuned.Fit, err = t.refitWithTaskLevel(ctx, tuned.Fit, problem.Options.Tolerance)
+		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	tuned.MaxStages = maxStages
+	// The closure must not hold t, and with it every fold's estimator.
+	shrinkage, maxStages, factors, ridgeAlone := t.shrinkage, t.maxStages, t.problem.Options.Factors, t.ridgeAlone
+	tuned.MaxStages, tuned.Refit = maxStages, func(ctx context.Context, p Problem) (*model.Fit, error) {
+		if ridgeAlone {
+			return p.fitRidge(ctx, shrinkage.Ridge)
+		}
+		p.Options.Shrinkage, p.Options.MaxStages, p.Options.Factors = shrinkage, maxStages, factors
+		if p.subset != problem.subset {
+			return p.fitAt(ctx, lambda/math.Sqrt(p.subset.share))
+		}
+		return p.fitAt(ctx, lambda)
+	}
 	unit := t.full.LambdaAt(1)
 	if unit > 0 {
 		tuned.LambdaRatio = lambda / unit
@@ -160,7 +170,7 @@ func (s Search) selecting(problem Problem, shrinkage model.Shrinkage) func(conte
 // tune returns the λ to fit at, and leaves the full estimator ready for that fit.
 func (t *searcher) tune(ctx context.Context) (float64, error) {
 	part, sampled := t.problem.sampled()
-	if sampled && t.problem.Groups.Columns != nil {
+	if sampled {
 		return t.tuneOnSample(ctx, part)
 	}
 	tolerance := cmp.Or(t.problem.Options.Tolerance, model.DefaultTolerance)

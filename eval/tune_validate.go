@@ -43,14 +43,16 @@ func standardError(values []float64) float64 {
 }
 
 // clearGain is the share of the cost that a more complex setting has to save, at the least.
-const clearGain = 0.002
+const clearGain = 0.005
 
 // clearlyBeats reports whether v saves more than other's noise: by a standard error of their differences in the folds.
-func (v verdict) clearlyBeats(other verdict) bool {
+func (v verdict) clearlyBeats(other verdict) bool { return v.beatsBy(1, clearGain, other) }
+
+func (v verdict) beatsBy(standardErrors, share float64, other verdict) bool {
 	differences := slices.Clone(other.costs)
 	floats.Sub(differences, v.costs)
 	gain := other.cost() - v.cost()
-	return gain > max(standardError(differences), clearGain*math.Abs(other.cost())) || math.IsNaN(other.cost())
+	return gain > max(standardErrors*standardError(differences), share*math.Abs(other.cost())) || math.IsNaN(other.cost())
 }
 
 // farBelow reports whether other costs more than v by a twentieth, and in every fold.

@@ -80,7 +80,7 @@ func NewDesign(sample Sample, scaling *Scaling, intercept bool) (*Design, error)
 		return nil, errors.New("there are no training rows with a positive weight")
 	}
 	if intercept {
-		d.TargetCentre = overallMean(sample, columns)
+		d.TargetCentre = targetCentre(sample, scaling)
 		if scaling != nil {
 			copy(d.Centre, scaling.Centre)
 		}
@@ -171,4 +171,19 @@ func (d *Design) SquaredError(of func(task int) Linear) (sum float64) {
 		sum += d.sample.SquaredError(id, of(id)) / (d.TargetScale[t] * d.TargetScale[t])
 	}
 	return sum
+}
+
+// EachScatter visits every task with the upper triangle of the scatter matrix of its scaled
+// columns and, last, its target. The matrix is valid until visit returns.
+func (d *Design) EachScatter(visit func(t int, scatter *linalg.Square)) {
+	d.sample.eachScatter(d, visit)
+}
+
+// scales sets dst to what task t's columns, and then its target, are multiplied by.
+func (d *Design) scales(dst []float64, t int) []float64 {
+	dst = dst[:0]
+	for j := range d.Columns {
+		dst = append(dst, d.factor[j*d.Tasks+t])
+	}
+	return append(dst, 1/d.TargetScale[t])
 }

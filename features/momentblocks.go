@@ -22,22 +22,28 @@ func (m *Moments) within(d *Design) Deviations {
 	} else {
 		blocks.gram = linalg.NewStack(d.Tasks, d.Columns, nil)
 	}
-	var gram linalg.Square
-	factors := make([]float64, d.Columns)
-	for t, id := range d.TaskIDs {
-		for j := range factors {
-			factors[j] = d.factor[j*d.Tasks+t]
+	var leading linalg.Square
+	m.eachScatter(d, func(t int, scatter *linalg.Square) {
+		for i := range d.Columns {
+			blocks.cross[i*d.Tasks+t] = scatter.Row(i)[d.Columns]
 		}
-		gram.Reset(d.Columns)
-		for i, factor := range factors {
-			row := m.Tasks[id].row(i)
-			kernel.AxpyCentred(gram.Row(i)[i:], factor, row, 0, factors[i:])
-			blocks.cross[i*d.Tasks+t] = factor * row[len(row)-1] / d.TargetScale[t]
-		}
-		blocks.gram.Set(t, &gram)
-		blocks.targetSquare += m.Scatter(id, d.Columns) / (d.TargetScale[t] * d.TargetScale[t])
-	}
+		blocks.targetSquare += scatter.Row(d.Columns)[d.Columns]
+		blocks.gram.Set(t, leading.Leading(scatter, d.Columns))
+	})
 	return blocks
+}
+
+func (m *Moments) eachScatter(d *Design, visit func(t int, scatter *linalg.Square)) {
+	var scatter linalg.Square
+	var scales []float64
+	for t, id := range d.TaskIDs {
+		scales = d.scales(scales, t)
+		scatter.Reset(d.Columns + 1)
+		for i, scale := range scales {
+			kernel.AxpyCentred(scatter.Row(i)[i:], scale, m.Tasks[id].row(i), 0, scales[i:])
+		}
+		visit(t, &scatter)
+	}
 }
 
 // sameScatter reports whether the listed tasks agree in the scatter of their columns, the target aside.

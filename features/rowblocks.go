@@ -195,3 +195,17 @@ func (b *RowBlocks) Gram(columns []int, arena *linalg.Arena) linalg.Stack {
 	}
 	return stack
 }
+
+func (s *rowSample) eachScatter(d *Design, visit func(t int, scatter *linalg.Square)) {
+	b := d.Within.(*RowBlocks)
+	var block Block
+	fill := func(chunk []float64, stride, from, count int) {
+		for j := range d.Columns + 1 {
+			block.Copy(chunk[j:], stride, j, from, count)
+		}
+	}
+	for t, rows := range d.Rows {
+		b.Block(t, &block)
+		visit(t, b.gram.Compute(rows, d.Columns+1, fill))
+	}
+}

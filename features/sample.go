@@ -2,7 +2,11 @@
 // encoded columns, per-task moments, standardized block designs and groups.
 package features
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/mscra/mscra/internal/linalg"
+)
 
 // Sample is a weighted set of encoded rows, held as [Moments] or as a subset of
 // [Rows]. Tasks keep their index in the schema, so some may have no rows.
@@ -26,6 +30,7 @@ type Sample interface {
 	Reweighted(factors []float64) Sample
 
 	within(d *Design) Deviations
+	eachScatter(d *Design, visit func(t int, scatter *linalg.Square))
 }
 
 // Linear is the function Level + Σ Slopes[i]·(x[Columns[i]] − Centre[i]).

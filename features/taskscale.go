@@ -4,6 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/mscra/mscra/internal/kernel"
+
 	"gonum.org/v1/gonum/mathext"
 )
 
@@ -63,4 +67,28 @@ func ShrunkLogVariances(variances, freedom []float64) (logs []float64, mean, bet
 		logs[t] = mean + (value-mean)*between/(between+noise[t])
 	}
 	return logs, mean, between
+}
+
+// targetCentre returns the mean of the target or, for targets on a common scale, the
+// origin from which the tasks' means are most nearly in proportion to their sizes.
+func targetCentre(s Sample, scaling *Scaling) float64 {
+	taskCount, target := s.Shape()
+	centre := overallMean(s, target)
+	if scaling == nil || scaling.TargetScale == nil {
+		return centre
+	}
+	var reciprocals, levels []float64
+	for t := range taskCount {
+		rows, _ := s.Count(t)
+		if rows > 0 {
+			reciprocals, levels = append(reciprocals, 1/scaling.TargetScale[t]), append(levels, s.Mean(t, target, centre)/scaling.TargetScale[t])
+		}
+	}
+	mean := floats.Sum(reciprocals) / float64(len(reciprocals))
+	floats.AddConst(-mean, reciprocals)
+	spread := kernel.Dot(reciprocals, reciprocals)
+	if spread < 1e-4*mean*mean {
+		return centre
+	}
+	return centre + kernel.Dot(reciprocals, levels)/spread
 }

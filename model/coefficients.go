@@ -61,3 +61,11 @@ func Unscale(design *features.Design, x, intercepts []float64, columns []int) Co
 	c.MeanLevel = c.MeanLevel/float64(design.Tasks) + design.TargetCentre
 	return c
 }
+
+// squaredError returns ‖Ax − b‖² on the design's scale.
+func (c *Coefficients) squaredError(design *features.Design) float64 {
+	return design.SquaredError(func(task int) features.Linear {
+		f, _ := c.Of(task)
+		return f
+	})
+}

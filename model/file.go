@@ -85,7 +85,7 @@ func Read(data []byte) (*Model, error) {
 
 // version returns the oldest format that holds the model, so that older releases open what they can use.
 func (m *Model) version() int {
-	if m.Clips == nil && m.Ranges == nil && m.Coefficients.Shares == nil {
+	if m.Settings.Estimator == "" && m.Clips == nil && m.Ranges == nil && m.Coefficients.Shares == nil {
 		return 1
 	}
 	return NewestFormatVersion

@@ -33,7 +33,7 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 	weights := slices.Clone(e.initialWeights)
 	var rho float64
 	// Once the paper's rule would end the stages with a group held at a sliver of its size, they go on until all are free.
-	unrelieved := sliver
+	freeing, eased := false, 0.0
 	for count := 1; ; count++ {
 		stage, norms, err := e.runStage(ctx, point, lambda, weights)
 		if err != nil {
@@ -51,12 +51,11 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 		largest, complementarity := e.complementarity(norms, weights)
 		complementary := complementarity <= complementarityTolerance*largest
 		settled := e.settled(fit.Stages)
-		finished := settled && e.smallestPenalized(norms, weights, largest)*rho >= unrelieved
+		smallest := e.smallestPenalized(norms, weights, largest)
+		freeing = freeing || settled && rho*smallest < sliver
+		finished := settled && (!freeing || min(eased, rho*smallest) >= relieved)
 		if complementary || finished || count == e.options.MaxStages {
 			break
-		}
-		if settled {
-			unrelieved = relieved
 		}
 		if e.options.MaxStages == 0 && count == DefaultMaxStages {
 			fit.Converged = false
@@ -68,6 +67,7 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 		} else {
 			rho = min(2*rho, 1e8/largest)
 		}
+		eased = rho * smallest
 		if e.options.Schedule == Rho {
 			lambda = rho * fit.Lambda
 		}

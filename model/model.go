@@ -1,6 +1,8 @@
 package model
 
 import (
+	"cmp"
+	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
@@ -39,11 +41,15 @@ type Group struct {
 	Name    string `json:"name"`
 	Columns []int  `json:"columns,omitempty"`
 	Active  bool   `json:"active"`
+	// Kind is empty in a model of the first format.
+	Kind Kind `json:"kind,omitempty"`
 }
 
 // Settings records how a model was fitted; predicting does not use it.
 type Settings struct {
-	Lambda float64 `json:"lambda"`
+	// Estimator is empty in a model of the first format, which is the paper's.
+	Estimator string  `json:"estimator,omitempty"`
+	Lambda    float64 `json:"lambda"`
 	Shrinkage
 	Converged bool    `json:"converged"`
 	Stages    []Stage `json:"stages,omitempty"`
@@ -52,12 +58,25 @@ type Settings struct {
 	Version string `json:"mscra_version,omitempty"`
 }
 
+// MarshalJSON implements json.Marshaler.
+func (s Settings) MarshalJSON() ([]byte, error) {
+	type plain Settings
+	if HasPenalties(s.Estimator) {
+		return json.Marshal(plain(s))
+	}
+	type deeper struct{ plain }
+	return json.Marshal(struct {
+		deeper
+		NoPenalties
+	}{deeper: deeper{plain(s)}})
+}
+
 // New returns the model of a fit to data with the given schema.
 func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 	m := &Model{
 		Task: schema.Task, Target: schema.Target, Tasks: schema.Tasks, Features: schema.Features, Coefficients: fit.Coefficients,
 		Groups:   make([]Group, len(groups.Names)),
-		Settings: Settings{Lambda: fit.Lambda, Shrinkage: fit.Shrinkage, Converged: fit.Converged, Stages: fit.Stages},
+		Settings: Settings{Estimator: cmp.Or(fit.Estimator, LeastSquaresName), Lambda: fit.Lambda, Shrinkage: fit.Shrinkage, Converged: fit.Converged, Stages: fit.Stages},
 	}
 	for g, name := range groups.Names {
 		m.Groups[g].Name = name
@@ -65,8 +84,8 @@ func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 			m.Groups[g].Columns = groups.Columns[g]
 		}
 	}
-	for _, g := range fit.Active {
-		m.Groups[g].Active = true
+	for g, kind := range fit.Kinds(len(m.Groups)) {
+		m.Groups[g].Active, m.Groups[g].Kind = kind != KindAbsent, kind
 	}
 	return m
 }

@@ -3,17 +3,12 @@ package model
 import (
 	"cmp"
 	"fmt"
-	"slices"
-	"sync"
 
+	"github.com/mscra/mscra/internal/registry"
 	"github.com/mscra/mscra/internal/suggest"
 )
 
-var phiRegistry = struct {
-	sync.RWMutex
-	names     []string
-	factories map[string]func(shape float64) (Phi, error)
-}{factories: map[string]func(shape float64) (Phi, error){}}
+var phis = registry.New[func(shape float64) (Phi, error)]("phi")
 
 func init() {
 	RegisterPhi("scad", func(shape float64) (Phi, error) { return SCAD{A: cmp.Or(shape, defaultSCADShape)}, nil })
@@ -33,31 +28,19 @@ func init() {
 // should take a shape of zero to mean its default. RegisterPhi is meant for init
 // functions: it panics if the name is empty or taken, or if factory is nil.
 func RegisterPhi(name string, factory func(shape float64) (Phi, error)) {
-	if name == "" || factory == nil {
-		panic("model: RegisterPhi needs a name and a factory")
+	if factory == nil {
+		panic("model: RegisterPhi needs a factory")
 	}
-	phiRegistry.Lock()
-	defer phiRegistry.Unlock()
-	if phiRegistry.factories[name] != nil {
-		panic(fmt.Sprintf("model: phi %q is registered twice", name))
-	}
-	phiRegistry.names = append(phiRegistry.names, name)
-	phiRegistry.factories[name] = factory
+	phis.Add(name, factory)
 }
 
 // PhiNames lists the names that NewPhi knows: the paper's four in its order, then the others as they were registered.
-func PhiNames() []string {
-	phiRegistry.RLock()
-	defer phiRegistry.RUnlock()
-	return slices.Clone(phiRegistry.names)
-}
+func PhiNames() []string { return phis.Names() }
 
 // NewPhi returns the named φ. For the paper's, shape is a or q, and zero picks the paper's value.
 func NewPhi(name string, shape float64) (Phi, error) {
-	phiRegistry.RLock()
-	factory := phiRegistry.factories[name]
-	phiRegistry.RUnlock()
-	if factory == nil {
+	factory, err := phis.Get(name)
+	if err != nil {
 		return nil, fmt.Errorf("unknown phi %q%s", name, suggest.Hint(name, PhiNames()))
 	}
 	phi, err := factory(shape)

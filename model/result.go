@@ -1,5 +1,7 @@
 package model
 
+import "slices"
+
 // Stage records one convex solve. Loss is ‖Ax − b‖²/2n, and Objective is divided by n too.
 type Stage struct {
 	Lambda     float64 `json:"lambda"`
@@ -12,14 +14,65 @@ type Stage struct {
 	Iterations int     `json:"iterations"`
 }
 
-// Fit is the result of GEP-MSCRA at one λ.
+// The names of the built-in estimators.
+const (
+	LeastSquaresName = "least_squares"
+	HierarchicalName = "hierarchical"
+)
+
+// Kind tells what part a group plays in a fit.
+type Kind string
+
+// The kinds.
+const (
+	KindAbsent  Kind = "absent"
+	KindShared  Kind = "shared"
+	KindVarying Kind = "varying"
+)
+
+// Fit is a fitted model: for the paper's estimator, the result of GEP-MSCRA at one λ.
 type Fit struct {
+	// Estimator names the estimator; empty stands for the paper's. Lambda and Shrinkage belong to that one alone.
+	Estimator string
 	Coefficients
 	Lambda    float64
 	Shrinkage Shrinkage
 	// Active lists the nonzero groups.
 	Active []int
-	Stages []Stage
+	// Varying lists those of them whose effect differs between tasks. It is nil unless the fit is hierarchical.
+	Varying []int
+	Stages  []Stage
 	// Converged tells that every stage met its tolerance, and that the stages did not run into DefaultMaxStages.
 	Converged bool
+}
+
+// VaryingGroups lists the active groups that differ between tasks. Unless the fit tells, all do if there are several tasks.
+func (f *Fit) VaryingGroups() []int {
+	if f.Varying != nil || len(f.Tasks) < 2 {
+		return f.Varying
+	}
+	return f.Active
+}
+
+// Kinds returns the kind of each of count groups.
+func (f *Fit) Kinds(count int) []Kind {
+	kinds := slices.Repeat([]Kind{KindAbsent}, count)
+	for _, g := range f.Active {
+		kinds[g] = KindShared
+	}
+	for _, g := range f.VaryingGroups() {
+		kinds[g] = KindVarying
+	}
+	return kinds
+}
+
+// HasPenalties reports whether λ, the pooling and the ridge mean anything for the named estimator.
+func HasPenalties(estimator string) bool { return estimator == "" || estimator == LeastSquaresName }
+
+// NoPenalties, embedded in a struct above those four figures, makes them null in JSON.
+type NoPenalties struct {
+	Lambda           *float64 `json:"lambda"`
+	Pooling          *float64 `json:"pooling"`
+	InterceptPooling *float64 `json:"intercept_pooling"`
+	Ridge            *float64 `json:"ridge"`
 }

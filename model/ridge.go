@@ -31,10 +31,7 @@ func RidgeFit(ctx context.Context, design *features.Design, groups features.Grou
 		}
 		penalty := strength * kernel.Dot(solution.Slopes, solution.Slopes) / 2
 		fit.Coefficients = Unscale(design, solution.Slopes, solution.Intercepts, solution.Columns)
-		loss := design.SquaredError(func(task int) features.Linear {
-			f, _ := fit.Of(task)
-			return f
-		}) / 2
+		loss := fit.squaredError(design) / 2
 		n := design.TotalWeight
 		fit.Stages = []Stage{{Loss: loss / n, Objective: (loss + penalty) / n, Groups: len(fit.Active), Converged: true, Solver: "direct", Iterations: 1}}
 	})

@@ -19,4 +19,13 @@ func RegisterEstimator(name string, build NewEstimator) { estimators.Add(name, b
 
 const autoEstimator = "auto"
 
-func init() { RegisterEstimator(autoEstimator, newLeastSquares) }
+func init() { RegisterEstimator(autoEstimator, newAuto) }
+
+func newAuto(o FitOptions, groups features.Groups) (eval.Tuner, error) {
+	hierarchical, err := newHierarchical(o, groups)
+	if err != nil {
+		return nil, err
+	}
+	leastSquares, err := newLeastSquares(o, groups)
+	return eval.Auto{Hierarchical: hierarchical, LeastSquares: leastSquares}, err
+}

@@ -3,7 +3,6 @@ package pipeline
 import (
 	"cmp"
 	"errors"
-	"math"
 	"slices"
 
 	"github.com/mscra/mscra/eval"
@@ -36,7 +35,7 @@ type LeastSquaresOptions struct {
 	TuningTasks int     `yaml:"tuning_tasks,omitempty" min:"10"`
 }
 
-const leastSquaresEstimator = "least_squares"
+const leastSquaresEstimator = model.LeastSquaresName
 
 func init() { RegisterEstimator(leastSquaresEstimator, newLeastSquares) }
 
@@ -68,11 +67,10 @@ func (o *FitOptions) checkLeastSquares() error {
 			return &OptionError{option.key, "expected a number or cv"}
 		}
 	}
-	wholeStages := stages.Value == math.Round(stages.Value) && stages.Value >= 1 && stages.Value <= 1000
 	switch {
 	case o.Lambda != nil && o.LambdaRatio != nil:
 		return &OptionError{"lambda_ratio", "give either lambda or lambda_ratio"}
-	case stages.By == "" && !wholeStages:
+	case stages.By == "" && !stages.isStageCount():
 		return &OptionError{"max_stages", "expected a whole number from 1 to 1000, or cv"}
 	case stages.By != "" && o.criterion() != eval.CV:
 		return &OptionError{"max_stages", "tuning it needs lambda: cv"}

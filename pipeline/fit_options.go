@@ -36,6 +36,7 @@ type FitOptions struct {
 	// ScaleTargets puts the tasks' targets on a common scale. Unless it is set, validation decides.
 	ScaleTargets *bool `yaml:"scale_targets,omitempty"`
 
+	HierarchicalOptions `yaml:",inline"`
 	LeastSquaresOptions `yaml:",inline"`
 }
 
@@ -51,10 +52,20 @@ func (o *FitOptions) resolve() error {
 	case o.MaxGroups > 0 && len(o.Keep) > o.MaxGroups:
 		return &OptionError{"max_groups", "keep lists more groups than this"}
 	}
-	if o.Estimator == autoEstimator && o.leastSquaresKey() != "" {
+	hierarchicalKey := firstKeySet(o.HierarchicalOptions)
+	switch {
+	case o.Estimator != autoEstimator:
+	case hierarchicalKey != "":
+		o.Estimator = hierarchicalEstimator
+	case o.leastSquaresKey() != "":
 		o.Estimator = leastSquaresEstimator
 	}
-	if o.Estimator == leastSquaresEstimator {
+	switch {
+	case o.Estimator == hierarchicalEstimator:
+		return o.checkHierarchical()
+	case o.Estimator == leastSquaresEstimator && hierarchicalKey != "":
+		return &OptionError{hierarchicalKey, "this belongs to the estimator hierarchical"}
+	case o.Estimator == leastSquaresEstimator:
 		return o.resolveLeastSquares()
 	}
 	return nil

@@ -28,6 +28,10 @@ func TunedBy(criterion eval.Criterion) *Tunable { return &Tunable{By: criterion}
 
 func (t *Tunable) crossValidated() bool { return t.By == eval.CV }
 
+func (t *Tunable) isStageCount() bool {
+	return t.By == "" && t.Value == math.Round(t.Value) && t.Value >= 1 && t.Value <= 1000
+}
+
 // UnmarshalYAML implements yaml.Unmarshaler.
 func (t *Tunable) UnmarshalYAML(node *yaml.Node) error {
 	keywords, keyword := []string{"cv", "bic", "ebic"}, strings.ToLower(node.Value)

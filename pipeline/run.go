@@ -21,8 +21,9 @@ import (
 
 // Options holds what a run needs beside its config. The zero value runs in memory, silently.
 type Options struct {
-	// Source, if set, is used in place of the config's data.
+	// Source or else Input, if set, is used in place of the config's data.
 	Source tasks.Source
+	Input  Input
 	// Stdin is read when the data's path is "-".
 	Stdin io.Reader
 	// Out is the results folder. Units that it already holds of the same run are not run again.

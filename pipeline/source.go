@@ -26,8 +26,8 @@ type input struct {
 	table *tasks.Table
 	// settings are the config's, with their splits of this data.
 	settings []*setting
-	// weightsUndeclared tells that the config does not say whether weights are counts or relative.
-	weightsUndeclared bool
+	// relativeWeights is nil if the config does not say whether weights are counts or relative.
+	relativeWeights *bool
 }
 
 func (c *Config) needs() (needs Needs) {
@@ -53,6 +53,13 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 	data := c.Data
 	switch {
 	case source != nil:
+	case options.Input != nil:
+		var records Records
+		records, err = options.Input.records("")
+		if err == nil {
+			in.table, err = records.open(ctx, c.TableOptions())
+		}
+		source = in.table
 	case data.Synthetic != nil:
 		source, err = generated(data.Synthetic.Generate())
 	case data.Paper != nil:
@@ -71,8 +78,7 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 		return nil, err
 	}
 	in.dataset = &eval.Dataset{Source: source, EqualTasks: c.Data.EqualTaskWeights}
-	in.weightsUndeclared = c.Data.RelativeWeights == nil
-	in.dataset.RelativeWeights = !in.weightsUndeclared && *c.Data.RelativeWeights
+	in.relativeWeights = c.Data.RelativeWeights
 	synthetic, ok := source.(*synth.Data)
 	if ok {
 		in.truth = synthetic.Truth

@@ -10,7 +10,7 @@ import (
 
 // BaselinesOptions are the keys of the baselines stage. The zero value runs them all.
 type BaselinesOptions struct {
-	Methods []string `yaml:"methods" oneof:"group_lasso one_regression task_ridge"`
+	Methods []string `yaml:"methods" oneof:"group_lasso one_regression task_ridge random_intercept"`
 }
 
 type baselinesStage BaselinesOptions
@@ -23,15 +23,21 @@ var baselines = []struct {
 	{"group_lasso", eval.TunerFunc(eval.GroupLasso)},
 	{"one_regression", eval.TunerFunc(eval.PooledRegression)},
 	{"task_ridge", eval.TunerFunc(eval.TaskRidge)},
+	{"random_intercept", eval.TunerFunc(eval.RandomIntercept)},
+}
+
+func (o BaselinesOptions) withDefaults() BaselinesOptions {
+	if o.Methods == nil {
+		for _, baseline := range baselines {
+			o.Methods = append(o.Methods, baseline.name)
+		}
+	}
+	return o
 }
 
 func init() {
 	Register("baselines", PhaseCompare, BaselinesOptions{}, func(o *BaselinesOptions) (Stage, error) {
-		if o.Methods == nil {
-			for _, baseline := range baselines {
-				o.Methods = append(o.Methods, baseline.name)
-			}
-		}
+		*o = o.withDefaults()
 		for _, method := range o.Methods {
 			if count(o.Methods, method) > 1 {
 				return nil, &OptionError{"methods", method + " is listed twice"}
@@ -57,6 +63,8 @@ func (s baselinesStage) Run(ctx context.Context, state *State) error {
 		}
 		tuned, err := tuner.Tune(ctx, problem)
 		switch {
+		case errors.Is(err, eval.ErrUnsuited):
+			state.Log.Info().Msgf("the baseline %s was left out: %v", method, err)
 		case errors.Is(err, features.ErrTooLarge) || errors.Is(err, eval.ErrTooFewRows):
 			state.Warn("the baseline %s was left out: %v", method, err)
 		case err != nil:

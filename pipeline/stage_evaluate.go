@@ -81,7 +81,7 @@ func checkTrust(state *State, within eval.WithinTasks) {
 	}
 	// An exact fit leaves only rounding error on both sides.
 	inexact := result.NMSE > 1e-9
-	if inexact && result.Tuning != nil && eval.FarAbove(result.Loss.Value(), result.Tuning.Estimate.Value(), result.NTest) {
+	if inexact && result.Tuning != nil && eval.FarAbove(result.Loss.Value(), result.Tuning.Estimate.Value(), within.EffectiveRows) {
 		state.Warn("the test error is far above the estimate from tuning, more than twice it: the test rows differ from the training rows, " +
 			"or rows that belong together were tuned apart (see split.group and split.time)")
 	}

@@ -79,11 +79,13 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	if err != nil {
 		return err
 	}
+	if err := s.checkWeights(ctx, state); err != nil {
+		return err
+	}
 	problem, err := state.Problem(ctx)
 	if err != nil {
 		return err
 	}
-	s.checkWeights(state, problem.Train)
 	tuned, err := tuner.Tune(ctx, problem)
 	if errors.Is(err, eval.ErrTooFewRows) {
 		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)
@@ -93,6 +95,9 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	}
 	if tuned == nil || tuned.Fit == nil {
 		return fmt.Errorf("the estimator %s returned no fit", s.options.Estimator)
+	}
+	if s.options.Estimator != autoEstimator {
+		tuned.Estimator = s.options.Estimator
 	}
 	state.Fit, state.tuned = tuned.Fit, tuned
 	state.Result.LambdaRatio, state.Result.Tuning, state.Result.CommonScale = tuned.LambdaRatio, tuned.Tuning, tuned.TargetScale != nil
@@ -105,14 +110,25 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 // heavyWeights is the mean weight from which weights are more likely relative than counts.
 const heavyWeights = 4
 
-// checkWeights warns where an information criterion would take survey weights for that many rows.
-func (s fitStage) checkWeights(state *State, train features.Sample) {
-	rows, weight := features.Total(train)
-	criterion := s.options.criterion()
-	countsRows := criterion == eval.BIC || criterion == eval.EBIC
-	if countsRows && state.weightsUndeclared && weight > heavyWeights*float64(rows) {
-		state.Warn("the weights average %.4g, and %s takes each row for that many rows, which lets in too many groups. "+
-			"If they are relative, as survey weights are, set data.relative_weights to true; if they are counts, to false",
-			weight/float64(rows), criterion)
+// checkWeights keeps a likelihood from taking survey weights for that many rows, or warns where a released key says to.
+func (s fitStage) checkWeights(ctx context.Context, state *State) error {
+	train, err := state.Data.Train(ctx)
+	if err != nil {
+		return err
 	}
+	rows, weight := features.Total(train)
+	if !state.weightsUndeclared || weight <= heavyWeights*float64(rows) {
+		return nil
+	}
+	criterion := s.options.criterion()
+	switch {
+	case s.options.Estimator != leastSquaresEstimator:
+		state.Data = state.Data.WithRelativeWeights()
+		state.Warn("the weights average over %d, and were taken as relative, as survey weights are; "+
+			"set data.relative_weights to true to confirm that, or to false if they count rows", heavyWeights)
+	case criterion == eval.BIC || criterion == eval.EBIC:
+		state.Warn("the weights average over %d, and %s takes each row for as many rows as it weighs, which lets in too many groups. "+
+			"If they are relative, as survey weights are, set data.relative_weights to true; if they count rows, to false", heavyWeights, criterion)
+	}
+	return nil
 }

@@ -79,14 +79,14 @@ func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
 	if err != nil {
 		return eval.Problem{}, err
 	}
-	shared, err := s.Data.Data.SharesRows(ctx)
+	shape, err := s.Data.Shape(ctx)
 	folds := s.Data.TuningFolds
 	if folds < 2 {
 		folds = defaultFolds
 	}
 	return eval.Problem{
 		Train: train, Scaling: s.Scaling, Intercept: s.Intercept, Groups: s.Groups, Options: s.Options, TuningTasks: s.tuningTasks,
-		Metric: s.metric, SharedRows: shared, Progress: s.tick,
+		Metric: s.metric, Shape: shape, Progress: s.tick,
 		Folds: func() ([]eval.Fold, error) { return s.Data.Folds(ctx, folds) },
 	}, err
 }

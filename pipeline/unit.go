@@ -1,10 +1,12 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -29,7 +31,10 @@ func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *
 			Setting: u.name, Split: u.split, Score: eval.NoScore(), ActiveGroups: []string{}, Stages: []model.Stage{}, Converged: true,
 		}},
 		Log: fields.Logger(), tick: func() { progress.add(0, 1) }, tuningTasks: eval.DefaultTuningTasks,
-		predictionsPath: u.predictionsPath, weightsUndeclared: in.weightsUndeclared,
+		predictionsPath: u.predictionsPath, weightsUndeclared: in.relativeWeights == nil,
+	}
+	if in.relativeWeights != nil && *in.relativeWeights {
+		state.Data = state.Data.WithRelativeWeights()
 	}
 	for _, stage := range u.stages {
 		if err := runStage(ctx, stage, state); err != nil {
@@ -54,6 +59,9 @@ func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *
 	event := state.Log.Info().Int("n_train", result.NTrain).Int("n_test", result.NTest)
 	if result.MSE.Defined() {
 		event = event.Float64("test_mse", float64(result.MSE))
+	}
+	if state.Fit != nil {
+		event = event.Str("estimator", result.Estimator).Int("varying_groups", len(result.VaryingGroups))
 	}
 	event.Int("groups", len(result.ActiveGroups)).Bool("converged", result.Converged).Float64("fit_seconds", result.FitSeconds).Msg("split done")
 	return state, nil
@@ -81,7 +89,7 @@ func runStage(ctx context.Context, stage builtStage, state *State) (err error) {
 		return stage.Run(ctx, state)
 	}
 	// Reading the data is no part of the time to fit.
-	train, err := state.Data.Train(ctx)
+	_, err = state.Data.Train(ctx)
 	if err != nil {
 		return err
 	}
@@ -89,16 +97,38 @@ func runStage(ctx context.Context, stage builtStage, state *State) (err error) {
 	if err := stage.Run(ctx, state); err != nil {
 		return err
 	}
-	fit, result := state.Fit, state.Result
-	if fit == nil {
+	if state.Fit == nil {
 		return errors.New("the stage did not set State.Fit")
 	}
-	fit.CoverLevels(state.Encoding, train)
-	result.FitSeconds, result.Coefficients = time.Since(start).Seconds(), &fit.Coefficients
-	result.ActiveGroups, result.Stages = state.Groups.NamesOf(fit.Active), append(result.Stages, fit.Stages...)
-	result.Converged, result.Lambda, result.Shrinkage = fit.Converged, fit.Lambda, fit.Shrinkage
-	if !fit.Converged {
-		state.Warn("the fit did not converge; see the gap of each stage in the summary")
+	train, err := state.Data.Train(ctx)
+	if err != nil {
+		return err
 	}
+	state.Fit.CoverLevels(state.Encoding, train)
+	state.Result.FitSeconds = time.Since(start).Seconds()
+	state.recordFit()
 	return nil
+}
+
+// recordFit copies what a fit stage has found to the result.
+func (s *State) recordFit() {
+	fit, result := s.Fit, s.Result
+	result.Coefficients, result.Estimator = &fit.Coefficients, cmp.Or(fit.Estimator, model.LeastSquaresName)
+	result.ActiveGroups, result.VaryingGroups = s.Groups.NamesOf(fit.Active), s.Groups.NamesOf(fit.VaryingGroups())
+	result.Stages = append(result.Stages, fit.Stages...)
+	result.Converged, result.Lambda, result.Shrinkage = fit.Converged, fit.Lambda, fit.Shrinkage
+
+	names, kinds := s.Encoding.Names(), slices.Repeat([]model.Kind{model.KindVarying}, s.Encoding.Width())
+	for g, kind := range fit.Kinds(len(s.Groups.Names))[:len(s.Groups.Columns)] {
+		for _, j := range s.Groups.Columns[g] {
+			kinds[j] = kind
+		}
+	}
+	result.Columns = []results.Column{}
+	for _, j := range fit.Columns {
+		result.Columns = append(result.Columns, results.Column{Name: names[j], Kind: kinds[j]})
+	}
+	if !fit.Converged {
+		s.Warn("the fit did not converge; see the gap of each stage in the summary")
+	}
 }

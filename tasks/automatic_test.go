@@ -38,7 +38,7 @@ func TestTimesAreFeatures(t *testing.T) {
 	})
 }
 
-func TestATimeThatOrdersASplitStaysAFeature(t *testing.T) {
+func TestATimeThatOrdersASplitIsAFeatureOnlyIfListed(t *testing.T) {
 	keyed := func(change func(*tasks.Options)) tasks.Options {
 		options := automaticWith(change)
 		options.Keys = []string{"k"}
@@ -46,7 +46,8 @@ func TestATimeThatOrdersASplitStaysAFeature(t *testing.T) {
 	}
 	dated := withColumn("1970-01-01T02:00+01:00")
 	checkReadings(t, []reading{
-		{name: "time", content: dated, options: keyed(func(*tasks.Options) {}), rows: "a 1 2 7200 @3600", note: "a feature too"},
+		{name: "time", content: dated, options: keyed(func(*tasks.Options) {}), rows: "a 1 2 @3600"},
+		{name: "listed", content: dated, options: keyed(func(o *tasks.Options) { o.Features = []string{"x", "k"} }), rows: "a 1 2 7200 @3600"},
 		{name: "group", content: dated, options: keyed(func(o *tasks.Options) { o.GroupKeys = []string{"k"} }), rows: "a 1 2 @3600"},
 		{name: "ignored", content: dated, options: keyed(func(o *tasks.Options) { o.Ignore = []string{"k"} }), rows: "a 1 2 @3600"},
 		{name: "not listed", content: dated, options: keyed(func(o *tasks.Options) { o.Features = []string{"x"} }), rows: "a 1 2 @3600"},

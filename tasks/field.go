@@ -31,8 +31,6 @@ type field struct {
 	named, declared, fixed bool
 	// groups is set for a key whose values need only be told apart.
 	groups bool
-	// spare is set for a key whose column would otherwise be a feature.
-	spare bool
 	// manyLevels gives a feature the same limit on levels as a key.
 	manyLevels bool
 

@@ -40,7 +40,8 @@ func describeMatrices(x []mat.Matrix, y [][]float64, names []string) (*Schema, e
 	}
 	schema, width := &Schema{Task: "task", Target: "y"}, 0
 	for t, design := range x {
-		if dense, ok := design.(*mat.Dense); design == nil || ok && dense == nil {
+		dense, ok := design.(*mat.Dense)
+		if design == nil || ok && dense == nil {
 			return nil, fmt.Errorf("task %d has no matrix", t+1)
 		}
 		rows, columns := design.Dims()

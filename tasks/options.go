@@ -65,8 +65,7 @@ type Options struct {
 	// KeepMissing delivers a missing feature as NaN, unless Missing is "drop".
 	KeepMissing bool `yaml:"-" json:"-"`
 	// Automatic reads a raw table without further options. Dates and times become
-	// features, also where a key that is not in GroupKeys holds them, and text may
-	// have a million levels. Ids, free text and empty columns are left out unless
+	// features, and text may have a million levels. Ids, free text and empty columns are left out unless
 	// listed. Spreadsheet errors are missing values, unless Missing is "error".
 	Automatic bool `yaml:"-" json:"-"`
 	// FromConfig makes errors and notes name the keys of a config and the flags of

@@ -140,9 +140,6 @@ func (r *planner) ignore() error {
 
 // claimOthers makes a feature of each column that is left.
 func (r *planner) claimOthers(p *plan) error {
-	for _, key := range p.keys {
-		key.spare = r.takenBy[key.column] == keysOption && !key.groups
-	}
 	for c, described := range r.columns {
 		nested := slices.ContainsFunc(r.members, func(m *member) bool { return column.KindOf(m.typeOf(c)) == column.Other })
 		switch {

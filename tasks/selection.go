@@ -27,7 +27,6 @@ func (d *dataset) selectFeatures(ctx context.Context, p *plan) error {
 		if err := d.dropIdleNumbers(ctx, p); err != nil {
 			return err
 		}
-		d.addTimeKeys(p)
 	}
 	p.features = slices.DeleteFunc(p.features, func(f *field) bool { return f.role == ignoredRole })
 	return nil
@@ -196,20 +195,4 @@ func (d *dataset) hasSeveralLabels(ctx context.Context, f *field) (bool, error) 
 		return true, nil
 	}
 	return false, err
-}
-
-// addTimeKeys keeps a column of times as a feature although a split reads it.
-func (d *dataset) addTimeKeys(p *plan) {
-	for _, key := range p.keys {
-		inUse := slices.ContainsFunc(p.features, func(f *field) bool { return f.column == key.column })
-		holdsTimes := key.holdsTimes() && !key.unusable
-		if !key.spare || !holdsTimes || inUse {
-			continue
-		}
-		feature := *key
-		feature.name, feature.role, feature.form = d.columns[key.column].Name, featureRole, asWallTimes
-		p.features = append(p.features, &feature)
-		slices.SortStableFunc(p.features, func(a, b *field) int { return cmp.Compare(a.column, b.column) })
-		d.note("column %q orders the split and is a feature too, unless listed under {ignore}", feature.name)
-	}
 }

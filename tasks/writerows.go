@@ -17,7 +17,7 @@ import (
 const recordRows = 1 << 13
 
 var (
-	wordStart = regexp.MustCompile(`([a-z]|^N)([A-Z])`)
+	wordStart = regexp.MustCompile(`([a-z0-9]|^N)([A-Z])`)
 	cellTypes = map[reflect.Kind]arrow.DataType{
 		reflect.String: arrow.BinaryTypes.String, reflect.Int: arrow.PrimitiveTypes.Int64,
 		reflect.Float64: arrow.PrimitiveTypes.Float64, reflect.Bool: arrow.FixedWidthTypes.Boolean,

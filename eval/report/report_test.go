@@ -37,7 +37,7 @@ func render(t *testing.T, m synth.MultiTask, fit string, rename func(*synth.Data
 
 func TestNamesStayText(t *testing.T) {
 	names := []string{`<script>alert(1)</script>`, `"><img src=x onerror=alert(1)>`, "学校の成績", "مدرسة", "Школа & Co", "{{.Target}}"}
-	page := render(t, synth.MultiTask{Tasks: 6, Rows: 40, Features: 6, Relevant: 6, Noise: 1, Seed: 1}, "{}", func(data *synth.Data) {
+	page := render(t, synth.MultiTask{Tasks: 6, Rows: 40, Features: 6, Relevant: 6, Noise: 1, Seed: 1}, "{estimator: least_squares}", func(data *synth.Data) {
 		schema := data.Schema()
 		schema.Target, schema.Notes = "</title>"+names[0], names[:2]
 		for i, name := range names {

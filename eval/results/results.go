@@ -3,6 +3,7 @@ package results
 
 import (
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks"
 )
@@ -24,10 +25,14 @@ type Split struct {
 	eval.Score
 	Measures
 	ActiveGroups []string `json:"active_groups"`
-	Converged    bool     `json:"converged"`
-	FitSeconds   float64  `json:"fit_seconds"`
-	Lambda       float64  `json:"lambda"`
-	LambdaRatio  float64  `json:"lambda_ratio"`
+	// VaryingGroups lists those of them that differ between tasks.
+	VaryingGroups []string `json:"varying_groups,omitzero"`
+	// Estimator is empty in results of the first format, which are the paper's estimator's.
+	Estimator   string  `json:"estimator,omitempty"`
+	Converged   bool    `json:"converged"`
+	FitSeconds  float64 `json:"fit_seconds"`
+	Lambda      float64 `json:"lambda"`
+	LambdaRatio float64 `json:"lambda_ratio"`
 	model.Shrinkage
 	// CommonScale tells that the tasks' targets were fitted on a common scale.
 	CommonScale bool           `json:"common_scale,omitempty"`
@@ -81,8 +86,16 @@ type Unit struct {
 	// Tasks follows the schema's tasks; it is empty if nothing was evaluated.
 	Tasks        []Task              `json:"tasks,omitempty"`
 	Coefficients *model.Coefficients `json:"coefficients,omitempty"`
+	// Columns describes each column of Coefficients. It is nil in results of the first format.
+	Columns []Column `json:"columns,omitempty"`
 	// HasPredictions tells that a file of the test rows' predictions belongs to the unit.
 	HasPredictions bool `json:"has_predictions,omitempty"`
+}
+
+// Column is an encoded column that a fit uses.
+type Column struct {
+	Name string     `json:"name"`
+	Kind model.Kind `json:"kind"`
 }
 
 // Task is one task's part in a split.
@@ -113,4 +126,17 @@ func (r *Run) Of(setting string) (units []*Unit) {
 		}
 	}
 	return units
+}
+
+// ColumnsOf describes the columns of a unit's coefficients, in any format.
+func (r *Run) ColumnsOf(unit *Unit) []Column {
+	if unit.Columns != nil || unit.Coefficients == nil {
+		return unit.Columns
+	}
+	names := features.NewEncoding(r.Schema.Features).Names()
+	var columns []Column
+	for _, j := range unit.Coefficients.Columns {
+		columns = append(columns, Column{Name: names[j]})
+	}
+	return columns
 }

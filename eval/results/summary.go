@@ -9,6 +9,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/model"
+
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/eval"
@@ -38,8 +40,10 @@ type Aggregate struct {
 	Converged bool         `json:"converged"`
 	Baselines []Comparison `json:"baselines,omitempty"`
 	// Selection gives the share of splits that chose each group, and Stability the mean share of subsamples.
-	Selection []Frequency            `json:"selection"`
-	Stability []Frequency            `json:"stability,omitempty"`
+	Selection []Frequency `json:"selection"`
+	Stability []Frequency `json:"stability,omitempty"`
+	// Variation gives the share of splits in which each group differed between tasks.
+	Variation []Frequency            `json:"variation,omitempty"`
 	Recovery  *eval.Recovery         `json:"recovery,omitempty"`
 	Metrics   map[string]eval.Number `json:"metrics,omitempty"`
 }
@@ -92,7 +96,29 @@ func (r *Run) Summarize() *Summary {
 func (s *Summary) WriteJSON(w io.Writer) error {
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", " ")
-	return encoder.Encode(s)
+	view := struct {
+		*Summary
+		Splits []splitView `json:"splits"`
+	}{Summary: s}
+	for i := range s.Splits {
+		view.Splits = append(view.Splits, splitView{&s.Splits[i]})
+	}
+	return encoder.Encode(view)
+}
+
+// splitView writes null for the figures that a split's estimator does not have.
+type splitView struct{ *Split }
+
+func (v splitView) MarshalJSON() ([]byte, error) {
+	if model.HasPenalties(v.Estimator) {
+		return json.Marshal(v.Split)
+	}
+	type deeper struct{ *Split }
+	return json.Marshal(struct {
+		deeper
+		model.NoPenalties
+		LambdaRatio *float64 `json:"lambda_ratio"`
+	}{deeper: deeper{v.Split}})
 }
 
 // meanStd returns the mean and the sample standard deviation of the values that are defined.
@@ -131,11 +157,15 @@ func aggregate(units []*Unit) Aggregate {
 		}
 	}
 	selected, stable, metrics := map[string]float64{}, map[string]float64{}, map[string][]eval.Number{}
+	varying := map[string]float64{}
 	var recoveries []*eval.Recovery
 	for _, unit := range units {
 		a.Converged = a.Converged && unit.Converged
 		for _, group := range unit.ActiveGroups {
 			selected[group]++
+		}
+		for _, group := range unit.VaryingGroups {
+			varying[group]++
 		}
 		for _, f := range unit.Stability {
 			stable[f.Group] += f.Share
@@ -148,6 +178,7 @@ func aggregate(units []*Unit) Aggregate {
 		}
 	}
 	a.Selection, a.Stability, a.Metrics = Frequencies(selected, len(units)), Frequencies(stable, len(units)), map[string]eval.Number{}
+	a.Variation = Frequencies(varying, len(units))
 	for name, values := range metrics {
 		a.Metrics[name], _ = meanStd(values, func(v eval.Number) eval.Number { return v })
 	}

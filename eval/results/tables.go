@@ -1,15 +1,18 @@
 package results
 
 import (
+	"cmp"
+	"math"
 	"strings"
 
+	"github.com/mscra/mscra/model"
+
 	"github.com/mscra/mscra/eval"
-	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks"
 )
 
 // InterceptName stands for the intercept in the table of coefficients.
-const InterceptName = "(intercept)"
+const InterceptName = model.InterceptName
 
 type splitRow struct {
 	Setting                                        string
@@ -21,6 +24,8 @@ type splitRow struct {
 	Lambda, LambdaRatio, Pooling, InterceptPooling float64
 	Converged                                      bool
 	FitSeconds                                     float64
+	Estimator, VaryingGroups                       string
+	TestLoss, TestR2Within                         eval.Number
 }
 
 type taskRow struct {
@@ -36,16 +41,22 @@ type coefficientRow struct {
 	Split         int
 	Task, Feature string
 	Coefficient   float64
+	Kind          model.Kind
 }
 
 // WriteSplits writes a table with one row for each setting and split. The path's extension picks the format.
 func (r *Run) WriteSplits(path string) error {
 	return tasks.WriteRows(path, func(add func(splitRow) bool) {
 		for _, u := range r.Units {
-			if !add(splitRow{
+			row := splitRow{
 				u.Setting, u.Split.Split, u.NTrain, u.NTest, u.MSE, u.RMSE, u.NMSE, u.R2, len(u.ActiveGroups), strings.Join(u.ActiveGroups, ", "),
 				u.Lambda, u.LambdaRatio, u.Pooling, u.InterceptPooling, u.Converged, u.FitSeconds,
-			}) {
+				cmp.Or(u.Estimator, model.LeastSquaresName), strings.Join(u.VaryingGroups, ", "), u.Loss.Value(), u.R2Within.Value(),
+			}
+			if !model.HasPenalties(u.Estimator) {
+				row.Lambda, row.LambdaRatio, row.Pooling, row.InterceptPooling = math.NaN(), math.NaN(), math.NaN(), math.NaN()
+			}
+			if !add(row) {
 				return
 			}
 		}
@@ -68,17 +79,17 @@ func (r *Run) WriteTasks(path string) error {
 // WriteCoefficients writes a table with each task's intercept and its slopes on
 // the chosen columns, in the data's own units.
 func (r *Run) WriteCoefficients(path string) error {
-	names := features.NewEncoding(r.Schema.Features).Names()
 	return tasks.WriteRows(path, func(add func(coefficientRow) bool) {
 		for _, u := range r.Units {
 			if u.Coefficients == nil {
 				continue
 			}
+			columns := r.ColumnsOf(u)
 			for _, t := range u.Coefficients.Tasks {
 				f, _ := u.Coefficients.Of(t)
-				more := add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], InterceptName, f.Intercept()})
+				more := add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], InterceptName, f.Intercept(), ""})
 				for i := 0; more && i < len(f.Columns); i++ {
-					more = add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], names[f.Columns[i]], f.Slopes[i]})
+					more = add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], columns[i].Name, f.Slopes[i], columns[i].Kind})
 				}
 				if !more {
 					return

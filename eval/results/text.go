@@ -65,6 +65,9 @@ func (s *Summary) WriteText(w io.Writer) error {
 		}
 	}
 	row("\ngroups chosen (share of splits): " + listFrequencies(s.Selection))
+	if len(s.Variation) > 0 {
+		row("of these, varying between tasks: " + listFrequencies(s.Variation))
+	}
 	if len(s.Stability) > 0 {
 		row("stability (share of subsamples): " + listFrequencies(s.Stability))
 	}

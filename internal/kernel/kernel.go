@@ -116,6 +116,19 @@ func MulAdd(y, a, b []float64) {
 	}
 }
 
+// Multiply multiplies each yᵢ by xᵢ.
+func Multiply(y, x []float64) {
+	n := len(y)
+	switch active {
+	case avx512:
+		multiplyAVX512(first(y, n), first(x, n), n)
+	case avx2:
+		multiplyAVX2(first(y, n), first(x, n), n)
+	default:
+		multiplyGo(y, x)
+	}
+}
+
 // AxpyCentred adds αwᵢ(xᵢ − centre) to each yᵢ.
 func AxpyCentred(y []float64, alpha float64, x []float64, centre float64, w []float64) {
 	n := len(y)

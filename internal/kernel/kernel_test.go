@@ -45,6 +45,7 @@ func TestVectorKernelsEqualTheirTwins(t *testing.T) {
 		Axpy(a, 1.5, b)
 		MulAdd(b, a, c)
 		Scale(a, -2, b)
+		Multiply(a, c)
 		AxpyCentred(c, -0.7, a, 0.2, b)
 		quad := Quad{[4][]float64{a, b, normals(rng, n), normals(rng, n)}, [4]float64(normals(rng, 4))}
 		quad.Axpy(c, (*[4]float64)(normals(rng, 4)), normals(rng, n))

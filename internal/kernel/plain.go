@@ -159,3 +159,9 @@ func batchTileGo(c []float64, alpha float64, a, b []float64, s Strides, depth in
 		}
 	}
 }
+
+func multiplyGo(y, x []float64) {
+	for i, v := range x[:len(y)] {
+		y[i] *= v
+	}
+}

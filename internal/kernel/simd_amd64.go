@@ -26,6 +26,9 @@ func scaleAVX2(y *float64, x *float64, n int, alpha float64)
 func mulAddAVX2(y *float64, a *float64, b *float64, n int)
 
 //go:noescape
+func multiplyAVX2(y *float64, x *float64, n int)
+
+//go:noescape
 func axpyCentredAVX2(y *float64, x *float64, w *float64, n int, alpha float64, centre float64)
 
 //go:noescape
@@ -72,6 +75,9 @@ func scaleAVX512(y *float64, x *float64, n int, alpha float64)
 
 //go:noescape
 func mulAddAVX512(y *float64, a *float64, b *float64, n int)
+
+//go:noescape
+func multiplyAVX512(y *float64, x *float64, n int)
 
 //go:noescape
 func axpyCentredAVX512(y *float64, x *float64, w *float64, n int, alpha float64, centre float64)

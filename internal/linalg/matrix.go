@@ -56,5 +56,12 @@ func (m *Matrix) AddProduct(alpha float64, a, b *Matrix) {
 	}
 }
 
-// asMatrix shares the memory of s.
-func (s *Square) asMatrix() *Matrix { return &Matrix{s.Order, s.Order, s.stride, s.data} }
+// AsMatrix shares the memory of s.
+func (s *Square) AsMatrix() *Matrix { return &Matrix{s.Order, s.Order, s.stride, s.data} }
+
+// AddTimes adds SB to C, for an S with both triangles. B and C are stored by rows of the given length,
+// a multiple of kernel.TileColumns, and C has room for whole tiles.
+func (s *Square) AddTimes(c, b []float64, length int) {
+	product, factor := Matrix{s.Order, length, length, c}, Matrix{s.Order, length, length, b}
+	product.AddProduct(1, s.AsMatrix(), &factor)
+}

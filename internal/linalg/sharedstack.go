@@ -71,7 +71,7 @@ func (s *sharedStack) MulAdd(y, x []float64) { s.mulAdd(y, &s.matrix, x) }
 func (s *sharedStack) mulAdd(y []float64, m *Square, x []float64) {
 	s.in.Load(m.Order, s.count, x)
 	s.out.Load(m.Order, s.count, y)
-	s.out.AddProduct(1, m.asMatrix(), &s.in)
+	s.out.AddProduct(1, m.AsMatrix(), &s.in)
 	for i := range m.Order {
 		copy(y[i*s.count:], s.out.Row(i))
 	}

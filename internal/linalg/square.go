@@ -41,6 +41,15 @@ func (s *Square) CopyFrom(other *Square) {
 	*s = Square{other.Order, other.stride, append(s.data[:0], other.data...)}
 }
 
+// Leading makes s the first rows and columns of other, and returns it.
+func (s *Square) Leading(other *Square, order int) *Square {
+	s.Reset(order)
+	for i := range order {
+		copy(s.Row(i), other.Row(i))
+	}
+	return s
+}
+
 // Mirror copies the upper triangle to the lower.
 func (s *Square) Mirror() {
 	for i := range s.Order {

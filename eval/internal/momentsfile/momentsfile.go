@@ -31,14 +31,14 @@ type Header struct {
 	// Origin tells the reductions of different data apart.
 	Origin string `json:"origin"`
 	Keys   []Key  `json:"keys"`
-	// SharedRows tells that the tasks were found to share their rows.
-	SharedRows bool `json:"shared_rows,omitempty"`
 }
 
 // Key identifies a way to cut the data.
 type Key struct {
 	Partition string `json:"partition"`
 	Folds     int    `json:"folds"`
+	// SharedRows tells that the tasks share their rows, and that each is in one cell.
+	SharedRows bool `json:"shared_rows,omitempty"`
 }
 
 const metadataKey = "mscra.moments"

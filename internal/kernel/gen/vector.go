@@ -50,6 +50,10 @@ func (s isa) vectorKernels() {
 	s.stream([]string{"y", "a", "b"}, true, func(v []reg.VecVirtual, _ int) { asm.VFMADD231PD(v[1], v[2], v[0]) })
 	end()
 
+	s.begin("multiply", "func(y, x *float64, n int)")
+	s.stream([]string{"y", "x"}, true, func(v []reg.VecVirtual, _ int) { asm.VMULPD(v[1], v[0], v[0]) })
+	end()
+
 	s.begin("axpyCentred", "func(y, x, w *float64, n int, alpha, centre float64)")
 	alpha, centre = s.broadcast("alpha"), s.broadcast("centre")
 	s.stream([]string{"y", "x", "w"}, true, func(v []reg.VecVirtual, _ int) {

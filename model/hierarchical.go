@@ -1,0 +1,252 @@
+package model
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model/internal/marginal"
+)
+
+// Role restricts what a group may be in the hierarchical model.
+type Role uint8
+
+// The roles.
+const (
+	// Selected lets the fit decide whether the group is absent, shared or varying.
+	Selected Role = iota
+	// Kept is never absent, and its shared part is not shrunk.
+	Kept
+	// Shared is Kept and does not vary; Varying is Kept and does.
+	Shared
+	Varying
+)
+
+// HierarchicalOptions configures a Hierarchical.
+type HierarchicalOptions struct {
+	// Phi is SCAD unless set.
+	Phi Phi
+	// Roles, if set, holds each group's role.
+	Roles []Role
+	// Drifting, if set, marks the only groups that Variances.Damping applies to.
+	Drifting []bool
+	// MaxGroups, if positive, bounds the groups of a fit with selection, and MaxStages its stages.
+	MaxGroups, MaxStages int
+	// Tolerance bounds the gradient at which the variances have converged, per standard error of each.
+	Tolerance float64
+}
+
+// Variances is one way to choose the hierarchical model's variances. The zero value gives each group its own, steadied, and selects none.
+type Variances struct {
+	// Nu is what a nonzero variance costs in deviance.
+	Nu float64
+	// Common gives all groups one variance of each kind. It does not go with Nu.
+	Common bool
+	// Unsteadied leaves out the pull of each group's variance towards the common one. Without
+	// selection the shared parts are then not shrunk, which makes the fit lme4's by REML.
+	Unsteadied bool
+	// Damping, from 0 up to 1, takes that share off the variances of the slopes after they are fitted.
+	Damping float64
+	// Dependence, if above 1, is the number of rows that say as much as one independent row would.
+	Dependence float64
+}
+
+// Defaults of the hierarchical estimator. At DefaultNu about one idle variance in fifty is kept.
+const (
+	DefaultNu                = 4.0
+	DefaultGradientTolerance = 1e-4
+)
+
+// Hierarchical fits one design, in which each group's effect has a part that the tasks
+// share and a part that varies between them. Each part has a variance, from the marginal
+// likelihood, and GEP-MSCRA's stages decide which are zero. It is not safe for concurrent use.
+type Hierarchical struct {
+	design     *features.Design
+	groups     features.Groups
+	options    HierarchicalOptions
+	grams      *marginal.Grams
+	likelihood *marginal.Likelihood
+	// parts lists the parts that the model may have; the intercept's come first.
+	parts []part
+	// solutions remembers the variances of each kind of fit, and starts holds another design's.
+	solutions, starts map[Variances]*solution
+	// dependence is that of the fit at hand.
+	dependence float64
+}
+
+// part is a group's shared or varying part. The group of the intercept is −1.
+type part struct {
+	group int
+	marginal.Component
+}
+
+// solution is the parts that a fit kept, with their variances.
+type solution struct {
+	parts     []part
+	stages    []Stage
+	converged bool
+}
+
+// NewHierarchical prepares to fit a design, which must have intercepts and should be standardized.
+func NewHierarchical(design *features.Design, groups features.Groups, options HierarchicalOptions) (*Hierarchical, error) {
+	options.Tolerance = cmp.Or(options.Tolerance, DefaultGradientTolerance)
+	if options.Phi == nil {
+		options.Phi = SCAD{}
+	}
+	if options.Roles == nil {
+		options.Roles = make([]Role, len(groups.Names))
+	}
+	switch {
+	case !design.Intercept || groups.Columns == nil:
+		return nil, errors.New("the hierarchical estimator needs intercepts, and groups of columns")
+	case options.Drifting != nil && len(options.Drifting) != len(groups.Names):
+		return nil, fmt.Errorf("there are %d marks of drift for %d groups", len(options.Drifting), len(groups.Names))
+	case len(options.Roles) != len(groups.Names) || len(groups.Columns) != len(groups.Names):
+		return nil, fmt.Errorf("there are %d roles and %d lists of columns for %d groups", len(options.Roles), len(groups.Columns), len(groups.Names))
+	}
+	if err := errors.Join(checkShape(options.Phi), checkDisjoint(groups, design.Columns)); err != nil {
+		return nil, err
+	}
+	grams, err := marginal.NewGrams(design)
+	if err != nil {
+		return nil, err
+	}
+	h := &Hierarchical{design: design, groups: groups, options: options, grams: grams, solutions: map[Variances]*solution{}}
+	h.listParts()
+	return h, nil
+}
+
+func checkDisjoint(groups features.Groups, columns int) error {
+	taken := make([]bool, columns)
+	for g, members := range groups.Columns {
+		for _, j := range members {
+			if j < 0 || j >= columns || taken[j] {
+				return fmt.Errorf("column %d of group %q is out of range or in two groups", j, groups.Names[g])
+			}
+			taken[j] = true
+		}
+	}
+	return nil
+}
+
+// StartFrom saves time on a design like other's, by starting from the variances that it found.
+func (h *Hierarchical) StartFrom(other *Hierarchical) { h.starts = other.solutions }
+
+// listParts leaves out constant columns, and the varying part of a group that cannot be told from the intercept's.
+func (h *Hierarchical) listParts() {
+	flat, tasks := math.Inf(1), float64(h.design.Tasks)
+	h.parts = []part{{-1, marginal.Component{Columns: []int{0}, Variance: flat}}}
+	if tasks > 1 {
+		h.parts = append(h.parts, part{-1, marginal.Component{Columns: []int{0}, Varying: true, Variance: 10 * tasks / h.design.TotalWeight}})
+	}
+	for g, members := range h.groups.Columns {
+		var columns []int
+		within := 0.0
+		for _, j := range members {
+			if h.grams.Information([]int{j + 1}) > 0 {
+				columns, within = append(columns, j+1), within+floats.Sum(h.design.Diagonal(j))
+			}
+		}
+		if columns == nil {
+			continue
+		}
+		information, role := h.grams.Information(columns), h.options.Roles[g]
+		shared := part{g, marginal.Component{Columns: columns, Variance: 10 / information}}
+		if role != Selected {
+			shared.Variance = flat
+		}
+		h.parts = append(h.parts, shared)
+		if tasks > 1 && role != Shared && within > 1e-9*information {
+			h.parts = append(h.parts, part{g, marginal.Component{Columns: columns, Varying: true, Variance: 0.1 * tasks / information}})
+		}
+	}
+}
+
+// Fit fits the model with the given kind of variances.
+func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, error) {
+	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= 0 && variances.Damping <= 1
+	if !valid || variances.Common && variances.Nu > 0 {
+		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, and the damping from 0 to 1: %+v", variances)
+	}
+	damping := variances.Damping
+	variances.Damping, h.dependence = 0, variances.Dependence
+	found, err := h.solve(ctx, variances)
+	if err != nil {
+		return nil, err
+	}
+	parts := slices.Clone(found.parts)
+	for i := range parts {
+		g := parts[i].group
+		if parts[i].Varying && g >= 0 && (h.options.Drifting == nil || h.options.Drifting[g]) {
+			parts[i].Variance *= 1 - damping
+		}
+	}
+	return h.describe(found, slices.DeleteFunc(parts, func(p part) bool { return p.Variance == 0 })), nil
+}
+
+func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *solution, err error) {
+	found = h.solutions[variances]
+	switch {
+	case found != nil:
+		return found, nil
+	case variances.Common:
+		found, err = h.solveCommon(ctx)
+	case variances.Nu > 0:
+		found, err = h.selectParts(ctx, variances)
+	case variances.Unsteadied:
+		found, err = h.solveREML(ctx)
+	default:
+		found, err = h.solveSteadied(ctx)
+	}
+	if err == nil {
+		h.solutions[variances] = found
+	}
+	return found, err
+}
+
+// describe turns the parts of a solution into a Fit.
+func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
+	h.load(parts)
+	h.likelihood.Evaluate()
+	fit := &Fit{Estimator: HierarchicalName, Stages: slices.Clone(found.stages), Converged: found.converged, Active: []int{}, Varying: []int{}}
+	used := make([]bool, h.design.Columns)
+	for _, p := range parts {
+		if p.group < 0 {
+			continue
+		}
+		fit.Active = append(fit.Active, p.group)
+		if p.Varying {
+			fit.Varying = append(fit.Varying, p.group)
+		}
+		for _, j := range h.groups.Columns[p.group] {
+			used[j] = true
+		}
+	}
+	slices.Sort(fit.Active)
+	slices.Sort(fit.Varying)
+	fit.Active = slices.Compact(fit.Active)
+	columns := slices.DeleteFunc(h.design.AllColumns(), func(j int) bool { return !used[j] })
+	x := h.likelihood.Coefficients()
+	fit.Coefficients = Unscale(h.design, x[h.design.Tasks:], slices.Clone(x[:h.design.Tasks]), columns)
+	fit.Stages[len(fit.Stages)-1].Loss = fit.squaredError(h.design) / (2 * h.design.TotalWeight)
+	return fit
+}
+
+func (h *Hierarchical) load(parts []part) {
+	components := make([]marginal.Component, len(parts))
+	for i, p := range parts {
+		components[i] = p.Component
+	}
+	if h.likelihood == nil {
+		h.likelihood = marginal.NewLikelihood(h.grams, components)
+	} else {
+		h.likelihood.SetComponents(components)
+	}
+	h.likelihood.Dependence = h.dependence
+}

@@ -1,0 +1,178 @@
+package model
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/model/internal/marginal"
+)
+
+// The stages of selection. The deviance's log determinant is concave in the variances, and its
+// linearization is the paper's weighted group lasso with ω² = σ²·expected (Wipf and Nagarajan, 2008).
+// So stage k adds the share pressure·(1 − w) of that penalty, where φ gives w from the part's gain.
+const (
+	firstPressure  = 0.2
+	pressureGrowth = 2.5
+	// stageSteps is enough Newton steps for a stage that only the next one builds on.
+	stageSteps = 2
+	// negligibleFreedom is the effective number of coefficients below which a pressed part counts as gone.
+	negligibleFreedom = 1e-3
+)
+
+// selectParts minimizes the deviance plus ν for each nonzero variance.
+func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*solution, error) {
+	parts, err := h.fromCommon(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// No caller can ask for this kind of fit, under which the first stage is remembered.
+	unselected := Variances{Nu: -1, Dependence: variances.Dependence}
+	parts = h.started(unselected, parts)
+	relief := reliefPoint(h.options.Phi)
+	var stages []Stage
+	settings, pressure := marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps, Gains: true}, 0.0
+	for {
+		progress, err := h.minimize(ctx, parts, settings)
+		if err != nil {
+			return nil, err
+		}
+		if len(stages) == 0 {
+			h.solutions[unselected] = &solution{parts: slices.Clone(parts)}
+		}
+		// Only the last stage has to converge.
+		progress.Converged = true
+		stages = append(stages, h.stage(parts, progress, pressure))
+		pressure = max(pressure*pressureGrowth, firstPressure)
+		pressed, err := h.press(parts, progress.Derivatives, variances.Nu, pressure, relief)
+		if err != nil {
+			return nil, err
+		}
+		parts = slices.DeleteFunc(parts, func(p part) bool { return p.Variance == 0 && h.selectable(p) })
+		if !pressed || len(stages) == cmp.Or(h.options.MaxStages, DefaultMaxStages) {
+			break
+		}
+		settings.MinSteps, settings.MaxSteps = 1, stageSteps
+	}
+	ranOut := h.options.MaxStages == 0 && len(stages) == DefaultMaxStages
+	for i := range parts {
+		parts[i].Pressure = 0
+	}
+	parts, err = h.meetLimit(ctx, parts)
+	if err == nil && !variances.Unsteadied {
+		parts, err = h.steadySurvivors(ctx, parts)
+	}
+	if err != nil {
+		return nil, err
+	}
+	found, err := h.converge(ctx, parts, stages)
+	found.converged = found.converged && !ranOut
+	return found, err
+}
+
+func (h *Hierarchical) selectable(p part) bool {
+	return p.group >= 0 && !math.IsInf(p.Variance, 1) && h.options.Roles[p.group] != Varying
+}
+
+// press sets the next stage's penalties, and reports whether any part bears one.
+func (h *Hierarchical) press(parts []part, d *marginal.Derivatives, nu, pressure, relief float64) (pressed bool, err error) {
+	for i := range parts {
+		p := &parts[i]
+		p.Pressure = 0
+		if !h.selectable(*p) || p.Variance == 0 || d.Gains[i] >= nu {
+			continue
+		}
+		if pressure > firstPressure && p.Variance*d.Expected[i] < negligibleFreedom {
+			p.Variance = 0
+			continue
+		}
+		weight := h.options.Phi.Weight(relief * max(0, d.Gains[i]) / nu)
+		if !(weight >= 0 && weight <= 1) {
+			return false, fmt.Errorf("phi %T gave the weight %v; weights must lie in [0, 1]", h.options.Phi, weight)
+		}
+		// A part that gains less than ν has to go in the end, however little φ presses it.
+		p.Pressure, pressed = pressure*max(1-weight, 0.05)*d.Expected[i], true
+	}
+	return pressed, nil
+}
+
+// reliefPoint returns the s at which φ has all but freed a group, which a gain of ν is scaled to.
+func reliefPoint(phi Phi) float64 {
+	s := 0.01
+	for s < 1e6 && phi.Weight(s) < 0.95 {
+		s *= 1.05
+	}
+	return s
+}
+
+// meetLimit drops the groups that gain least, a few at a time, until there are no more than MaxGroups.
+func (h *Hierarchical) meetLimit(ctx context.Context, parts []part) ([]part, error) {
+	for h.options.MaxGroups > 0 {
+		progress, err := h.minimize(ctx, parts, marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps, Gains: true})
+		if err != nil {
+			return nil, err
+		}
+		gains := map[int]float64{}
+		for i, p := range parts {
+			if p.group >= 0 {
+				gains[p.group] += progress.Derivatives.Gains[i]
+			}
+		}
+		excess := len(gains) - h.options.MaxGroups
+		if excess <= 0 {
+			break
+		}
+		weakest := slices.Sorted(maps.Keys(gains))
+		slices.SortStableFunc(weakest, func(g, k int) int { return cmp.Compare(gains[g], gains[k]) })
+		weakest = weakest[:1+excess/8]
+		if h.options.Roles[weakest[len(weakest)-1]] != Selected {
+			return nil, errors.New("more groups have to be kept than the limit on groups allows")
+		}
+		parts = slices.DeleteFunc(parts, func(p part) bool { return slices.Contains(weakest, p.group) })
+	}
+	return parts, nil
+}
+
+// steadySurvivors anchors the varying parts at their common variance. It also gives each its shared
+// part back: that adds no group, and the tasks should be drawn towards their mean, not towards zero.
+func (h *Hierarchical) steadySurvivors(ctx context.Context, parts []part) ([]part, error) {
+	has := func(group int, varying bool) bool {
+		return slices.ContainsFunc(parts, func(p part) bool { return p.group == group && p.Varying == varying })
+	}
+	for _, p := range h.parts {
+		if !p.Varying && has(p.group, true) && !has(p.group, false) {
+			parts = append(parts, p)
+		}
+	}
+	var tied []part
+	slopes := part{group: 0, Component: marginal.Component{Varying: true}}
+	for _, p := range parts {
+		if p.Varying && p.group >= 0 {
+			slopes.Columns, slopes.Variance = append(slopes.Columns, p.Columns...), max(slopes.Variance, p.Variance)
+		} else {
+			tied = append(tied, p)
+		}
+	}
+	if slopes.Columns == nil {
+		return parts, nil
+	}
+	tied = append(tied, slopes)
+	_, err := h.minimize(ctx, tied, marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps})
+	own := slices.Clone(parts)
+	for i, p := range parts {
+		if p.Varying && p.group >= 0 {
+			parts[i].Variance = tied[len(tied)-1].Variance
+		}
+	}
+	h.anchor(parts)
+	for i, p := range own {
+		if p.Variance > 0 {
+			parts[i].Variance = p.Variance
+		}
+	}
+	return parts, err
+}

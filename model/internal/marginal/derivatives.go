@@ -1,0 +1,134 @@
+package marginal
+
+import (
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// Derivatives holds the deviance's derivatives in the components' variances.
+// The first is Expected − Seen, both summed over a component's columns.
+type Derivatives struct {
+	Seen, Expected []float64
+	// Gains, if they were asked for, holds the rise in deviance without each component, at fixed other variances.
+	Gains []float64
+	// information is the average information, which is the second derivative in the mean.
+	information linalg.Square
+}
+
+// taskSums is what the derivatives need of the tasks, by place.
+type taskSums struct {
+	// squares is Σeₜ², and shared is the diagonal of ΣWₜCWₜ.
+	squares, shared []float64
+	// outer is Σ diag(eₜ)Wₜ diag(eₜ), and cross is ΣWₜ diag(eₜ).
+	outer linalg.Square
+	cross linalg.Matrix
+	gains []float64
+}
+
+// Derive differentiates at the last evaluation.
+func (l *Likelihood) Derive(withGains bool) *Derivatives {
+	l.factor.Inverse(&l.covariance, &l.work)
+	sums := l.sumOverTasks(withGains)
+	// For r, the score Σvₜ − Sμ is μ/r and S − SCS is diag(1/r)CS, both without cancellation.
+	var s, covarianceS, covarianceCross, crossCross linalg.Matrix
+	target := l.target()
+	s.Reset(target, target)
+	for i := range target {
+		copy(s.Row(i), l.sum.Row(i))
+	}
+	covarianceS.Reset(target, target)
+	covarianceS.AddProduct(1, l.covariance.AsMatrix(), &s)
+	covarianceCross.Reset(target, l.varying)
+	covarianceCross.AddProduct(1, l.covariance.AsMatrix(), &sums.cross)
+	crossCross.Reset(l.varying, l.varying)
+	crossCross.AddProduct(1, &sums.cross, &covarianceCross)
+	pair := func(a, b *Component, i, k int) float64 {
+		switch {
+		case a.Varying && b.Varying:
+			return sums.outer.Upper(i, k) - crossCross.Row(i)[k]
+		case a.Varying:
+			return l.mean[k] / l.r[k] * covarianceCross.Row(k)[i] / l.r[k]
+		case b.Varying:
+			return l.mean[i] / l.r[i] * covarianceCross.Row(i)[k] / l.r[i]
+		}
+		return l.mean[i] / l.r[i] * covarianceS.Row(i)[k] / l.r[i] * l.mean[k] / l.r[k]
+	}
+
+	count := len(l.Components)
+	d := &Derivatives{Seen: make([]float64, count), Expected: make([]float64, count), Gains: sums.gains}
+	for a, c := range l.Components {
+		for _, j := range c.Columns {
+			i := l.places[j]
+			if c.Varying {
+				d.Seen[a] += sums.squares[i] / l.Noise
+				d.Expected[a] += l.sum.Row(i)[i] - sums.shared[i]
+			} else if !c.flat() {
+				d.Seen[a] += l.mean[i] / l.r[i] * l.mean[i] / l.r[i] / l.Noise
+				d.Expected[a] += covarianceS.Row(i)[i] / l.r[i]
+			}
+		}
+		if withGains && !c.Varying {
+			d.Gains[a] = l.sharedGain(c)
+		}
+	}
+	d.information.Reset(count)
+	for a := range count {
+		for b := a; b < count; b++ {
+			first, second, sum := &l.Components[a], &l.Components[b], 0.0
+			for _, j := range first.Columns {
+				for _, k := range second.Columns {
+					sum += pair(first, second, l.places[j], l.places[k])
+				}
+			}
+			// σ² is profiled out, which takes away what it has in common with the two.
+			d.information.Row(a)[b] = sum/l.Noise - d.Seen[a]*d.Seen[b]/l.Freedom
+		}
+	}
+	return d
+}
+
+func (l *Likelihood) sumOverTasks(withGains bool) *taskSums {
+	q, target := l.varying, l.target()
+	squares, shared := make([]float64, q*lanes), make([]float64, q*lanes)
+	packed, outer := make([]float64, kernel.BatchSize(q)), make([]float64, kernel.BatchSize(q))
+	var cross, product laneMatrix
+	cross.reset(target, q)
+	var gains *gainSums
+	if withGains {
+		gains = newGainSums(l)
+	}
+	l.tasks.each(func(_ int, w *laneMatrix, scores []float64) {
+		kernel.MulAdd(squares, scores, scores)
+		// C is the same for all lanes, so its product with the batch is an ordinary one.
+		product.reset(target, q)
+		l.covariance.AddTimes(product.data, w.data, w.stride*lanes)
+		for i := range target {
+			kernel.MulAdd(shared, product.row(i), w.row(i))
+			kernel.MulAdd(cross.row(i), scores, w.row(i))
+		}
+		for i := range q {
+			copy(packed[entry(i, 0):][:(i+1)*lanes], w.row(i))
+		}
+		vectors := kernel.Vectors{Data: scores, Stride: lanes}
+		kernel.BatchScaleAdd(outer, packed, vectors, vectors, q)
+		if withGains {
+			gains.add(w, scores)
+		}
+	})
+	sums := &taskSums{squares: make([]float64, q), shared: make([]float64, q)}
+	sums.outer.Reset(q)
+	sums.cross.Reset(target, q)
+	for k := range q {
+		sums.squares[k], sums.shared[k] = sumLanes(squares, k*lanes), sumLanes(shared, k*lanes)
+		for i := k; i < q; i++ {
+			sums.outer.Row(k)[i] = sumLanes(outer, entry(i, k))
+		}
+		for i := range target {
+			sums.cross.Row(i)[k] = sumLanes(cross.row(i), k*lanes)
+		}
+	}
+	if withGains {
+		sums.gains = gains.values()
+	}
+	return sums
+}

@@ -1,0 +1,123 @@
+package marginal
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// A component's gain is mᵀV⁻¹m/σ² + log det(V/variance), for the posterior mean m and
+// covariance σ²V of its coefficients: V is its block of C, or of each Pₜ.
+
+// sharedGain needs C. A flat component is never given up, so its gain is infinite.
+func (l *Likelihood) sharedGain(c Component) float64 {
+	if c.flat() {
+		return math.Inf(1)
+	}
+	if c.Variance == 0 {
+		return 0
+	}
+	var block linalg.Cholesky
+	block.Reset(len(c.Columns))
+	mean := make([]float64, len(c.Columns))
+	for a, j := range c.Columns {
+		mean[a] = l.mean[l.places[j]]
+		for b, k := range c.Columns {
+			block.Row(a)[b] = l.covariance.Row(l.places[j])[l.places[k]] / c.Variance
+		}
+	}
+	solved := slices.Clone(mean)
+	block.Factor(nil)
+	block.Solve(solved)
+	logDet, _ := block.LogDet()
+	return kernel.Dot(mean, solved)/(c.Variance*l.Noise) + logDet
+}
+
+// gainSums adds up the gains of the varying components over the tasks. Their V/s is I − sWₜ.
+type gainSums struct {
+	*Likelihood
+	quadratic                           []float64
+	logDets                             []logSum
+	block, inverse, work, shift, solved []float64
+}
+
+func newGainSums(l *Likelihood) *gainSums {
+	widest := 0
+	for _, c := range l.Components {
+		if c.Varying {
+			widest = max(widest, len(c.Columns))
+		}
+	}
+	size := kernel.BatchSize(widest + 2)
+	return &gainSums{
+		Likelihood: l, quadratic: make([]float64, len(l.Components)), logDets: slices.Repeat([]logSum{newLogSum()}, len(l.Components)),
+		block: make([]float64, size), inverse: make([]float64, size), work: make([]float64, size), solved: make([]float64, size),
+		// The excess keeps the block definite where a task's rows leave next to nothing of the prior.
+		shift: slices.Repeat([]float64{1 + 1e-10}, widest*lanes),
+	}
+}
+
+func (g *gainSums) add(w *laneMatrix, scores []float64) {
+	for a, c := range g.Components {
+		if !c.Varying || c.Variance == 0 {
+			continue
+		}
+		// The columns of a varying component have consecutive places.
+		first, order := g.places[c.Columns[0]], len(c.Columns)
+		for i := range order {
+			kernel.Scale(g.block[entry(i, 0):][:(i+1)*lanes], -c.Variance, w.row(first + i)[first*lanes:])
+		}
+		kernel.BatchInvert(g.inverse, g.block, kernel.Vectors{Data: g.shift, Stride: lanes}, g.work, order, 0)
+		own, solved := scores[first*lanes:][:order*lanes], g.solved[:order*lanes]
+		clear(solved)
+		kernel.BatchMulAdd(solved, g.inverse, kernel.Vectors{Data: own, Stride: lanes}, order)
+		g.quadratic[a] += c.Variance * kernel.Dot(own, solved)
+		for i := range order {
+			g.logDets[a].addLanes(lanesAt(g.work, i*lanes), -1)
+		}
+	}
+}
+
+func (g *gainSums) values() []float64 {
+	gains := make([]float64, len(g.Components))
+	for a := range gains {
+		gains[a] = g.quadratic[a]/g.Noise + g.logDets[a].value()
+		if math.IsNaN(gains[a]) {
+			// Rounding has swallowed the prior, so the data hold the coefficients all but exactly.
+			gains[a] = math.Inf(1)
+		}
+	}
+	return gains
+}
+
+// VariationScores returns, for each column, how far the tasks' residuals at the last evaluation
+// lean on it beyond chance, as a standard normal deviate. It costs no factorization.
+func (l *Likelihood) VariationScores() []float64 {
+	g, x := l.grams, l.Coefficients()
+	last := g.order - 1
+	scores, counts := make([]float64, last), make([]float64, last)
+	coefficients, product := make([]float64, g.order*lanes), make([]float64, g.order*lanes)
+	for b := range g.batches() {
+		batch, filled := g.batch(b), min(lanes, g.Tasks-b*lanes)
+		for j := range last {
+			copy(coefficients[j*lanes:][:filled], x[j*g.Tasks+b*lanes:])
+		}
+		*lanesAt(coefficients, last*lanes) = laneValues{-1, -1, -1, -1, -1, -1, -1, -1}
+		clear(product)
+		kernel.BatchMulAdd(product, batch, kernel.Vectors{Data: coefficients, Stride: lanes}, g.order)
+		for j := range last {
+			for lane, square := range lanesAt(batch, entry(j, j))[:filled] {
+				if square > 0 {
+					lean := product[j*lanes+lane]
+					scores[j], counts[j] = scores[j]+lean*lean/(square*l.Noise)-1, counts[j]+1
+				}
+			}
+		}
+	}
+	for j, count := range counts {
+		scores[j] /= math.Sqrt(2 * max(count, 1))
+	}
+	return scores
+}

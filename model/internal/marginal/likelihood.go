@@ -1,0 +1,174 @@
+package marginal
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// Component is one variance, r or s, and the columns that share it.
+type Component struct {
+	Columns []int
+	// Varying tells that it is s, the variance of δ.
+	Varying bool
+	// Variance is relative to σ². It is +Inf for a shared part that is not shrunk.
+	Variance float64
+	// Anchor, if positive, steadies the variance like one more observation of that size.
+	Anchor float64
+	// Pressure is a penalty for each unit of the variance.
+	Pressure float64
+}
+
+func (c *Component) flat() bool { return math.IsInf(c.Variance, 1) }
+
+// tiny stands in for a variance of zero, so that one formula serves. Scaling loses no digits.
+const tiny = 1e-40
+
+// These shares of the target's sum of squares, within the tasks and overall, are added
+// to the residual's. They keep an exact fit's variances finite, and clear of rounding error.
+const (
+	noiseFloor    = 1e-7
+	roundingFloor = 1e-14
+)
+
+// smallest keeps a constant target from dividing by zero.
+const smallest = 1e-280
+
+// cachedValues is the size up to which every batch's Wₜ is kept for the derivatives.
+var cachedValues = 1 << 23
+
+// Likelihood evaluates the deviance of a list of components. A column in none of them is left out.
+//
+// It orders the columns in use so that those that may vary come first, and pads that part to whole tiles.
+type Likelihood struct {
+	grams      *Grams
+	Components []Component
+	// Dependence, if above 1, is the number of rows that say as much as one independent row.
+	Dependence float64
+
+	// columns lists the columns in that order, the target last and −1 for padding. The first
+	// varying may vary, the others start at rest, and places gives each column's place.
+	columns, places []int
+	varying, rest   int
+	// s and r hold the variance at each place.
+	s, r []float64
+
+	// sum is S, with the target; covariance is C, and mean is μ.
+	sum, covariance, work linalg.Square
+	factor                linalg.Cholesky
+	mean                  []float64
+	// Noise is σ², Freedom the degrees of freedom behind it, and Deviance −2 log likelihood, but for a constant.
+	Noise, Freedom, Deviance float64
+
+	tasks taskPass
+}
+
+// NewLikelihood prepares evaluations. The components must include the intercept's, column 0.
+func NewLikelihood(grams *Grams, components []Component) *Likelihood {
+	l := &Likelihood{grams: grams}
+	l.SetComponents(components)
+	return l
+}
+
+// SetComponents changes the model. The results of the last evaluation no longer hold.
+func (l *Likelihood) SetComponents(components []Component) {
+	l.Components, l.columns = components, l.columns[:0]
+	l.places = slices.Repeat([]int{-1}, l.grams.order)
+	place := func(varying bool) {
+		for _, c := range components {
+			for _, j := range c.Columns {
+				if c.Varying == varying && l.places[j] < 0 {
+					l.places[j], l.columns = len(l.columns), append(l.columns, j)
+				}
+			}
+		}
+	}
+	place(true)
+	l.varying, l.rest = len(l.columns), linalg.RoundUp(len(l.columns), kernel.BatchTileSide)
+	l.columns = append(l.columns, slices.Repeat([]int{-1}, l.rest-l.varying)...)
+	place(false)
+	l.columns = append(l.columns, l.grams.order-1)
+	l.s, l.r, l.mean = make([]float64, l.varying), make([]float64, l.target()), make([]float64, l.target())
+	l.tasks.prepare(l)
+}
+
+// target returns the target's place, which also counts the other places.
+func (l *Likelihood) target() int { return len(l.columns) - 1 }
+
+// Evaluate computes the deviance, μ and σ² at the components' variances.
+func (l *Likelihood) Evaluate() {
+	for i := range l.r {
+		l.r[i] = tiny
+	}
+	for _, c := range l.Components {
+		variances := l.r
+		if c.Varying {
+			variances = l.s
+		}
+		for _, j := range c.Columns {
+			variances[l.places[j]] = max(c.Variance, tiny)
+		}
+	}
+	logDet := l.tasks.sumWeights(&l.sum)
+
+	target := l.target()
+	l.factor.Reset(target)
+	shrunk := 0
+	for i, r := range l.r {
+		copy(l.factor.Row(i), l.sum.Row(i))
+		l.factor.Row(i)[i] += 1 / r
+		l.mean[i] = l.sum.Row(i)[target]
+		if !math.IsInf(r, 1) {
+			logDet, shrunk = logDet+math.Log(r), shrunk+1
+		}
+	}
+	l.factor.Factor(nil)
+	l.factor.Solve(l.mean)
+	sharedLogDet, rank := l.factor.LogDet()
+
+	squares := l.grams.total.Row(l.grams.order - 1)[l.grams.order-1]
+	residual := max(0, l.sum.Row(target)[target]-kernel.Dot(l.mean, l.sum.Row(target)))
+	residual += noiseFloor*l.grams.withinSquares + roundingFloor*squares + smallest
+	l.Freedom = max(1, (l.grams.rows-float64(max(rank-shrunk, 0)))/max(1, l.Dependence))
+	l.Noise = residual / l.Freedom
+	// Relative to the target's own spread, the deviance does not depend on its unit.
+	l.Deviance = logDet + sharedLogDet + l.Freedom*math.Log(residual/(squares+smallest))
+}
+
+// Objective adds the components' anchors and pressures to the deviance.
+func (l *Likelihood) Objective() float64 {
+	value := l.Deviance
+	for _, c := range l.Components {
+		if c.flat() {
+			continue
+		}
+		value += c.Pressure * c.Variance
+		if c.Anchor > 0 {
+			value += math.Log(c.Variance/c.Anchor) + c.Anchor/c.Variance
+		}
+	}
+	return value
+}
+
+// Coefficients returns the posterior means μ + δₜ of the last evaluation, column j of task t at j·tasks + t.
+func (l *Likelihood) Coefficients() []float64 {
+	count := l.grams.Tasks
+	x := make([]float64, (l.grams.order-1)*count)
+	for place, j := range l.columns[:l.target()] {
+		// What rests on the stand-in for zero is zero.
+		for t := 0; j >= 0 && l.r[place] > tiny && t < count; t++ {
+			x[j*count+t] = l.mean[place]
+		}
+	}
+	l.tasks.each(func(b int, _ *laneMatrix, scores []float64) {
+		for place, s := range l.s {
+			if s > tiny {
+				first := l.columns[place]*count + b*lanes
+				kernel.Axpy(x[first:first+min(lanes, count-b*lanes)], s, scores[place*lanes:])
+			}
+		}
+	})
+	return x
+}
