@@ -29,11 +29,17 @@ func newScore(squaredError, weight, variance float64) Score {
 
 // Evaluate scores coefficients on a sample, over all its rows and for each task.
 func Evaluate(c *model.Coefficients, sample features.Sample) (overall Score, perTask []Score) {
+	return scoreErrors(sample, func(t int) float64 {
+		f, _ := c.Of(t)
+		return sample.SquaredError(t, f)
+	})
+}
+
+func scoreErrors(sample features.Sample, squaredErrorOf func(task int) float64) (overall Score, perTask []Score) {
 	taskCount, target := sample.Shape()
 	var sum, total float64
 	for t := range taskCount {
-		f, _ := c.Of(t)
-		squaredError := sample.SquaredError(t, f)
+		squaredError := squaredErrorOf(t)
 		_, weight := sample.Count(t)
 		perTask = append(perTask, newScore(squaredError, weight, sample.Scatter(t, target)/weight))
 		sum, total = sum+squaredError, total+weight

@@ -3,6 +3,7 @@ package eval
 import (
 	"context"
 	"errors"
+	"maps"
 	"math"
 	"slices"
 
@@ -74,14 +75,19 @@ func (v *Division) Unseen(ctx context.Context) (taskRows, levelRows int, err err
 		}
 	}
 	unseen, share := unseenLevels(features.NewEncoding(schema.Features), train, test)
-	if len(unseen) == 0 || !v.Data.HasRows() {
+	if !v.Data.HasRows() || len(unseen) == 0 && len(idleEffects(schema)) == 0 {
 		rows, _ := features.Total(test)
 		return taskRows, int(math.Round(min(share, 1) * float64(rows))), nil
 	}
+	lacking, err := v.lackingLevels(ctx, unseen)
+	if err != nil {
+		return 0, 0, err
+	}
+	lacked := slices.Collect(maps.Keys(lacking))
 	err = v.TestRows().Scan(ctx, func(b *data.Batch) error {
 		for row := range b.Task {
-			isUnseen := func(l level) bool { return b.Features[l.feature][row] == float64(l.index) }
-			if b.WeightOf(row) > 0 && slices.ContainsFunc(unseen, isUnseen) {
+			isUnseen := func(f int) bool { return b.Features[f][row] >= 0 && lacking[f][int(b.Features[f][row])] }
+			if b.WeightOf(row) > 0 && slices.ContainsFunc(lacked, isUnseen) {
 				levelRows++
 			}
 		}
@@ -92,11 +98,39 @@ func (v *Division) Unseen(ctx context.Context) (taskRows, levelRows int, err err
 
 type level struct{ feature, index int }
 
+// lackingLevels marks, by feature, the listed levels and those of the features set aside that no training row has.
+func (v *Division) lackingLevels(ctx context.Context, listed []level) (map[int][]bool, error) {
+	schema, lacking := v.Source().Schema(), map[int][]bool{}
+	for _, l := range listed {
+		if lacking[l.feature] == nil {
+			lacking[l.feature] = make([]bool, len(schema.Features[l.feature].Levels))
+		}
+		lacking[l.feature][l.index] = true
+	}
+	aside := idleEffects(schema)
+	if len(aside) == 0 {
+		return lacking, nil
+	}
+	for _, e := range aside {
+		lacking[e.feature] = slices.Repeat([]bool{true}, len(e.effects))
+	}
+	return lacking, v.TrainRows().Scan(ctx, func(b *data.Batch) error {
+		for _, e := range aside {
+			for row, index := range b.Features[e.feature] {
+				if index >= 0 && b.WeightOf(row) > 0 {
+					lacking[e.feature][int(index)] = false
+				}
+			}
+		}
+		return nil
+	})
+}
+
 // unseenLevels lists the levels that only test rows have, and sums their shares of those rows.
 func unseenLevels(encoding *features.Encoding, train, test features.Sample) (unseen []level, share float64) {
 	for j := range encoding.Width() {
 		f, index := encoding.Feature(j)
-		if index < 0 {
+		if index < 0 || encoding.Features[f].Term != "" {
 			continue
 		}
 		inTrain, _ := features.Spread(train, j)
@@ -115,13 +149,8 @@ func FarAbove(loss, estimate Number, rows float64) bool {
 
 // Predictions streams the selected rows with the model's prediction for each.
 func (s *Selection) Predictions(ctx context.Context, c *model.Coefficients, visit func(b *data.Batch, predictions []float64) error) error {
-	predictor := c.Predictor(features.NewEncoding(s.Schema().Features))
-	var predictions []float64
-	return s.Scan(ctx, func(b *data.Batch) error {
-		predictions = slices.Grow(predictions[:0], b.Len())[:b.Len()]
-		predictor.Predict(predictions, b.Task, b.Features)
-		return visit(b, predictions)
-	})
+	predict, family := s.linearPredictor(c), s.division.Target.family()
+	return s.Scan(ctx, func(b *data.Batch) error { return visit(b, toMeans(family, predict(b))) })
 }
 
 // Measure returns the value of each metric on the selected rows.

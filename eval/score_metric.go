@@ -61,7 +61,11 @@ var metrics = registry.New[Metric]("metric")
 func init() {
 	RegisterMetric(Metric{Name: "mse", New: MeanOf(func(y, p float64) float64 { return (y - p) * (y - p) })})
 	RegisterMetric(Metric{Name: "mae", New: MeanOf(func(y, p float64) float64 { return math.Abs(y - p) })})
+	RegisterMetric(AUC())
 }
+
+// AUC returns the area under the ROC curve, for targets of 0 and 1.
+func AUC() Metric { return Metric{Name: "auc", New: newAUC, HigherIsBetter: true} }
 
 // RegisterMetric makes a metric available by its name. Like sql.Register, it panics if the name is taken.
 func RegisterMetric(metric Metric) {

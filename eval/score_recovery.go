@@ -49,7 +49,7 @@ func (truth Truth) Support(groups features.Groups) (support []int) {
 			nonzero = slices.ContainsFunc(truth[g], func(v float64) bool { return v != 0 })
 		} else {
 			for _, want := range truth {
-				nonzero = nonzero || slices.ContainsFunc(groups.Columns[g], func(j int) bool { return want[j] != 0 })
+				nonzero = nonzero || slices.ContainsFunc(groups.Columns[g], func(j int) bool { return j < len(want) && want[j] != 0 })
 			}
 		}
 		if nonzero {
@@ -65,7 +65,7 @@ func (truth Truth) Oracle(ctx context.Context, problem Problem) (*model.Fit, err
 	for _, g := range truth.Support(problem.Groups) {
 		problem.Options.Factors[g] = 0
 	}
-	_, estimator, err := problem.estimator()
+	estimator, err := problem.Estimator(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +84,10 @@ func (truth Truth) Recover(ctx context.Context, problem Problem, fit *model.Fit,
 			found++
 		}
 	}
-	score, _ := Evaluate(&oracle.Coefficients, test)
+	score := NoScore()
+	if problem.target().family().Quadratic {
+		score, _ = Evaluate(&oracle.Coefficients, test)
+	}
 	return &Recovery{
 		RelativeError: truth.RelativeError(&fit.Coefficients), Precision: Number(found / float64(len(fit.Active))), Recall: Number(found / float64(len(support))),
 		OracleError: truth.RelativeError(&oracle.Coefficients), OracleMSE: score.MSE,

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -56,6 +57,8 @@ type Random struct {
 	// Group, if set, names a key column and replaces Unit: rows with one value stay together, across tasks too.
 	Group string
 	Seed  uint64
+	// Event, if set, is a value of the target. Where each task's rows are divided, every part gets its share of those that have it.
+	Event *float64
 }
 
 // Whole trains on all rows and tests on none.
@@ -80,16 +83,17 @@ func (r Random) Holdout(trainFraction float64, repeats int) []Split {
 	splits := make([]Split, repeats)
 	for repeat := range splits {
 		name := fmt.Sprintf("holdout %s fraction=%v seed=%d repeat=%d", r.label(), trainFraction, r.Seed, repeat)
-		splits[repeat] = Split{Train: []int{0}, Test: []int{1}, Partition: r.partition(name, 2, func(u *units) Placer {
-			order := u.shuffle(r.Seed, repeat, trainCount)
-			return func(b *data.Batch, row int) (part, position int) {
-				place, among, offset := order.place(b, row)
-				if place >= trainCount(among) {
-					part = 1
-				}
-				return part, offset + place
+		plain := func(place, among, offset int) (part, position int) {
+			if place >= trainCount(among) {
+				part = 1
 			}
-		})}
+			return part, offset + place
+		}
+		even := func(place, among, _ int, key uint64) int {
+			tests, start := among-trainCount(among), int(permute.Mix(^key)%uint64(among))
+			return ((place+1)*tests+start)/among - (place*tests+start)/among
+		}
+		splits[repeat] = Split{r.partition(name, 2, dealing{repeat, trainCount, plain, even}), []int{0}, []int{1}}
 	}
 	return splits
 }
@@ -112,30 +116,46 @@ func eachPartHeldOut(p *Partition) (splits []Split) {
 // dealt deals the shuffled units into parts, like cards.
 func (r Random) dealt(parts, repeat int) *Partition {
 	name := fmt.Sprintf("dealt %s parts=%d seed=%d repeat=%d", r.label(), parts, r.Seed, repeat)
-	return r.partition(name, parts, func(u *units) Placer {
-		order := u.shuffle(r.Seed, repeat, nil)
-		return func(b *data.Batch, row int) (part, position int) {
-			place, _, offset := order.place(b, row)
-			place += offset
-			return place % parts, place/parts + place%parts
-		}
-	})
+	plain := func(place, _, offset int) (part, position int) {
+		place += offset
+		return place % parts, place/parts + place%parts
+	}
+	even := func(place, _, offset int, _ uint64) int { return (place + offset) % parts }
+	return r.partition(name, parts, dealing{repeat, nil, plain, even})
 }
 
-func (r Random) partition(name string, parts int, placer func(*units) Placer) *Partition {
+// dealing turns a unit's place in the random order of its stratum into its part and position.
+type dealing struct {
+	repeat int
+	// counted is as for shuffle.
+	counted func(units int) int
+	plain   func(place, among, offset int) (part, position int)
+	even    evenPart
+}
+
+func (r Random) partition(name string, parts int, deal dealing) *Partition {
 	find := r.finder()
-	return &Partition{Name: name, Parts: parts, units: find, grouped: r.Group != "", Prepare: func(ctx context.Context, source data.Source) (Placer, error) {
+	prepare := func(ctx context.Context, source data.Source) (Placer, error) {
 		u, err := find(ctx, source)
 		if err != nil {
 			return nil, err
 		}
-		return placer(u), nil
-	}}
+		order := u.shuffle(r.Seed, deal.repeat, deal.counted)
+		plain := func(b *data.Batch, row int) (part, position int) { return deal.plain(order.place(b, row)) }
+		if r.Event == nil || !u.areRows || parts == 1 {
+			return plain, nil
+		}
+		return r.stratified(ctx, source, order, plain, deal.even)
+	}
+	return &Partition{Name: name, Parts: parts, units: find, grouped: r.Group != "", Prepare: prepare}
 }
 
 func (r Random) label() string {
-	if r.Group != "" {
+	switch {
+	case r.Group != "":
 		return fmt.Sprintf("group=%q", r.Group)
+	case r.Event != nil && r.Unit == Rows:
+		return fmt.Sprintf("unit=%d stratified", r.Unit)
 	}
 	return fmt.Sprintf("unit=%d", r.Unit)
 }

@@ -117,6 +117,21 @@ func (d *Dataset) Repeats(ctx context.Context) (float64, error) {
 	return s.Repeats, nil
 }
 
+// Targets describes the targets of all rows, and TargetValue one value of them.
+type (
+	Targets     = survey.Targets
+	TargetValue = survey.Value
+)
+
+// Targets tells what kind of number the target is, before any stage has changed it.
+func (d *Dataset) Targets(ctx context.Context) (Targets, error) {
+	s, err := d.root().surveyRows(ctx)
+	if err != nil {
+		return Targets{}, err
+	}
+	return s.Targets, nil
+}
+
 // Extent describes the features over all rows, test rows too. It may only serve to skip work that would change nothing.
 type Extent struct {
 	Low, High []float64
@@ -188,13 +203,19 @@ func (d *Dataset) cutRows(ctx context.Context, c cut, place Placer) (*cells, err
 	if err != nil {
 		return nil, err
 	}
+	return rowCells(rows, assign, c), nil
+}
+
+func rowCells(rows *features.Rows, assign features.Assign, c cut) *cells {
 	batch, labels := rows.Batch(), make([]int32, len(rows.Target))
 	for row := range labels {
-		labels[row] = int32(assign(batch, row))
+		if batch.WeightOf(row) > 0 {
+			labels[row] = int32(assign(batch, row))
+		}
 	}
 	return &cells{forward: c.partition.forward, sample: func(chosen func(part, fold int) bool) features.Sample {
 		return rows.Sample(func(row int) bool { return chosen(int(labels[row])/c.folds, int(labels[row])%c.folds) })
-	}}, nil
+	}}
 }
 
 func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {

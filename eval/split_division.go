@@ -16,11 +16,14 @@ type Division struct {
 	Split Split
 	// TuningFolds is the number of folds to prepare in the same scan as the training rows.
 	TuningFolds int
+	// Target tells how the rows are fitted and scored.
+	Target Target
 
 	relativeWeights bool
 	cells           *cells
 	train, test     features.Sample
 	folds           []Fold
+	trainRows       *Selection
 }
 
 // Fold is one division of the training rows, for tuning.
@@ -112,15 +115,9 @@ func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
 	if err != nil {
 		return nil, err
 	}
-	var folds []Fold
-	for _, fold := range v.foldRows(way, c.forward, k) {
-		fold.Train, fold.Validation = v.sample(c, fold.trainRows), v.sample(c, fold.validationRows)
-		if fold.usable() {
-			folds = append(folds, fold)
-		}
-	}
-	if len(folds) == 0 || len(folds) == 1 && !c.forward {
-		return nil, ErrTooFewRows
+	folds, err := v.fillFolds(way, c.forward, k, func(rows *Selection) features.Sample { return v.sample(c, rows) })
+	if err != nil {
+		return nil, err
 	}
 	// Sums of moments are slow to form, while masks over rows are large to keep.
 	_, summed := folds[0].Train.(*features.Moments)
@@ -128,6 +125,33 @@ func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
 		v.folds = folds
 	}
 	return folds, nil
+}
+
+// fillFolds gives the folds their samples, and leaves out those that come up empty.
+func (v *Division) fillFolds(way cut, forward bool, k int, sampleOf func(*Selection) features.Sample) (folds []Fold, err error) {
+	for _, fold := range v.foldRows(way, forward, k) {
+		fold.Train, fold.Validation = sampleOf(fold.trainRows), sampleOf(fold.validationRows)
+		if fold.usable() {
+			folds = append(folds, fold)
+		}
+	}
+	if len(folds) == 0 || len(folds) == 1 && !forward {
+		return nil, ErrTooFewRows
+	}
+	return folds, nil
+}
+
+// Problem returns the training rows as a problem with so many tuning folds. It has no groups, scaling or options yet.
+func (v *Division) Problem(ctx context.Context, folds int) (Problem, error) {
+	train, err := v.Train(ctx)
+	if err != nil {
+		return Problem{}, err
+	}
+	shape, err := v.Shape(ctx)
+	return Problem{
+		Train: train, Intercept: true, Shape: shape, rows: v.TrainRows(), foldCount: folds,
+		Folds: func() ([]Fold, error) { return v.Folds(ctx, folds) },
+	}, err
 }
 
 // foldRows returns folds that only name their rows.
@@ -201,7 +225,7 @@ func (v *Division) IsTrain(ctx context.Context) (func(b *data.Batch, row int) bo
 // With returns the same split of another source with the same rows, such as one with missing values filled in.
 func (v *Division) With(source data.Source) *Division {
 	derived := &Dataset{Source: source, EqualTasks: v.Data.EqualTasks, parent: v.Data}
-	return &Division{Data: derived, Split: v.Split, TuningFolds: v.TuningFolds, relativeWeights: v.relativeWeights}
+	return &Division{Data: derived, Split: v.Split, TuningFolds: v.TuningFolds, Target: v.Target, relativeWeights: v.relativeWeights}
 }
 
 // Through is With for a change that treats each row by itself, and so applies to any part of the rows.
@@ -213,7 +237,7 @@ func (v *Division) Through(transform func(data.Source) data.Source) *Division {
 
 // WithRelativeWeights returns the same division with the weights of every sample rescaled to a mean of 1.
 func (v *Division) WithRelativeWeights() *Division {
-	return &Division{Data: v.Data, Split: v.Split, TuningFolds: v.TuningFolds, relativeWeights: true, cells: v.cells}
+	return &Division{Data: v.Data, Split: v.Split, TuningFolds: v.TuningFolds, Target: v.Target, relativeWeights: true, cells: v.cells}
 }
 
 // reweighted applies the rules on weights to a sample.

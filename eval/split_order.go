@@ -19,13 +19,15 @@ type units struct {
 	of    func(b *data.Batch, row int) (stratum, index int)
 	// dividesShared tells that a row which tasks share can train for one and test for another.
 	dividesShared bool
+	// areRows tells that the strata are the tasks, and the units their rows.
+	areRows bool
 }
 
 type unitFinder func(ctx context.Context, source data.Source) (*units, error)
 
 // rowUnits depends on task names, not on the order of tasks in a file.
 func rowUnits(schema *data.Schema) *units {
-	return &units{schema.Rows, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), b.Rank[row] }, true}
+	return &units{schema.Rows, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), b.Rank[row] }, true, true}
 }
 
 func nameKeys(names []string) []uint64 {
@@ -86,7 +88,7 @@ func groupUnits(column string) unitFinder {
 		if !nested || slices.Min(sizes) < 2 {
 			return unstratified(len(overall), func(b *data.Batch, row int) int { return overall[b.Keys[key][row]] }), nil
 		}
-		return &units{sizes, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), inTask[b.Keys[key][row]] }, true}, nil
+		return &units{sizes, nameKeys(schema.Tasks), func(b *data.Batch, row int) (int, int) { return int(b.Task[row]), inTask[b.Keys[key][row]] }, true, false}, nil
 	}
 }
 

@@ -16,11 +16,16 @@ type Selection struct {
 	folds func(fold int) bool
 	// factors caches taskFactors.
 	factors []float64
+	// sample caches Sampled.
+	sample *data.Batch
 }
 
 // TrainRows selects the training rows.
 func (v *Division) TrainRows() *Selection {
-	return &Selection{division: v, cut: newCut(v.Split.Partition, 1), parts: v.Split.Train}
+	if v.trainRows == nil {
+		v.trainRows = &Selection{division: v, cut: newCut(v.Split.Partition, 1), parts: v.Split.Train}
+	}
+	return v.trainRows
 }
 
 // TestRows selects the test rows.
@@ -118,15 +123,30 @@ func (s *Selection) taskFactors(ctx context.Context) ([]float64, error) {
 	return s.factors, nil
 }
 
-// Sampled returns a copy of the selected rows if the table is small, and of a random part of them if it is large.
+// in returns the same rows of another division of the same split.
+func (s *Selection) in(v *Division) *Selection {
+	return &Selection{division: v, cut: s.cut, parts: s.parts, folds: s.folds}
+}
+
+// Sampled returns the selected rows if the table is small, and a random part of them if it is large. They are read-only.
 func (s *Selection) Sampled(ctx context.Context) (*data.Batch, error) {
+	if s.sample != nil {
+		return s.sample, nil
+	}
+	if !s.division.Data.HasRows() {
+		return nil, ErrNoRows
+	}
 	found, err := s.division.Data.surveyRows(ctx)
 	if err != nil {
 		return nil, err
 	}
 	rows := data.EmptyBatch(s.Schema())
-	return rows, s.filter(ctx, data.FromBatch(s.Schema(), found.Sample), func(b *data.Batch) error {
+	err = s.filter(ctx, data.FromBatch(s.Schema(), found.Sample), func(b *data.Batch) error {
 		rows.Append(b)
 		return nil
 	})
+	if err == nil {
+		s.sample = rows
+	}
+	return rows, err
 }

@@ -1,6 +1,7 @@
 package eval
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,16 +31,48 @@ type Problem struct {
 	isFold bool
 	// subset is set if Train holds only some of the tasks.
 	subset *taskSubset
+	// rows names the rows behind Train, and foldCount the folds asked for, if a Division made the problem.
+	rows      *Selection
+	foldCount int
+	// working is set if Train holds the working targets and weights of a linearized loss.
+	working *linearization
+	// nearby, if set, is where a like problem was solved, and followed a fit whose selection is to be kept.
+	nearby   *linearization
+	followed *model.Fit
+	// curves lists the spline terms whose groups end Groups.
+	curves features.Terms
 }
 
 // Design returns the block design of the training rows.
 func (p Problem) Design() (*features.Design, error) {
-	return features.NewDesign(p.Train, p.Scaling, p.Intercept)
+	design, err := features.NewDesign(p.Train, p.Scaling, p.Intercept)
+	if err == nil && p.working != nil {
+		design.Observations, design.Noise = p.observations(), p.working.knownNoise()
+	}
+	return design, err
 }
+
+// observations is what the training rows weigh, before any linearization.
+func (p Problem) observations() float64 {
+	rows, weight := features.Total(p.Train)
+	if p.working != nil {
+		return float64(rows) * p.working.rowWeight
+	}
+	return weight
+}
+
+func (p Problem) target() Target {
+	if p.rows == nil {
+		return Target{}
+	}
+	return p.rows.division.Target
+}
+
+func (p Problem) hasRows() bool { return p.rows != nil && p.rows.division.Data.HasRows() }
 
 // on returns the problem with a fold's training rows.
 func (p Problem) on(fold Fold) Problem {
-	p.Train, p.Folds, p.isFold = fold.Train, nil, true
+	p.Train, p.Folds, p.rows, p.isFold = fold.Train, nil, cmp.Or(fold.trainRows, p.rows), true
 	return p
 }
 
@@ -81,6 +114,11 @@ type Tuned struct {
 	MaxStages int
 	// TargetScale is set if the tasks' targets were fitted on a common scale; see [CommonScale].
 	TargetScale []float64
+	// Curves lists the terms that the fit adds to the problem's features, and Division is then the data that has them.
+	Curves   features.Terms
+	Division *Division
+	// Effects lists the shrunk effects of levels that have to be added to the fit's predictions.
+	Effects features.Terms
 	// Tuning is nil if nothing was tuned.
 	Tuning   *Tuning
 	Warnings []string
@@ -93,6 +131,38 @@ type Tuned struct {
 	foldFits []*model.Fit
 	// scales is set if the tasks differ much in size, whether or not the fit used that.
 	scales *[]float64
+	// inner is set if the tuning was done on another problem than the one given.
+	inner *innerTuning
+	// iteration is set if the fit is the end of one.
+	iteration *iteration
+}
+
+// innerTuning is a least squares problem, and the outcome of tuning on it.
+type innerTuning struct {
+	problem Problem
+	tuned   *Tuned
+}
+
+// behind returns the least squares problem whose folds the setting was chosen on, given the problem that was tuned.
+func (t *Tuned) behind(problem Problem) (Problem, *Tuned) {
+	if t.inner == nil {
+		return problem, t
+	}
+	return t.inner.problem, t.inner.tuned
+}
+
+// wrapRefits passes Refit, and what Selecting finds, through wrap.
+func (t *Tuned) wrapRefits(wrap func(Refit) Refit) {
+	selecting := t.Selecting
+	if t.Refit != nil {
+		t.Refit = wrap(t.Refit)
+	}
+	if selecting != nil {
+		t.Selecting = func(ctx context.Context) (Refit, error) {
+			refit, err := selecting(ctx)
+			return wrap(refit), err
+		}
+	}
 }
 
 // Tuning records a search.
@@ -122,8 +192,13 @@ func (t *Tuned) warn(format string, arguments ...any) {
 	t.Warnings = append(t.Warnings, fmt.Sprintf(format, arguments...))
 }
 
+var errNoRefit = errors.New("the estimator's Tuned has no Refit")
+
 // onFolds returns the chosen setting's fit to each fold.
 func (t *Tuned) onFolds(ctx context.Context, problem Problem, folds []Fold) ([]*model.Fit, error) {
+	if t.Refit == nil && len(t.foldFits) < len(folds) {
+		return nil, errNoRefit
+	}
 	for k := len(t.foldFits); k < len(folds); k++ {
 		fit, err := t.Refit(ctx, problem.on(folds[k]))
 		if err != nil {

@@ -37,8 +37,9 @@ func (a Auto) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 
 // hierarchyShape tells whether the hierarchical estimator is worth fitting, and whether the data is plainly of its kind.
 type hierarchyShape struct {
-	columns, distinctRows int
-	possible, plain       bool
+	tasks, columns, distinctRows int
+	// fits is possible but for the number of tasks.
+	fits, possible, plain bool
 }
 
 func (p Problem) shapeForHierarchy() hierarchyShape {
@@ -56,13 +57,14 @@ func (p Problem) shapeForHierarchy() hierarchyShape {
 		own, _ := p.Train.Count(t)
 		present, rows, largest = present+min(own, 1), rows+own, max(largest, own)
 	}
-	shape := hierarchyShape{columns: columns, distinctRows: rows}
+	shape := hierarchyShape{tasks: present, columns: columns, distinctRows: rows}
 	if p.SharedRows {
 		shape.distinctRows = largest
 	}
 	affordable := columns <= mostColumns && present*columns*columns/2 <= mostValues
 	enoughRows := rows >= 2*columns && (columns <= fewColumns || shape.distinctRows >= 5*columns)
-	shape.possible = present >= fewestTasks && enoughRows && affordable
+	shape.fits = enoughRows && affordable
+	shape.possible = shape.fits && present >= fewestTasks
 	shape.plain = shape.possible && !p.SharedRows && rows >= 10*columns
 	return shape
 }

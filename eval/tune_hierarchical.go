@@ -71,6 +71,9 @@ func (p Problem) drifting() ([]bool, error) {
 	taskCount, _ := earlier.Shape()
 	marks := make([]bool, len(p.Groups.Columns))
 	for g, columns := range p.Groups.Columns {
+		if p.comesRound(columns) {
+			continue
+		}
 		var shift, spread float64
 		for _, j := range columns {
 			for t := range taskCount {
@@ -87,6 +90,16 @@ func (p Problem) drifting() ([]bool, error) {
 	return marks, nil
 }
 
+// comesRound reports whether columns are those of a term, such as the season, which has no trend of its own.
+func (p Problem) comesRound(columns []int) bool {
+	if p.rows == nil || len(columns) == 0 {
+		return false
+	}
+	encoding := features.NewEncoding(p.rows.Schema().Features)
+	f, _ := encoding.Feature(columns[0])
+	return encoding.Features[f].Term != ""
+}
+
 // Tune implements Tuner.
 func (h Hierarchical) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	list := h.candidates(problem.Shape)
@@ -97,6 +110,19 @@ func (h Hierarchical) Tune(ctx context.Context, problem Problem) (*Tuned, error)
 			return nil, err
 		}
 	}
+	candidates := h.prepared(list)
+	tuned, err := candidates.Tune(ctx, problem)
+	if err != nil {
+		return nil, err
+	}
+	if tuned.Tuning != nil && list[tuned.Tuning.Chosen].Nu == 0 {
+		tuned.Selecting = func(context.Context) (Refit, error) { return candidates.refit(0), nil }
+	}
+	return tuned, nil
+}
+
+// prepared returns the candidates. Each fit starts from the variances of the one before.
+func (h Hierarchical) prepared(list []varianceCandidate) Candidates {
 	var previous *model.Hierarchical
 	candidates := Candidates{Prepare: func(p Problem) (func(context.Context, int) (*model.Fit, error), error) {
 		estimator, err := h.estimator(p)
@@ -107,20 +133,17 @@ func (h Hierarchical) Tune(ctx context.Context, problem Problem) (*Tuned, error)
 			estimator.StartFrom(previous)
 		}
 		previous = estimator
+		estimator.Follow(p.followed)
 		return func(ctx context.Context, i int) (*model.Fit, error) { return estimator.Fit(ctx, list[i].Variances) }, nil
 	}}
 	for _, c := range list {
 		candidates.Names = append(candidates.Names, c.name)
 	}
-	tuned, err := candidates.Tune(ctx, problem)
-	if err != nil {
-		return nil, err
-	}
-	if tuned.Tuning != nil && list[tuned.Tuning.Chosen].Nu == 0 {
-		tuned.Selecting = func(context.Context) (Refit, error) { return candidates.refit(0), nil }
-	}
-	return tuned, nil
+	return candidates
 }
+
+// refit fits the first candidate.
+func (h Hierarchical) refit() Refit { return h.prepared(h.candidates(Shape{})).refit(0) }
 
 func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 	if p.Scaling == nil {
@@ -134,6 +157,7 @@ func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 	if options.Phi == nil {
 		options.Phi = p.Options.Phi
 	}
+	options.Roles, options.VaryingColumns = p.curveRoles(options.Roles)
 	if p.isFold {
 		options.Tolerance = max(options.Tolerance, foldGradient)
 	}

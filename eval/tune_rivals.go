@@ -47,6 +47,7 @@ func recordChoice(rivals [2]rival, verdicts [2]verdict, margin float64, scales *
 // verdictOf scores a tuned model on the folds. Given the tasks' sizes, its cost is the geometric mean
 // of the plain loss, which the large tasks decide, and the loss on a common scale, in which all count.
 func (p Problem) verdictOf(ctx context.Context, tuned *Tuned, scales *[]float64) (verdict, error) {
+	p, tuned = tuned.behind(p)
 	p, _ = p.sampled()
 	v, err := p.validator(ctx)
 	if err != nil {

@@ -80,23 +80,19 @@ func (f Fold) subset(tasks []int) Fold {
 	return f
 }
 
-// renumbered returns the rows of the fold's tasks, numbered as its samples number them.
-func (f Fold) renumbered(rows *data.Batch) *data.Batch {
+// members lists the rows of the fold's tasks, and their tasks as its samples number them. Both are nil if it has all tasks.
+func (f Fold) members(rows *data.Batch) (kept []int, numbers []int32) {
 	if f.tasks == nil {
-		return rows
+		return nil, nil
 	}
-	var kept []int
-	var numbers []int32
+	kept = []int{}
 	for row, t := range rows.Task {
 		number, found := slices.BinarySearch(*f.tasks, int(t))
 		if found {
 			kept, numbers = append(kept, row), append(numbers, int32(number))
 		}
 	}
-	part := &data.Batch{Features: make([][]float64, len(rows.Features)), Keys: make([][]float64, len(rows.Keys))}
-	part.AppendRows(rows, kept)
-	part.Task = numbers
-	return part
+	return kept, numbers
 }
 
 // tuneOnSample tunes part, a sample of the tasks, and returns the λ for all of them. A group's

@@ -2,6 +2,7 @@ package eval
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"github.com/mscra/mscra/features"
@@ -22,6 +23,13 @@ type CommonScale struct {
 
 // Tune implements Tuner.
 func (c CommonScale) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
+	family := problem.target().family()
+	if !family.Quadratic && c.Always {
+		return nil, fmt.Errorf("targets of the family %s cannot be put on a common scale", family.Name)
+	}
+	if !family.Quadratic {
+		return c.Tuner.Tune(ctx, problem)
+	}
 	scales, spread := features.TaskScales(problem.Train)
 	if c.Always {
 		return c.tuneScaled(ctx, problem, scales)
@@ -44,20 +52,13 @@ func (c CommonScale) tuneScaled(ctx context.Context, problem Problem, scales []f
 		p.Scaling = p.Scaling.WithTargetScale(columns, p.subset.of(scales))
 		return p
 	}
-	wrap := func(refit Refit) Refit {
-		return func(ctx context.Context, p Problem) (*model.Fit, error) { return refit(ctx, onScale(p)) }
-	}
 	tuned, err := c.Tuner.Tune(ctx, onScale(problem))
 	if err != nil {
 		return nil, err
 	}
-	tuned.Refit, tuned.TargetScale, tuned.scales = wrap(tuned.Refit), scales, &scales
-	selecting := tuned.Selecting
-	if selecting != nil {
-		tuned.Selecting = func(ctx context.Context) (Refit, error) {
-			refit, err := selecting(ctx)
-			return wrap(refit), err
-		}
-	}
+	tuned.TargetScale, tuned.scales = scales, &scales
+	tuned.wrapRefits(func(refit Refit) Refit {
+		return func(ctx context.Context, p Problem) (*model.Fit, error) { return refit(ctx, onScale(p)) }
+	})
 	return tuned, nil
 }

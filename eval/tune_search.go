@@ -90,6 +90,13 @@ func (s Search) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	if s.Progress != nil {
 		problem.Progress = s.Progress
 	}
+	if s.LambdaRatio > 0 && problem.working != nil {
+		unit, err := problem.working.lambdaUnit(ctx)
+		if err != nil {
+			return nil, err
+		}
+		s.Lambda, s.LambdaRatio = s.LambdaRatio*unit, 0
+	}
 	t := &searcher{Search: s, problem: problem, shrinkage: problem.Options.Shrinkage, maxStages: problem.Options.MaxStages, tuned: &Tuned{}}
 	var err error
 	t.design, t.full, err = problem.estimator()
@@ -128,18 +135,27 @@ func (t *searcher) finish(ctx context.Context, problem Problem, lambda float64) 
 		return nil, err
 	}
 	// The closure must not hold t, and with it every fold's estimator.
-	shrinkage, maxStages, factors, ridgeAlone := t.shrinkage, t.maxStages, t.problem.Options.Factors, t.ridgeAlone
-	tuned.MaxStages, tuned.Refit = maxStages, func(ctx context.Context, p Problem) (*model.Fit, error) {
+	shrinkage, ridgeAlone, options := t.shrinkage, t.ridgeAlone, problem.Options
+	options.Shrinkage, options.MaxStages, options.Factors, options.OnStage = shrinkage, t.maxStages, t.problem.Options.Factors, nil
+	tuned.MaxStages, tuned.Refit = t.maxStages, func(ctx context.Context, p Problem) (*model.Fit, error) {
 		if ridgeAlone {
 			return p.fitRidge(ctx, shrinkage.Ridge)
 		}
-		p.Options.Shrinkage, p.Options.MaxStages, p.Options.Factors = shrinkage, maxStages, factors
+		loss := p.Options.Loss
+		p.Options = options
+		p.Options.Loss = loss
 		if p.subset != problem.subset {
 			return p.fitAt(ctx, lambda/math.Sqrt(p.subset.share))
 		}
 		return p.fitAt(ctx, lambda)
 	}
 	unit := t.full.LambdaAt(1)
+	if problem.working != nil {
+		unit, err = problem.working.lambdaUnit(ctx)
+		if err != nil {
+			return nil, err
+		}
+	}
 	if unit > 0 {
 		tuned.LambdaRatio = lambda / unit
 	}

@@ -11,15 +11,19 @@ import (
 func Stability(ctx context.Context, data *Division, problem Problem, fit *model.Fit, pairs int, seed uint64) (shares []float64, unconverged int, err error) {
 	problem.Options.Shrinkage = fit.Shrinkage
 	refit := func(ctx context.Context, half Problem) (*model.Fit, error) { return half.fitAt(ctx, fit.Lambda) }
-	return StabilityOf(ctx, data, problem, refit, pairs, seed)
+	problem.rows = data.TrainRows()
+	return StabilityOf(ctx, problem, refit, pairs, seed)
 }
 
-// StabilityOf refits on pairs of complementary halves of the training rows. It returns
+// StabilityOf refits on pairs of complementary halves of the training rows of a [Division.Problem]. It returns
 // the share of the refits that chose each group, and counts those that did not converge.
-func StabilityOf(ctx context.Context, division *Division, problem Problem, refit Refit, pairs int, seed uint64) (shares []float64, unconverged int, err error) {
+func StabilityOf(ctx context.Context, problem Problem, refit Refit, pairs int, seed uint64) (shares []float64, unconverged int, err error) {
+	if problem.rows == nil {
+		return nil, 0, ErrNoRows
+	}
 	shares = make([]float64, len(problem.Groups.Names))
 	for pair := range uint64(pairs) {
-		halves, err := division.halves(ctx, permute.Mix(seed)+pair)
+		halves, err := problem.rows.division.halves(ctx, permute.Mix(seed)+pair)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -32,6 +36,8 @@ func StabilityOf(ctx context.Context, division *Division, problem Problem, refit
 				unconverged++
 			}
 			for _, g := range fit.Active {
+				// The fit may have groups of its own, for curves.
+				shares = append(shares, make([]float64, max(0, g+1-len(shares)))...)
 				shares[g]++
 			}
 		}

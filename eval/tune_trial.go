@@ -127,11 +127,14 @@ func (t *searcher) fit(ctx context.Context, estimator *model.Estimator, lambda f
 // information returns BIC, or the EBIC of Chen and Chen with their γ = 1.
 func (t *searcher) information(fit *model.Fit, freedom float64, criterion Criterion) Number {
 	// Weights count as repeated rows, but small ones cannot make the rows fewer.
-	rows, weight := features.Total(t.problem.Train)
-	n := max(float64(rows), weight)
+	rows, _ := features.Total(t.problem.Train)
+	n := max(float64(rows), t.design.Observations)
 	_, variance := features.Spread(t.problem.Train, t.design.Columns)
 	mse := max(2*fit.Stages[len(fit.Stages)-1].Loss, 1e-20*variance, math.SmallestNonzeroFloat64)
 	value := n*math.Log(mse) + freedom*math.Log(n)
+	if t.design.Noise > 0 {
+		value = t.design.Observations*mse/t.design.Noise + freedom*math.Log(n)
+	}
 	if criterion == EBIC {
 		value += 2 * combin.LogGeneralizedBinomial(float64(len(t.problem.Groups.Names)), float64(len(fit.Active)))
 	}

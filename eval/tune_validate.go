@@ -1,7 +1,9 @@
 package eval
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -21,8 +23,9 @@ type validator struct {
 	// factors, if set, weighs each task's errors, so that they count on a common scale.
 	factors []float64
 	// rows holds each fold's validation rows, where moments cannot give the score.
-	rows     []*data.Batch
-	encoding *features.Encoding
+	rows   []heldOutRows
+	family *model.Family
+	scale  float64
 }
 
 // verdict is a setting's cost in each fold, of which less is better, and its plain loss.
@@ -80,24 +83,65 @@ func (p Problem) validator(ctx context.Context) (*validator, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := &validator{folds: folds, metric: p.Metric}
+	v := &validator{folds: folds, metric: p.Metric, family: p.target().family(), scale: 1}
 	if p.Scaling != nil {
 		v.factors = commonScaleFactors(p.Scaling.TargetScale)
 	}
-	if p.Metric == nil {
+	if p.working != nil {
+		v.scale = p.working.scale
+	}
+	if p.Metric == nil && v.family.Quadratic {
 		return v, nil
 	}
 	for _, fold := range folds {
-		if fold.validationRows == nil {
-			return nil, fmt.Errorf("tuning by the metric %s needs folds that a Division made", p.Metric.Name)
-		}
-		rows, err := fold.validationRows.Sampled(ctx)
+		rows, err := p.heldOut(ctx, fold)
 		if err != nil {
-			return nil, fmt.Errorf("cannot tune by the metric %s: %w", p.Metric.Name, err)
+			return nil, fmt.Errorf("cannot tune by the %s: %w", cmp.Or(p.metricName(), "family's loss"), err)
 		}
-		v.rows, v.encoding = append(v.rows, fold.renumbered(rows)), features.NewEncoding(fold.validationRows.Schema().Features)
+		v.rows = append(v.rows, rows)
 	}
 	return v, nil
+}
+
+// heldOutRows is a fold's validation rows, or a sample of them.
+type heldOutRows struct {
+	*data.Batch
+	encoding *features.Encoding
+	// offsets is what each row adds to a fit's linear function, and tamed its target as the fit would see it.
+	offsets, tamed []float64
+}
+
+func (p Problem) heldOut(ctx context.Context, fold Fold) (heldOutRows, error) {
+	if fold.validationRows == nil {
+		return heldOutRows{}, errors.New("that needs folds that a Division made")
+	}
+	batch, err := fold.validationRows.Sampled(ctx)
+	if err != nil {
+		return heldOutRows{}, err
+	}
+	kept, numbers := fold.members(batch)
+	if kept != nil {
+		whole := batch
+		batch = data.EmptyBatch(fold.validationRows.Schema())
+		batch.AppendRows(whole, kept)
+	}
+	rows := heldOutRows{batch, features.NewEncoding(fold.validationRows.Schema().Features), make([]float64, batch.Len()), batch.Target}
+	if p.working != nil {
+		var values rowValues
+		p.working.evaluate(&values, batch, true)
+		rows.offsets, rows.tamed = values.offsets, values.targets
+	}
+	if kept != nil {
+		batch.Task = numbers
+	}
+	return rows, nil
+}
+
+func (rows heldOutRows) etas(c *model.Coefficients) []float64 {
+	etas := make([]float64, rows.Len())
+	c.Predictor(rows.encoding).Predict(etas, rows.Task, rows.Features)
+	floats.Add(etas, rows.offsets)
+	return etas
 }
 
 func commonScaleFactors(scales []float64) (factors []float64) {
@@ -118,6 +162,25 @@ func (v *validator) judge(fits []*model.Fit) (result verdict) {
 // add appends the score of a fit to fold k.
 func (v *validator) add(result *verdict, k int, c *model.Coefficients) {
 	var cost, loss, weight float64
+	if v.family.Quadratic {
+		cost, loss, weight = v.squaredErrors(k, c)
+	} else {
+		cost, loss, weight = v.deviances(v.rows[k], c)
+	}
+	if weight == 0 {
+		// The sample of a large table has no row of this fold.
+		return
+	}
+	cost /= weight
+	if v.metric != nil {
+		tally := v.metric.New()
+		tallyRows(tally, v.rows[k].Batch, toMeans(v.family, v.rows[k].etas(c)))
+		cost = v.metric.cost(tally.Value())
+	}
+	result.costs, result.losses, result.weights = append(result.costs, cost), append(result.losses, loss/weight), append(result.weights, weight)
+}
+
+func (v *validator) squaredErrors(k int, c *model.Coefficients) (cost, loss, weight float64) {
 	sample := v.folds[k].Validation
 	taskCount, _ := sample.Shape()
 	for t := range taskCount {
@@ -126,11 +189,26 @@ func (v *validator) add(result *verdict, k int, c *model.Coefficients) {
 		squares := sample.SquaredError(t, f)
 		cost, loss, weight = cost+v.factor(t)*squares, loss+squares, weight+taskWeight
 	}
-	cost /= weight
-	if v.metric != nil {
-		cost = v.metricCost(c, v.rows[k])
+	return cost, loss, weight
+}
+
+func (v *validator) deviances(rows heldOutRows, c *model.Coefficients) (cost, loss, weight float64) {
+	// A family with a scale is robust, and the loss that it reports would let wild targets choose.
+	ownCost := v.family.Scale != nil
+	for row, eta := range rows.etas(c) {
+		w := rows.WeightOf(row)
+		if w == 0 {
+			continue
+		}
+		loss, weight = loss+w*v.family.LossOf(rows.Target[row], eta), weight+w
+		if ownCost {
+			cost += w * v.family.Deviance(rows.tamed[row], eta, v.scale)
+		}
 	}
-	result.costs, result.losses, result.weights = append(result.costs, cost), append(result.losses, loss/weight), append(result.weights, weight)
+	if !ownCost {
+		cost = loss
+	}
+	return cost, loss, weight
 }
 
 func (v *validator) factor(t int) float64 {
@@ -138,11 +216,4 @@ func (v *validator) factor(t int) float64 {
 		return 1
 	}
 	return v.factors[t]
-}
-
-func (v *validator) metricCost(c *model.Coefficients, rows *data.Batch) float64 {
-	predictions, tally := make([]float64, rows.Len()), v.metric.New()
-	c.Predictor(v.encoding).Predict(predictions, rows.Task, rows.Features)
-	tallyRows(tally, rows, predictions)
-	return v.metric.cost(tally.Value())
 }

@@ -32,7 +32,7 @@ func (clips Clips) Columns(columns [][]float64) [][]float64 {
 
 // Apply returns source without its far-out values.
 func (clips Clips) Apply(source data.Source) data.Source {
-	return Mapped(source, source.Schema(), clips.Columns)
+	return withFeatures(source, source.Schema(), clips.Columns)
 }
 
 // FarOut describes the cells of a feature that lie beyond its fence.
@@ -55,7 +55,7 @@ type FarOut struct {
 func Fences(schema *data.Schema, sample *data.Batch, low, high []float64) (fences Clips) {
 	var values []float64
 	for f, feature := range schema.Features {
-		if len(feature.Levels) > 0 {
+		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" {
 			continue
 		}
 		// A few thousand values place a fence well enough.

@@ -25,6 +25,10 @@ type Design struct {
 	Rows        []int
 	Weight      []float64
 	TotalWeight float64
+	// Observations is TotalWeight, unless the weights are those of a linearized loss. It then is what the rows weighed before.
+	Observations float64
+	// Noise, if positive, is the known variance of the noise in a row of weight 1.
+	Noise float64
 	// Mean and TargetMean are each task's means, after centring and scaling.
 	Mean, TargetMean []float64
 	// Centre and TargetCentre were subtracted from the columns and the target.
@@ -71,12 +75,14 @@ func NewDesign(sample Sample, scaling *Scaling, intercept bool) (*Design, error)
 	taskCount, columns := sample.Shape()
 	d := &Design{Columns: columns, Intercept: intercept, Centre: make([]float64, columns), sample: sample, scaling: scaling}
 	for t := range taskCount {
-		if rows, weight := sample.Count(t); rows > 0 {
+		rows, weight := sample.Count(t)
+		if rows > 0 {
 			d.TaskIDs, d.Rows, d.Weight = append(d.TaskIDs, t), append(d.Rows, rows), append(d.Weight, weight)
 			d.TotalWeight += weight
 		}
 	}
-	if d.Tasks = len(d.TaskIDs); d.Tasks == 0 {
+	d.Tasks, d.Observations = len(d.TaskIDs), d.TotalWeight
+	if d.Tasks == 0 {
 		return nil, errors.New("there are no training rows with a positive weight")
 	}
 	if intercept {
@@ -153,6 +159,9 @@ func (d *Design) Unscale(t, j int, coefficient float64) (slope, level float64) {
 	}
 	return slope, level
 }
+
+// Scaling returns the scaling that the design was made with, which may be nil.
+func (d *Design) Scaling() *Scaling { return d.scaling }
 
 // AllColumns returns 0, 1, … up to the last column.
 func (d *Design) AllColumns() []int { return span(0, d.Columns) }

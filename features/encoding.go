@@ -8,7 +8,7 @@ import (
 )
 
 // Encoding maps features to the columns of a design: a numeric feature to one
-// column, a categorical one to an indicator for each level.
+// column, a categorical one to an indicator for each level, and one that is set aside to none.
 type Encoding struct {
 	Features []data.Column
 	// start[f] is the first column of feature f; the last entry counts the columns.
@@ -19,7 +19,10 @@ type Encoding struct {
 func NewEncoding(features []data.Column) *Encoding {
 	start := make([]int, len(features)+1)
 	for f, feature := range features {
-		start[f+1] = start[f] + max(1, len(feature.Levels))
+		start[f+1] = start[f]
+		if !feature.Aside {
+			start[f+1] += max(1, len(feature.Levels))
+		}
 	}
 	return &Encoding{Features: features, start: start}
 }
@@ -34,6 +37,9 @@ func (e *Encoding) Span(f int) (from, to int) { return e.start[f], e.start[f+1] 
 func (e *Encoding) Names() []string {
 	names := make([]string, 0, e.Width())
 	for _, feature := range e.Features {
+		if feature.Aside {
+			continue
+		}
 		if len(feature.Levels) == 0 {
 			names = append(names, feature.Name)
 		}
@@ -49,6 +55,9 @@ func (e *Encoding) Names() []string {
 func (e *Encoding) Encode(dst []float64, stride int, columns [][]float64, from, to int) {
 	for f := 0; f < len(e.Features); f++ {
 		at, feature := e.start[f], &e.Features[f]
+		if feature.Aside {
+			continue
+		}
 		if f+4 <= len(e.Features) && e.numericRun(f, 4) {
 			interleave(dst[at:], stride, columns[f][from:to], columns[f+1][from:], columns[f+2][from:], columns[f+3][from:])
 			f += 3
@@ -72,7 +81,7 @@ func (e *Encoding) Encode(dst []float64, stride int, columns [][]float64, from, 
 }
 
 func (e *Encoding) numericRun(f, count int) bool {
-	return !slices.ContainsFunc(e.Features[f:f+count], func(c data.Column) bool { return len(c.Levels) > 0 })
+	return !slices.ContainsFunc(e.Features[f:f+count], func(c data.Column) bool { return len(c.Levels) > 0 || c.Aside })
 }
 
 // interleave writes four columns side by side, which is faster than one at a time.
@@ -94,10 +103,15 @@ func (e *Encoding) Feature(column int) (f, level int) {
 	return f, column - e.start[f]
 }
 
-// Decode turns encoded columns back into features, with NaN where no indicator is set.
+// Decode turns the rows' encoded columns back into features, with NaN where no indicator is set.
 // It reports false if a categorical feature's columns are no longer indicators.
-func (e *Encoding) Decode(columns [][]float64) (features [][]float64, ok bool) {
+func (e *Encoding) Decode(rows *Rows) (features [][]float64, ok bool) {
+	columns := rows.Columns
 	for f, feature := range e.Features {
+		if feature.Aside {
+			features = append(features, rows.aside[f])
+			continue
+		}
 		if len(feature.Levels) == 0 {
 			features = append(features, columns[e.start[f]])
 			continue

@@ -1,32 +1,26 @@
 package features
 
 import (
-	"context"
 	"slices"
 
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// Mapped returns the rows of source with other features, which schema describes.
-// change must leave its argument as it is, and be safe for concurrent use.
-func Mapped(source data.Source, schema *data.Schema, change func(features [][]float64) [][]float64) data.Source {
-	return mapped{source, schema, change}
-}
-
-type mapped struct {
-	source data.Source
-	schema *data.Schema
-	change func([][]float64) [][]float64
-}
-
-func (s mapped) Schema() *data.Schema { return s.schema }
-
-func (s mapped) Scan(ctx context.Context, visit func(*data.Batch) error) error {
-	return s.source.Scan(ctx, func(b *data.Batch) error {
-		changed := *b
-		changed.Features = s.change(b.Features)
-		return visit(&changed)
+// withFeatures returns the rows of source with other values of the features. change must leave its argument as it is.
+func withFeatures(source data.Source, schema *data.Schema, change func(features [][]float64) [][]float64) data.Source {
+	return data.Mapped(source, schema, func() func(*data.Batch) {
+		return func(b *data.Batch) { b.Features = change(b.Features) }
 	})
+}
+
+// SetAside returns source with the listed features marked as having no column.
+func SetAside(source data.Source, aside []int) data.Source {
+	schema := *source.Schema()
+	schema.Features = slices.Clone(schema.Features)
+	for _, f := range aside {
+		schema.Features[f].Aside = true
+	}
+	return withFeatures(source, &schema, func(features [][]float64) [][]float64 { return features })
 }
 
 // replaced returns values with the unwanted ones replaced, in a copy if there are any.

@@ -19,6 +19,9 @@ type Rows struct {
 	Keys [][]float64
 	// Numbers, if set, holds each row's position in the input.
 	Numbers []int
+
+	// aside holds the features that have no column, by their index.
+	aside map[int][]float64
 }
 
 // Materialize reads all rows of source into memory.
@@ -34,6 +37,12 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 	}
 	for t, count := range schema.Rows {
 		rows.Start[t+1] = rows.Start[t] + count
+	}
+	rows.aside = map[int][]float64{}
+	for f, feature := range schema.Features {
+		if feature.Aside {
+			rows.aside[f] = make([]float64, n)
+		}
 	}
 	var places []int
 	scatter := func(dst, src []float64) {
@@ -54,6 +63,10 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 		}
 		for f, feature := range schema.Features {
 			from, _ := encoding.Span(f)
+			if feature.Aside {
+				scatter(rows.aside[f], b.Features[f])
+				continue
+			}
 			if len(feature.Levels) == 0 {
 				scatter(rows.Columns[from], b.Features[f])
 				continue
@@ -67,6 +80,20 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 		return ctx.Err()
 	})
 	return rows, err
+}
+
+// Retargeted returns the same rows with the targets and weights that source gives them.
+// It shares their columns. A row that source lacks has no weight.
+func (r *Rows) Retargeted(ctx context.Context, source data.Source) (*Rows, error) {
+	rows := *r
+	rows.Target, rows.Weight = make([]float64, len(r.Target)), make([]float64, len(r.Target))
+	return &rows, source.Scan(ctx, func(b *data.Batch) error {
+		for row, t := range b.Task {
+			place := r.Start[t] + b.Rank[row]
+			rows.Target[place], rows.Weight[place] = b.Target[row], b.WeightOf(row)
+		}
+		return nil
+	})
 }
 
 func newColumns(count, rows int) [][]float64 {

@@ -33,6 +33,38 @@ func Standardize(train Sample, perTask bool) *Scaling {
 	return s
 }
 
+// Extended returns the scaling of train, which has the columns that s measured and those of further terms. s may be nil.
+func (s *Scaling) Extended(train Sample, e *Encoding) *Scaling {
+	if s == nil {
+		return nil
+	}
+	extended := Standardize(train, s.perTask != nil)
+	copy(extended.Deviation, s.Deviation)
+	extended.TargetScale = s.TargetScale
+	extended.KeepTermShapes(e)
+	return extended
+}
+
+// KeepTermShapes gives the numeric columns of each term one scale. Their sizes then
+// still say that a broad bend is likelier than a narrow one.
+func (s *Scaling) KeepTermShapes(e *Encoding) {
+	for _, columns := range ByFeature(e).Columns {
+		f, level := e.Feature(columns[0])
+		if level >= 0 || e.Features[f].Term == "" {
+			continue
+		}
+		largest := slices.Max(s.Deviation[columns[0]:][:len(columns)])
+		for _, j := range columns {
+			if s.Deviation[j] > 0 {
+				s.Deviation[j] = largest
+			}
+			if s.taskLevel != nil {
+				s.taskLevel[j] = true
+			}
+		}
+	}
+}
+
 // TaskLevel tells for each column whether it is constant within every task.
 func TaskLevel(s Sample) []bool {
 	taskCount, columns := s.Shape()

@@ -69,3 +69,51 @@ func (c *Coefficients) squaredError(design *features.Design) float64 {
 		return f
 	})
 }
+
+// Constant returns the coefficients that predict one value for every task.
+func Constant(value float64) *Coefficients { return &Coefficients{MeanLevel: value} }
+
+// Halfway returns the mean of c and other, as functions, for the tasks of c.
+func (c *Coefficients) Halfway(other *Coefficients) *Coefficients {
+	columns := slices.Compact(slices.Sorted(slices.Values(slices.Concat(c.Columns, other.Columns))))
+	mean := &Coefficients{Columns: columns, Centre: make([]float64, len(columns)), Tasks: c.Tasks}
+	for _, own := range []*Coefficients{other, c} {
+		for i, j := range own.Columns {
+			place, _ := slices.BinarySearch(columns, j)
+			mean.Centre[place] = own.Centre[i]
+		}
+	}
+	of := func(task int) (level float64, slopes []float64) {
+		slopes = make([]float64, len(columns))
+		for _, own := range []*Coefficients{c, other} {
+			f, _ := own.Of(task)
+			level += f.Level / 2
+			for i, j := range f.Columns {
+				place, _ := slices.BinarySearch(columns, j)
+				slopes[place] += f.Slopes[i] / 2
+				level += f.Slopes[i] / 2 * (mean.Centre[place] - f.Centre[i])
+			}
+		}
+		return level, slopes
+	}
+	mean.MeanLevel, mean.MeanSlopes = of(-1)
+	for _, task := range c.Tasks {
+		level, slopes := of(task)
+		mean.Levels, mean.Slopes = append(mean.Levels, level), append(mean.Slopes, slopes...)
+	}
+	return mean
+}
+
+// AddOffset makes every task add the value of a column, which must come after all that are in use.
+func (c *Coefficients) AddOffset(column int) {
+	width := len(c.Columns)
+	slopes := make([]float64, 0, len(c.Slopes)+len(c.Tasks))
+	for t := range c.Tasks {
+		slopes = append(append(slopes, c.Slopes[t*width:][:width]...), 1)
+	}
+	c.Columns, c.Centre, c.MeanSlopes = append(slices.Clip(c.Columns), column), append(slices.Clip(c.Centre), 0), append(slices.Clip(c.MeanSlopes), 1)
+	c.Slopes = slopes
+	if c.Shares != nil {
+		c.Shares = append(slices.Clip(c.Shares), 0)
+	}
+}

@@ -22,6 +22,8 @@ type Estimator struct {
 	duplicates []int
 	// warmStart is the last solution of stage 1.
 	warmStart *convex.Point
+	// iterate is where design stands for Options.Loss. It is nil until the first solve.
+	iterate *iterate
 }
 
 // NewEstimator prepares to fit design.
@@ -90,7 +92,7 @@ func (e *Estimator) SetMaxStages(n int) { e.options.MaxStages = max(n, 0) }
 
 // LambdaAt returns the paper's λ = (β/n)‖Aᵀb‖∞ for the ratio β.
 func (e *Estimator) LambdaAt(ratio float64) float64 {
-	return ratio * e.problem.LargestCorrelation() / e.design.TotalWeight
+	return ratio * e.problem.LargestCorrelation() / e.design.Observations
 }
 
 // LambdaMax returns the least λ at which stage 1 selects no penalized group.
@@ -102,8 +104,8 @@ func (e *Estimator) LambdaMax(ctx context.Context) (float64, error) {
 		}
 	}
 	point := e.problem.Origin()
-	if slices.Contains(penalties, 0) {
-		if _, err := e.problem.Solve(ctx, point, penalties, e.options.settings()); err != nil {
+	if slices.Contains(penalties, 0) || e.options.Loss != nil {
+		if _, err := e.solve(ctx, point, penalties); err != nil {
 			return 0, err
 		}
 	}
@@ -115,7 +117,7 @@ func (e *Estimator) LambdaMax(ctx context.Context) (float64, error) {
 		}
 	}
 	// The margin keeps rounding from letting the first group in.
-	return largest / e.design.TotalWeight * (1 + 1e-12), nil
+	return largest / e.design.Observations * (1 + 1e-12), nil
 }
 
 // Certificate shows how near a convex solve came to the optimum.
@@ -138,7 +140,7 @@ func (e *Estimator) Solve(ctx context.Context, omega []float64) ([]float64, Cert
 	if err := checkPerGroup("omega", append([]float64{}, omega...), e.groups, math.MaxFloat64); err != nil {
 		return nil, Certificate{}, err
 	}
-	certificate, err := e.problem.Solve(ctx, e.warmStart, e.perProblemGroup(omega, 0), e.options.settings())
+	certificate, err := e.solve(ctx, e.warmStart, e.perProblemGroup(omega, 0))
 	if err != nil {
 		e.warmStart = e.problem.Origin()
 		return nil, Certificate(certificate), err

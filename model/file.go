@@ -80,19 +80,29 @@ func Read(data []byte) (*Model, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the model file is damaged: %w", err)
 	}
+	_, err = FamilyNamed(content.Family)
+	if err != nil {
+		return nil, fmt.Errorf("the model needs a family that this program has not registered: %w", err)
+	}
 	return content.Model, nil
 }
 
 // version returns the oldest format that holds the model, so that older releases open what they can use.
 func (m *Model) version() int {
-	if m.Settings.Estimator == "" && m.Clips == nil && m.Ranges == nil && m.Coefficients.Shares == nil {
+	plainFeatures := m.Terms == nil && m.Clips == nil && m.Ranges == nil && m.Coefficients.Shares == nil
+	if m.Settings.Estimator == "" && m.Family == "" && m.Uncertainty == nil && plainFeatures {
 		return 1
 	}
 	return NewestFormatVersion
 }
 
 func (m *Model) validate() error {
-	c, width := &m.Coefficients, m.encoding().Width()
+	for _, term := range m.Terms {
+		if err := term.Validate(m.Features); err != nil {
+			return err
+		}
+	}
+	c, width := &m.Coefficients, m.Encoding().Width()
 	k := len(c.Columns)
 	switch {
 	case len(m.Tasks) == 0:
@@ -105,19 +115,30 @@ func (m *Model) validate() error {
 		return errors.New("the lengths of its shares or ranges disagree with its columns")
 	case slices.ContainsFunc(m.Clips, func(clip features.Clip) bool { return clip.Feature < 0 || clip.Feature >= len(m.Features) }):
 		return errors.New("it clips a feature that it does not have")
+	case m.Exposure != "" && m.exposureFeature() < 0:
+		return fmt.Errorf("its exposure %q is not among its features", m.Exposure)
+	case m.Outcomes != nil && len(m.Outcomes) != 2:
+		return errors.New("its target does not have two outcomes")
+	case slices.ContainsFunc(m.Groups, func(g Group) bool {
+		return len(g.Columns) > 0 && (slices.Min(g.Columns) < 0 || slices.Max(g.Columns) >= width)
+	}):
+		return errors.New("a group names a column that it does not have")
 	case m.Fill != nil && len(m.Fill) != len(m.Features):
 		return fmt.Errorf("it has %d fill values for %d features", len(m.Fill), len(m.Features))
 	}
-	names := slices.Concat(m.Tasks, []string{m.Task, m.Target}, m.encoding().Names())
+	names := slices.Concat(m.Tasks, []string{m.Task, m.Target}, m.Encoding().Names())
 	i := slices.IndexFunc(names, func(name string) bool { return !utf8.ValidString(name) })
 	if i >= 0 {
 		return fmt.Errorf("the name %q is not valid UTF-8", names[i])
 	}
 	for f, fill := range m.Fill {
 		levels := len(m.Features[f].Levels)
-		if levels > 0 && !(fill >= 0 && fill < float64(levels)) {
+		if levels > 0 && !(fill >= -1 && fill < float64(levels)) {
 			return fmt.Errorf("the fill value of %q is not one of its levels", m.Features[f].Name)
 		}
+	}
+	if m.Uncertainty != nil {
+		return m.Uncertainty.validate(len(c.Tasks), m.Encoding())
 	}
 	return nil
 }

@@ -76,14 +76,14 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 		}
 	}
 	solution, active := e.problem.Solution(point)
-	fit.Active = active
+	fit.Active, fit.hasPosterior, fit.scaling = active, e.design.Intercept && e.groups.Columns != nil, e.design.Scaling()
 	fit.Coefficients = Unscale(e.design, solution.Slopes, solution.Intercepts, solution.Columns)
 	return fit, nil
 }
 
 // runStage moves point to the solution of the convex problem for the weights w, and returns the group norms.
 func (e *Estimator) runStage(ctx context.Context, point *convex.Point, lambda float64, weights []float64) (Stage, []float64, error) {
-	n := e.design.TotalWeight
+	n := e.design.Observations
 	penalties := make([]float64, len(weights))
 	for g := range penalties {
 		penalties[g] = n * lambda * e.factors[g] * (1 - weights[g])
@@ -96,11 +96,11 @@ func (e *Estimator) runStage(ctx context.Context, point *convex.Point, lambda fl
 		}
 		e.problem.ClearGroups(point, func(g int, _ float64) bool { return math.IsInf(withoutDuplicates[g], 1) })
 	}
-	certificate, err := e.problem.Solve(ctx, point, withoutDuplicates, e.options.settings())
+	certificate, err := e.solve(ctx, point, withoutDuplicates)
 	duplicatesAtBox := len(e.duplicates) > 0 && point.Reaches(e.options.Bound)
 	if err == nil && duplicatesAtBox {
 		// At the box a repeated column does add something.
-		certificate, err = e.problem.Solve(ctx, point, penalties, e.options.settings())
+		certificate, err = e.solve(ctx, point, penalties)
 	}
 	if err != nil {
 		return Stage{}, nil, err
@@ -112,6 +112,9 @@ func (e *Estimator) runStage(ctx context.Context, point *convex.Point, lambda fl
 	stage := Stage{
 		Lambda: lambda, Loss: point.SquaredError() / (2 * n), Objective: certificate.Objective / n, Gap: certificate.Gap,
 		Converged: certificate.Converged, Solver: certificate.Method, Iterations: certificate.Iterations,
+	}
+	if e.iterate != nil {
+		stage.Loss = e.iterate.loss / n
 	}
 	for _, norm := range norms {
 		if norm > 0 {
@@ -138,7 +141,7 @@ func (e *Estimator) settled(stages []Stage) bool {
 		return false
 	}
 	last, before := stages[len(stages)-1], stages[len(stages)-2]
-	emptyLoss := e.problem.SquaredErrorAtZero() / e.design.TotalWeight
+	emptyLoss := e.problem.SquaredErrorAtZero() / e.design.Observations
 	lossSettled := math.Abs(last.Loss-before.Loss) <= lossTolerance*max(last.Loss, 1e-16*emptyLoss)
 	countSettled := max(last.Groups-before.Groups, before.Groups-last.Groups) <= 1
 	return lossSettled && countSettled

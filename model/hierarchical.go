@@ -36,6 +36,8 @@ type HierarchicalOptions struct {
 	Roles []Role
 	// Drifting, if set, marks the only groups that Variances.Damping applies to.
 	Drifting []bool
+	// VaryingColumns, if set, holds for each group how many of its first columns may vary.
+	VaryingColumns []int
 	// MaxGroups, if positive, bounds the groups of a fit with selection, and MaxStages its stages.
 	MaxGroups, MaxStages int
 	// Tolerance bounds the gradient at which the variances have converged, per standard error of each.
@@ -76,6 +78,8 @@ type Hierarchical struct {
 	parts []part
 	// solutions remembers the variances of each kind of fit, and starts holds another design's.
 	solutions, starts map[Variances]*solution
+	// followed, if set, is a fit whose selection is kept.
+	followed *Fit
 	// dependence is that of the fit at hand.
 	dependence float64
 }
@@ -105,8 +109,8 @@ func NewHierarchical(design *features.Design, groups features.Groups, options Hi
 	switch {
 	case !design.Intercept || groups.Columns == nil:
 		return nil, errors.New("the hierarchical estimator needs intercepts, and groups of columns")
-	case options.Drifting != nil && len(options.Drifting) != len(groups.Names):
-		return nil, fmt.Errorf("there are %d marks of drift for %d groups", len(options.Drifting), len(groups.Names))
+	case options.Drifting != nil && len(options.Drifting) != len(groups.Names), options.VaryingColumns != nil && len(options.VaryingColumns) != len(groups.Names):
+		return nil, fmt.Errorf("the options Drifting and VaryingColumns must each be nil or have an entry for each of the %d groups", len(groups.Names))
 	case len(options.Roles) != len(groups.Names) || len(groups.Columns) != len(groups.Names):
 		return nil, fmt.Errorf("there are %d roles and %d lists of columns for %d groups", len(options.Roles), len(groups.Columns), len(groups.Names))
 	}
@@ -138,6 +142,13 @@ func checkDisjoint(groups features.Groups, columns int) error {
 // StartFrom saves time on a design like other's, by starting from the variances that it found.
 func (h *Hierarchical) StartFrom(other *Hierarchical) { h.starts = other.solutions }
 
+// Follow makes a fit with selection keep the parts that an earlier fit to a like design chose.
+func (h *Hierarchical) Follow(earlier *Fit) {
+	if earlier != nil && earlier.variances != nil {
+		h.followed = earlier
+	}
+}
+
 // listParts leaves out constant columns, and the varying part of a group that cannot be told from the intercept's.
 func (h *Hierarchical) listParts() {
 	flat, tasks := math.Inf(1), float64(h.design.Tasks)
@@ -162,7 +173,11 @@ func (h *Hierarchical) listParts() {
 			shared.Variance = flat
 		}
 		h.parts = append(h.parts, shared)
-		if tasks > 1 && role != Shared && within > 1e-9*information {
+		if h.options.VaryingColumns != nil {
+			columns = columns[:min(len(columns), h.options.VaryingColumns[g])]
+		}
+		mayVary := tasks > 1 && role != Shared && len(columns) > 0
+		if mayVary && within > 1e-9*information {
 			h.parts = append(h.parts, part{g, marginal.Component{Columns: columns, Varying: true, Variance: 0.1 * tasks / information}})
 		}
 	}
@@ -197,6 +212,9 @@ func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *s
 		return found, nil
 	case variances.Common:
 		found, err = h.solveCommon(ctx)
+	case variances.Nu > 0 && h.followed != nil:
+		stages := h.followed.Stages
+		found, err = h.converge(ctx, slices.Clone(h.followed.variances), slices.Clone(stages[:len(stages)-1]))
 	case variances.Nu > 0:
 		found, err = h.selectParts(ctx, variances)
 	case variances.Unsteadied:
@@ -215,6 +233,8 @@ func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
 	h.load(parts)
 	h.likelihood.Evaluate()
 	fit := &Fit{Estimator: HierarchicalName, Stages: slices.Clone(found.stages), Converged: found.converged, Active: []int{}, Varying: []int{}}
+	fit.variances, fit.damped, fit.dependence = found.parts, parts, h.dependence
+	fit.hasPosterior, fit.scaling, fit.priors = true, h.design.Scaling(), h.priors(parts)
 	used := make([]bool, h.design.Columns)
 	for _, p := range parts {
 		if p.group < 0 {
@@ -234,8 +254,22 @@ func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
 	columns := slices.DeleteFunc(h.design.AllColumns(), func(j int) bool { return !used[j] })
 	x := h.likelihood.Coefficients()
 	fit.Coefficients = Unscale(h.design, x[h.design.Tasks:], slices.Clone(x[:h.design.Tasks]), columns)
-	fit.Stages[len(fit.Stages)-1].Loss = fit.squaredError(h.design) / (2 * h.design.TotalWeight)
+	fit.Stages[len(fit.Stages)-1].Loss = fit.squaredError(h.design) / (2 * h.design.Observations)
 	return fit
+}
+
+func (h *Hierarchical) priors(parts []part) map[int]float64 {
+	priors := map[int]float64{-1: 0}
+	for _, p := range parts {
+		for i := 0; p.Varying && i < len(p.Columns); i++ {
+			j, unit := p.Columns[i]-1, 1.0
+			if j >= 0 {
+				unit, _ = h.design.Unscale(0, j, 1/h.design.TargetScale[0])
+			}
+			priors[j] = h.likelihood.Noise * p.Variance * unit * unit
+		}
+	}
+	return priors
 }
 
 func (h *Hierarchical) load(parts []part) {

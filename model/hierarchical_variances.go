@@ -44,7 +44,7 @@ func (h *Hierarchical) stage(parts []part, progress marginal.Progress, pressure 
 		}
 	}
 	return Stage{
-		Lambda: pressure, Loss: max(0, l.Noise*freedom) / (2 * h.design.TotalWeight), Objective: l.Objective() / l.Freedom, Groups: len(groupsOf(parts)),
+		Lambda: pressure, Loss: max(0, l.Noise*freedom) / (2 * h.design.Observations), Objective: l.Objective() / l.Freedom, Groups: len(groupsOf(parts)),
 		Gap: progress.Gradient, Converged: progress.Converged, Solver: "likelihood", Iterations: progress.Steps,
 	}
 }

@@ -3,9 +3,6 @@ package model
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
-	"math"
-	"slices"
 	"sync"
 
 	"github.com/mscra/mscra/features"
@@ -22,17 +19,28 @@ type Model struct {
 	Targets  []string      `json:"targets,omitempty"`
 	Tasks    []string      `json:"tasks"`
 	Features []data.Column `json:"features"`
-	// Fill, if set, stands in for missing features.
-	Fill features.Fill `json:"fill,omitempty"`
+	// Family is empty for the Gaussian. Outcomes holds the two values of a yes/no target, of which the second is the event.
+	Family   string   `json:"family,omitempty"`
+	Outcomes []string `json:"outcomes,omitempty"`
+	// Exposure, if set, names the feature that the prediction is proportional to.
+	Exposure string `json:"exposure,omitempty"`
+	// Terms derives further columns from the features; see [Model.Encoding].
+	Terms features.Terms `json:"terms,omitempty"`
+	// Fill, if set, stands in for missing features. FillUnasked tells that no impute stage chose it.
+	Fill        features.Fill `json:"fill,omitempty"`
+	FillUnasked bool          `json:"fill_unasked,omitempty"`
 	// Clips replaces far-out values as training did, and Ranges holds the least and greatest training value of each feature.
 	Clips        features.Clips `json:"clips,omitempty"`
 	Ranges       [][2]float64   `json:"ranges,omitempty"`
 	Groups       []Group        `json:"groups"`
 	Coefficients Coefficients   `json:"coefficients"`
-	Settings     Settings       `json:"settings"`
+	// Uncertainty is nil in a model that cannot give intervals.
+	Uncertainty *Uncertainty `json:"uncertainty,omitempty"`
+	Settings    Settings     `json:"settings"`
 
 	once      sync.Once
 	taskIndex map[string]int
+	encoding  *features.Encoding
 	predictor *Predictor
 }
 
@@ -43,6 +51,8 @@ type Group struct {
 	Active  bool   `json:"active"`
 	// Kind is empty in a model of the first format.
 	Kind Kind `json:"kind,omitempty"`
+	// Importance is the root mean square of what the group adds to the training rows' linear predictor, from its columns' means.
+	Importance float64 `json:"importance,omitempty"`
 }
 
 // Settings records how a model was fitted; predicting does not use it.
@@ -80,7 +90,7 @@ func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 	}
 	for g, name := range groups.Names {
 		m.Groups[g].Name = name
-		if groups.Columns != nil {
+		if g < len(groups.Columns) {
 			m.Groups[g].Columns = groups.Columns[g]
 		}
 	}
@@ -90,59 +100,7 @@ func New(schema *data.Schema, groups features.Groups, fit *Fit) *Model {
 	return m
 }
 
-func (m *Model) encoding() *features.Encoding { return features.NewEncoding(m.Features) }
-
-func (m *Model) prepare() {
-	m.predictor = m.Coefficients.Predictor(m.encoding())
-	m.taskIndex = make(map[string]int, len(m.Tasks))
-	for t, name := range m.Tasks {
-		m.taskIndex[name] = t
-	}
-}
-
-// Predict fills dst with one prediction per row. columns follows Features: a
-// categorical value is the index of its level, or −1 for an unseen level, and a
-// missing value is NaN. taskNames may be nil for a model of one task. Predict
-// counts the rows whose task training never saw, which get the mean model.
-func (m *Model) Predict(dst []float64, taskNames []string, columns [][]float64) (unseen int, err error) {
-	m.once.Do(m.prepare)
-	if len(columns) != len(m.Features) {
-		return 0, fmt.Errorf("the model has %d features, not %d", len(m.Features), len(columns))
-	}
-	if len(taskNames) != len(dst) && (taskNames != nil || len(m.Tasks) > 1) {
-		return 0, fmt.Errorf("%d task names for %d rows", len(taskNames), len(dst))
-	}
-	for f, column := range columns {
-		if len(column) != len(dst) {
-			return 0, fmt.Errorf("feature %q has %d values for %d rows", m.Features[f].Name, len(column), len(dst))
-		}
-	}
-	taskOf := make([]int32, len(dst))
-	for row, name := range taskNames {
-		taskOf[row] = m.TaskIndex(name)
-	}
-	return m.predictRows(dst, taskOf, columns)
-}
-
-// TaskIndex returns the index of a task in Tasks, or −1.
-func (m *Model) TaskIndex(name string) int32 {
-	m.once.Do(m.prepare)
-	t, known := m.taskIndex[name]
-	if !known {
-		return -1
-	}
-	return int32(t)
-}
-
-func (m *Model) predictRows(dst []float64, taskOf []int32, columns [][]float64) (unseen int, err error) {
-	if m.Fill != nil {
-		columns = m.Fill.Columns(columns)
-	}
-	for _, f := range m.predictor.Features() {
-		row := slices.IndexFunc(columns[f], math.IsNaN)
-		if row >= 0 {
-			return 0, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage", m.Features[f].Name, row+1)
-		}
-	}
-	return m.predictor.Predict(dst, taskOf, m.Clips.Columns(columns)), nil
+// Encoding returns the layout of the columns that Coefficients and Groups refer to: those of Features, and then those of Terms.
+func (m *Model) Encoding() *features.Encoding {
+	return features.NewEncoding(m.Terms.Extend(m.Features))
 }

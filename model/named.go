@@ -14,12 +14,12 @@ const InterceptName = "(intercept)"
 // CoefficientNames names the columns of CoefficientMatrix: the intercept, and then every encoded
 // column, chosen or not. The indicator of a level is named "feature=level".
 func (m *Model) CoefficientNames() []string {
-	return append([]string{InterceptName}, m.encoding().Names()...)
+	return append([]string{InterceptName}, m.Encoding().Names()...)
 }
 
 // CoefficientMatrix has a row for each of Tasks, in the data's own units.
 func (m *Model) CoefficientMatrix() *mat.Dense {
-	matrix := mat.NewDense(len(m.Tasks), 1+m.encoding().Width(), nil)
+	matrix := mat.NewDense(len(m.Tasks), 1+m.Encoding().Width(), nil)
 	for t := range m.Tasks {
 		m.fillCoefficients(matrix.RawRowView(t), t)
 	}

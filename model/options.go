@@ -12,6 +12,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model/internal/convex"
@@ -70,6 +71,8 @@ type Options struct {
 	Factors []float64
 	// InitialWeights, if set, is each group's w⁰, in [0, 1].
 	InitialWeights []float64
+	// Loss, if set, is minimized in place of the design's squared error.
+	Loss *Loss
 	// OnStage, if set, hears of each stage as it ends.
 	OnStage func(Stage)
 }
@@ -127,4 +130,30 @@ func checkPerGroup(what string, values []float64, groups features.Groups, most f
 		}
 	}
 	return nil
+}
+
+// Extended returns the options for groups of which the first count are those that they were made for.
+// Each further group is penalized by the root of its size.
+func (o Options) Extended(groups features.Groups, count int) Options {
+	added := len(groups.Names) - count
+	if o.InitialWeights != nil {
+		o.InitialWeights = append(slices.Clip(o.InitialWeights), make([]float64, added)...)
+	}
+	if o.Factors != nil {
+		o.Factors = append(slices.Clip(o.Factors), SizeFactors(groups)[count:]...)
+	}
+	return o
+}
+
+// SizeFactors returns the root of each group's number of columns, over that of the smallest. A useless group's
+// correlation with the residual grows as that root, so with these factors a large one does not enter first.
+func SizeFactors(groups features.Groups) []float64 {
+	factors, smallest := slices.Repeat([]float64{1}, len(groups.Names)), math.MaxInt
+	for _, columns := range groups.Columns {
+		smallest = min(smallest, max(len(columns), 1))
+	}
+	for g, columns := range groups.Columns {
+		factors[g] = math.Sqrt(float64(max(len(columns), 1)) / float64(smallest))
+	}
+	return factors
 }

@@ -48,20 +48,34 @@ func (p *Predictor) place(task int32) int {
 // Predict fills dst with the linear function's value in each row, and counts the
 // rows of unseen tasks. A negative task or level stands for an unseen one.
 func (p *Predictor) Predict(dst []float64, taskOf []int32, columns [][]float64) (unseen int) {
+	// A run of rows goes through the columns one by one, and keeps its slopes in the cache meanwhile.
+	var slopes [128][]float64
+	var indicators [len(slopes)]float64
 	c, width := p.coefficients, len(p.terms)
-	for row := range dst {
-		sum, slopes := c.MeanLevel, c.MeanSlopes
-		place := p.place(taskOf[row])
-		if place >= 0 {
-			sum, slopes = c.Levels[place], c.Slopes[place*width:][:width]
-		} else {
-			unseen++
+	for from := 0; from < len(dst); from += len(slopes) {
+		sums := dst[from:min(len(dst), from+len(slopes))]
+		for row := range sums {
+			place := p.place(taskOf[from+row])
+			if place >= 0 {
+				sums[row], slopes[row] = c.Levels[place], c.Slopes[place*width:][:width]
+			} else {
+				sums[row], slopes[row] = c.MeanLevel, c.MeanSlopes
+				unseen++
+			}
 		}
-		for i, slope := range slopes {
-			// The conversion forbids a fused multiply-add, so every processor gives the same bits.
-			sum += float64(slope * (p.value(i, columns, row) - c.Centre[i]))
+		for i, t := range p.terms {
+			values, centre := columns[t.feature][from:][:len(sums)], c.Centre[i]
+			if t.level >= 0 {
+				values = indicators[:len(sums)]
+				for row := range values {
+					values[row] = p.value(i, columns, from+row)
+				}
+			}
+			for row, value := range values {
+				// The conversion forbids a fused multiply-add, so every processor gives the same bits.
+				sums[row] += float64(slopes[row][i] * (value - centre))
+			}
 		}
-		dst[row] = sum
 	}
 	return unseen
 }

@@ -1,8 +1,12 @@
 package model
 
-import "slices"
+import (
+	"slices"
 
-// Stage records one convex solve. Loss is ‖Ax − b‖²/2n, and Objective is divided by n too.
+	"github.com/mscra/mscra/features"
+)
+
+// Stage records one convex solve. Loss is ‖Ax − b‖²/2n, or half the mean deviance, and Objective is divided by n too.
 type Stage struct {
 	Lambda     float64 `json:"lambda"`
 	Loss       float64 `json:"loss"`
@@ -44,6 +48,15 @@ type Fit struct {
 	Stages  []Stage
 	// Converged tells that every stage met its tolerance, and that the stages did not run into DefaultMaxStages.
 	Converged bool
+
+	// variances and damped are the parts of a hierarchical fit: as they were found, and as they were used.
+	variances, damped []part
+	dependence        float64
+	// priors holds, for its columns that vary, the variance of a task's slope in the data's units; −1 is the intercept.
+	priors map[int]float64
+	// hasPosterior tells that the fit is of a design with intercepts and this scaling.
+	hasPosterior bool
+	scaling      *features.Scaling
 }
 
 // VaryingGroups lists the active groups that differ between tasks. Unless the fit tells, all do if there are several tasks.

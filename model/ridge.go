@@ -22,7 +22,7 @@ func Ridge(ctx context.Context, design *features.Design, strengths []float64, vi
 
 // RidgeFit is Ridge at one strength, described as the single stage that it is at λ = 0.
 func RidgeFit(ctx context.Context, design *features.Design, groups features.Groups, strength float64) (*Fit, error) {
-	fit := &Fit{Shrinkage: Shrinkage{Ridge: strength}, Active: []int{}, Converged: true}
+	fit := &Fit{Shrinkage: Shrinkage{Ridge: strength}, Active: []int{}, Converged: true, hasPosterior: design.Intercept, scaling: design.Scaling()}
 	err := convex.Ridge(ctx, design, []float64{strength}, func(_ int, solution convex.Solution) {
 		for g := range groups.Names {
 			if isActive(design, groups, g, solution.Slopes) {
@@ -32,7 +32,7 @@ func RidgeFit(ctx context.Context, design *features.Design, groups features.Grou
 		penalty := strength * kernel.Dot(solution.Slopes, solution.Slopes) / 2
 		fit.Coefficients = Unscale(design, solution.Slopes, solution.Intercepts, solution.Columns)
 		loss := fit.squaredError(design) / 2
-		n := design.TotalWeight
+		n := design.Observations
 		fit.Stages = []Stage{{Loss: loss / n, Objective: (loss + penalty) / n, Groups: len(fit.Active), Converged: true, Solver: "direct", Iterations: 1}}
 	})
 	return fit, err

@@ -17,6 +17,7 @@ type Step interface {
 
 func (o SplitOptions) step() (string, any)       { return "split", o }
 func (o ImputeOptions) step() (string, any)      { return "impute", o }
+func (o EncodeOptions) step() (string, any)      { return encodeName, o }
 func (o StandardizeOptions) step() (string, any) { return "standardize", o }
 func (o FitOptions) step() (string, any)         { return "fit", o }
 func (o BaselinesOptions) step() (string, any)   { return "baselines", o.withDefaults() }

@@ -33,6 +33,8 @@ type Data struct {
 	EqualTaskWeights bool `yaml:"equal_task_weights,omitempty"`
 	// RelativeWeights tells whether weights only say how much rows count beside each other, or are numbers of rows.
 	RelativeWeights *bool `yaml:"relative_weights,omitempty"`
+	// Exposure names a column that a count is proportional to, such as the days that a store was open.
+	Exposure string `yaml:"exposure,omitempty"`
 	// Truth is a table of the true coefficients, as mscra synth writes it.
 	Truth string `yaml:"truth,omitempty"`
 	// Synthetic or Paper generates the data, in place of Path.
@@ -57,7 +59,12 @@ type document struct {
 
 var topLevelKeys = []string{"data", "stages", "sweep", "workers"}
 
-const defaultStages = "[split, standardize, fit, baselines, evaluate]"
+func defaultStages() string {
+	if !isBuiltIn(encodeName) {
+		return "[split, standardize, fit, baselines, evaluate]"
+	}
+	return "[split, encode, standardize, fit, baselines, evaluate]"
+}
 
 // Load reads a config file, or takes the default pipeline if path is empty.
 // The paths in the file are relative to it; those in overrides, to the working directory.
@@ -65,7 +72,8 @@ func Load(path string, overrides ...Override) (*Config, error) {
 	var text []byte
 	if path != "" {
 		var err error
-		if text, err = os.ReadFile(path); err != nil {
+		text, err = os.ReadFile(path)
+		if err != nil {
 			return nil, &ConfigError{fmt.Errorf("cannot read the config: %w", err)}
 		}
 	}
@@ -83,7 +91,8 @@ func Parse(path string, text []byte, overrides ...Override) (*Config, error) {
 
 // locate makes a ConfigError of err, with the file and line if it has one.
 func (c *Config) locate(err error) error {
-	if located, ok := errors.AsType[*strictyaml.Error](err); ok && located.Line > 0 {
+	located, ok := errors.AsType[*strictyaml.Error](err)
+	if ok && located.Line > 0 {
 		err = fmt.Errorf("%s: line %d: %w", c.name, located.Line, err)
 	} else if !ok && c.name != "" {
 		err = fmt.Errorf("%s: %w", c.name, err)
@@ -100,12 +109,13 @@ func (c *Config) parse(text []byte, overrides []Override) error {
 		return err
 	}
 	for _, key := range []string{"path", "truth"} {
-		if node := strictyaml.Get(strictyaml.Get(root, "data"), key); !strictyaml.IsNull(node) {
+		node := strictyaml.Get(strictyaml.Get(root, "data"), key)
+		if !strictyaml.IsNull(node) {
 			node.Value = besideConfig(c.name, node.Value)
 		}
 	}
 	if strictyaml.IsNull(strictyaml.Get(root, "stages")) {
-		strictyaml.Set(root, []string{"stages"}, strictyaml.ParseValue(defaultStages))
+		strictyaml.Set(root, []string{"stages"}, strictyaml.ParseValue(defaultStages()))
 	}
 	for _, override := range overrides {
 		if err := override.apply(root); err != nil {
@@ -124,14 +134,17 @@ func (c *Config) parse(text []byte, overrides []Override) error {
 		return err
 	}
 	c.Data, c.Workers, c.sweep = content.Data, content.Workers, &content.Sweep
-	if given := []bool{c.Data.Path != "", c.Data.Synthetic != nil, c.Data.Paper != nil}; count(given, true) > 1 {
+	given := []bool{c.Data.Path != "", c.Data.Synthetic != nil, c.Data.Paper != nil}
+	if count(given, true) > 1 {
 		return strictyaml.Errorf(data, "data", "give only one of path, synthetic and paper")
 	}
-	if c.settings, err = expandSweep(&content.Stages, &content.Sweep); err != nil {
+	c.settings, err = expandSweep(&content.Stages, &content.Sweep)
+	if err != nil {
 		return err
 	}
 	// Under a sweep one setting's defaults could contradict another's values.
-	if c.stages = &content.Stages; len(c.settings) == 1 {
+	c.stages = &content.Stages
+	if len(c.settings) == 1 {
 		c.stages, err = c.settings[0].resolved()
 	}
 	return err
@@ -157,7 +170,8 @@ func besideConfig(config, path string) string {
 	if path == "" || path == "-" {
 		return path
 	}
-	if _, err := os.Stat(resolve(path)); err == nil {
+	_, err := os.Stat(resolve(path))
+	if err == nil {
 		return resolve(path)
 	}
 	return resolve(strings.ReplaceAll(path, `\`, "/"))
@@ -168,7 +182,8 @@ func besideConfig(config, path string) string {
 func (c *Config) Resolved() ([]byte, error) {
 	data := c.Data
 	for _, path := range []*string{&data.Path, &data.Truth} {
-		if absolute, err := filepath.Abs(*path); err == nil && *path != "" && *path != "-" {
+		absolute, err := filepath.Abs(*path)
+		if err == nil && *path != "" && *path != "-" {
 			*path = absolute
 		}
 	}

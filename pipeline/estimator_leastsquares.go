@@ -136,6 +136,9 @@ func (o *FitOptions) modelOptions(groups features.Groups) (model.Options, error)
 		Schedule:  o.Schedule, Solver: o.Solver, MaxStages: int(number(o.MaxStages)), Bound: o.Bound, Tolerance: o.Tolerance,
 		Factors: slices.Repeat([]float64{1}, count), InitialWeights: slices.Repeat([]float64{*cmp.Or(o.W0, new(0.0))}, count),
 	}
+	if o.LambdaRatio == nil && (o.Lambda == nil || o.Lambda.By != "") {
+		options.Factors = model.SizeFactors(groups)
+	}
 	kept := map[string]float64{}
 	for _, name := range o.Keep {
 		kept[name] = 0

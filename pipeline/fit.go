@@ -6,8 +6,10 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/version"
 	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks"
 )
 
 // Fit runs the stages up to the fit on all rows, and returns the model.
@@ -34,9 +36,15 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 	if state.edited {
 		return nil, errors.New("a stage changed the features, which a model file cannot record: it would predict from unchanged ones")
 	}
-	m := model.New(state.Schema, state.Groups, state.Fit)
-	m.Fill, m.Clips, m.Settings.Version = state.Fill, state.clips, version.String()
-	m.Ranges, err = trainingRanges(ctx, state)
+	uncertainty, err := state.uncertainty(ctx)
+	if err != nil {
+		return nil, err
+	}
+	m, err := state.model(ctx, uncertainty)
+	if err != nil {
+		return nil, err
+	}
+	m.Ranges, err = trainingRanges(ctx, state, len(m.Features))
 	if err != nil {
 		return nil, err
 	}
@@ -47,8 +55,52 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 	return m, err
 }
 
+// uncertainty returns that of the state's fit. One that another stage than the built-in one made is calibrated on its own rows, or not at all.
+func (s *State) uncertainty(ctx context.Context) (*model.Uncertainty, error) {
+	if s.tuned != nil && s.tunedFit == s.Fit {
+		return s.tuned.Uncertainty(ctx, s.tunedOn)
+	}
+	problem, err := s.Problem(ctx)
+	if err != nil || !s.setting.target.Family.Quadratic {
+		return nil, err
+	}
+	return (&eval.Tuned{Fit: s.Fit}).Uncertainty(ctx, problem)
+}
+
+// model returns the state's fit with all that it takes to predict from raw features.
+func (s *State) model(ctx context.Context, uncertainty *model.Uncertainty) (*model.Model, error) {
+	train, err := s.Data.Train(ctx)
+	if err != nil {
+		return nil, err
+	}
+	m, target := model.New(s.Schema, s.Groups, s.Fit), s.setting.target
+	m.Features, m.Terms = m.Features[:len(m.Features)-s.terms.Width()], s.terms
+	m.Fill, m.FillUnasked, m.Clips, m.Uncertainty = s.Fill, s.fillUnasked, s.clips, uncertainty
+	m.Outcomes, m.Exposure, m.Settings.Version = target.outcomes, target.Exposure, version.String()
+	if target.Family.Name != model.GaussianName {
+		m.Family = target.Family.Name
+	}
+	if m.Fill == nil && s.mayFill {
+		m.Fill, m.FillUnasked = meanFill(m.Features, train), true
+	}
+	m.MeasureImportance(train)
+	return m, nil
+}
+
+// meanFill lets a missing number have its mean, and a missing level count as an unseen one.
+func meanFill(columns []tasks.Column, train features.Sample) features.Fill {
+	fill, encoding := slices.Repeat(features.Fill{features.NoLevel}, len(columns)), features.NewEncoding(columns)
+	for f, column := range columns {
+		if len(column.Levels) == 0 && !column.Aside {
+			j, _ := encoding.Span(f)
+			fill[f], _ = features.Spread(train, j)
+		}
+	}
+	return fill
+}
+
 // trainingRanges returns each feature's least and greatest value, or nil without rows.
-func trainingRanges(ctx context.Context, state *State) ([][2]float64, error) {
+func trainingRanges(ctx context.Context, state *State, count int) ([][2]float64, error) {
 	if !state.Data.Data.HasRows() {
 		return nil, nil
 	}
@@ -61,7 +113,7 @@ func trainingRanges(ctx context.Context, state *State) ([][2]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	ranges := make([][2]float64, len(state.Schema.Features))
+	ranges := make([][2]float64, count)
 	for f := range ranges {
 		if extent.Low[f] <= extent.High[f] {
 			ranges[f] = [2]float64{extent.Low[f], extent.High[f]}

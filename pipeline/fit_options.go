@@ -20,7 +20,10 @@ const defaultFolds = 5
 // FitOptions are the keys of the fit stage; docs/configuration.md explains them. The zero value tunes everything.
 type FitOptions struct {
 	// Estimator is "auto", or the name of a registered one.
-	Estimator string   `yaml:"estimator,omitempty"`
+	Estimator string `yaml:"estimator,omitempty"`
+	// Family is "auto", or the name of a registered one. Event is the value of a yes/no target whose probability is predicted.
+	Family    string   `yaml:"family,omitempty"`
+	Event     string   `yaml:"event,omitempty"`
 	Groups    Grouping `yaml:"groups,omitempty" replaces:"group_size"`
 	GroupSize int      `yaml:"group_size,omitempty" min:"1" replaces:"groups"`
 	Keep      []string `yaml:"keep,omitempty"`
@@ -43,6 +46,9 @@ type FitOptions struct {
 // resolve fills in the defaults that depend on other options, and refuses options that contradict each other.
 func (o *FitOptions) resolve() error {
 	o.Estimator, o.Folds, o.Intercept = cmp.Or(o.Estimator, autoEstimator), cmp.Or(o.Folds, defaultFolds), cmp.Or(o.Intercept, new(true))
+	if err := o.resolveFamily(); err != nil {
+		return err
+	}
 	if o.Groups.Named == nil {
 		o.Groups.By = cmp.Or(o.Groups.By, "feature")
 	}
@@ -69,6 +75,30 @@ func (o *FitOptions) resolve() error {
 		return o.resolveLeastSquares()
 	}
 	return nil
+}
+
+// resolveFamily keeps the squared error where a key gives λ, or a strength in its units.
+func (o *FitOptions) resolveFamily() error {
+	isNumber := func(t *Tunable) bool { return t != nil && t.Value > 0 }
+	ofSquaredError := o.Lambda != nil || o.LambdaRatio != nil || o.Bound > 0 || slices.ContainsFunc([]*Tunable{o.Pooling, o.InterceptPooling, o.Ridge}, isNumber)
+	if o.Family == "" && o.Event == "" && ofSquaredError {
+		o.Family = model.GaussianName
+	}
+	o.Family = cmp.Or(o.Family, autoFamily)
+	_, err := model.FamilyNamed(o.Family)
+	if err != nil && o.Family != autoFamily {
+		return &OptionError{"family", err.Error()}
+	}
+	return nil
+}
+
+// namedFeatures lists every name that the options give a feature or a group.
+func (o *FitOptions) namedFeatures() []string {
+	names := slices.Concat(o.Keep, o.Shared, o.Varying, slices.Collect(maps.Keys(o.PenaltyFactors)), slices.Collect(maps.Keys(o.GroupW0)))
+	for _, members := range o.Groups.Named {
+		names = append(names, members...)
+	}
+	return names
 }
 
 // leastSquaresKey returns a key that is set and that only the paper's estimator has, if there is one.

@@ -42,7 +42,8 @@ func (o Override) apply(root *yaml.Node) error {
 		strictyaml.Delete(strictyaml.Get(root, "data"), "synthetic")
 		strictyaml.Delete(strictyaml.Get(root, "data"), "paper")
 	case !slices.Contains(topLevelKeys, path[0]):
-		if sweep := strictyaml.Get(root, "sweep"); sweep != nil {
+		sweep := strictyaml.Get(root, "sweep")
+		if sweep != nil {
 			strictyaml.Delete(sweep, strings.Join(path, "."))
 		}
 		return o.applyToStages(strictyaml.Get(root, "stages"))
@@ -82,7 +83,8 @@ func (o Override) applyToStages(stages *yaml.Node) error {
 	if len(path) > 1 && slices.Contains(names, path[1]) {
 		for _, rival := range strings.Fields(fields[slices.Index(names, path[1])].Tag.Get("replaces")) {
 			// Two overrides that contradict each other are an error, not a matter of order.
-			if node := strictyaml.Get(options, rival); node != nil && node.Line > 0 && !strictyaml.IsNull(o.value) {
+			node := strictyaml.Get(options, rival)
+			if node != nil && node.Line > 0 && !strictyaml.IsNull(o.value) {
 				strictyaml.Delete(options, rival)
 			}
 		}

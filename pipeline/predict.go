@@ -1,59 +1,109 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"maps"
-	"slices"
-	"strings"
-
-	"github.com/rs/zerolog"
 
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks"
 )
 
+// PredictOptions tells what to predict beside the target's mean.
+type PredictOptions struct {
+	// Interval, if set, is the level of an interval to add, such as 0.9.
+	Interval float64
+	// Linear adds the linear predictor: log odds, or the logarithm of a mean count.
+	Linear bool
+	// Keep names the only columns that PredictTable copies. If it is nil, all are copied.
+	Keep []string
+}
+
 // Predict copies the table that in describes to outPath, with a column of the model's predictions added.
 func Predict(ctx context.Context, m *model.Model, in tasks.Options, outPath string, options Options) error {
-	wanted := tasks.Wanted{Task: m.Task, Targets: m.Targets, Features: m.Features, KeepMissing: m.Fill != nil}
-	unseen, far := 0, model.FarRows{}
-	stats, err := tasks.Annotate(ctx, in, wanted, outPath, func(rows *tasks.Unlabelled, predictions []float64) error {
-		count, err := m.Predict(predictions, rows.Task, rows.Features)
-		unseen += count
-		if len(m.Targets) == 0 || rows.Task[0] == m.Targets[0] {
-			m.CountFarRows(&far, rows.Features)
-		}
+	return PredictTable(ctx, m, in, outPath, PredictOptions{}, options)
+}
+
+// PredictTable is Predict with further columns: prediction_lower, prediction_upper and prediction_linear.
+func PredictTable(ctx context.Context, m *model.Model, in tasks.Options, outPath string, want PredictOptions, options Options) error {
+	p, err := newPredictor(m, want)
+	if err != nil {
 		return err
+	}
+	wanted := p.wanted(&in)
+	stats, err := tasks.AnnotateColumns(ctx, in, wanted, outPath, func(rows *tasks.Unlabelled, outputs [][]float64) error {
+		err := p.predict(rows, p.arrange(outputs))
+		if err != nil {
+			return fmt.Errorf("%s: %w", in.Path, err)
+		}
+		return nil
 	})
 	if err != nil {
 		return err
 	}
 	log := options.RunLog()
-	warnOfPredictions(log, m, stats, unseen, far)
+	for _, w := range p.warnings(stats) {
+		event := log.Warn()
+		if w.rows > 0 {
+			event = event.Int("n_rows", w.rows)
+		}
+		event.Msg(w.text)
+	}
 	log.Info().Int("n_rows", stats.Rows).Str("path", outPath).Msg("predictions written")
 	return nil
 }
 
-func warnOfPredictions(log *zerolog.Logger, m *model.Model, stats tasks.AnnotateStats, unseen int, far model.FarRows) {
-	warn := func(rows int, format string, arguments ...any) {
-		if rows > 0 {
-			log.Warn().Int("n_rows", rows).Msgf("%d rows %s", rows, fmt.Sprintf(format, arguments...))
+// Predictions holds one value for each row or, from a model of several targets, all rows' for one target after another.
+type Predictions struct {
+	model.Predictions
+	// Warnings tells of unseen tasks and levels, filled gaps, and rows far from the training rows.
+	Warnings []string
+}
+
+// PredictFrom predicts the rows of data in memory. It finds the model's features by name.
+func PredictFrom(ctx context.Context, m *model.Model, in Input, want PredictOptions) (*Predictions, error) {
+	p, err := newPredictor(m, want)
+	if err != nil {
+		return nil, err
+	}
+	records, err := in.records(m.Task)
+	if err != nil {
+		return nil, err
+	}
+	reader, err := records.reader()
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Release()
+	var options tasks.Options
+	wanted, total := p.wanted(&options), 0
+	if m.Task != "" {
+		wanted.Task = cmp.Or(records.Task, m.Task)
+	}
+	for _, record := range records.Records {
+		total += int(record.NumRows())
+	}
+	all, part := make([][]float64, len(wanted.Outputs)), make([][]float64, len(wanted.Outputs))
+	for i := range all {
+		all[i] = make([]float64, total*max(1, len(m.Targets)))
+	}
+	stats, err := tasks.ScanRecords(ctx, reader, options, wanted, func(rows *tasks.Unlabelled) error {
+		// No row is left out, so these are consecutive.
+		first := rows.Row[0]
+		if len(m.Targets) > 0 {
+			first += total * int(rows.TaskCodes[0])
 		}
+		for i, values := range all {
+			part[i] = values[first:][:rows.Len()]
+		}
+		return p.predict(rows, p.arrange(part))
+	})
+	if err != nil {
+		return nil, err
 	}
-	for _, note := range stats.Notes {
-		log.Warn().Msg(note)
+	predictions := &Predictions{Predictions: p.arrange(all)}
+	for _, w := range p.warnings(stats) {
+		predictions.Warnings = append(predictions.Warnings, w.text)
 	}
-	warn(stats.Incomplete, "lack a feature or their task, and were left without a prediction")
-	warn(unseen, "belong to tasks that training did not see, and got the mean model")
-	effect := "the training rows' mean over the levels"
-	if m.Coefficients.Shares == nil {
-		effect = "no effect from it"
-	}
-	for _, column := range slices.Sorted(maps.Keys(stats.UnseenLevels)) {
-		warn(stats.UnseenLevels[column], "have a level of %q that training did not see, and got %s", column, effect)
-	}
-	warn(far.Rows, "are far outside the training range, in %s", strings.Trim(fmt.Sprintf("%q", far.Features), "[]"))
-	if !m.Settings.Converged {
-		log.Warn().Msg("the model's fit did not converge")
-	}
+	return predictions, nil
 }

@@ -29,6 +29,7 @@ func Reduce(ctx context.Context, config *Config, options Options) (string, error
 	if err := store.Probe(options.Out); err != nil {
 		return "", err
 	}
+	options.reducing = true
 	in, err := config.open(ctx, options)
 	if err != nil {
 		return "", err
@@ -44,10 +45,12 @@ func Reduce(ctx context.Context, config *Config, options Options) (string, error
 	// A shard cannot hash files that it does not read, but it can see their sizes.
 	origin := sha256.New()
 	for _, path := range in.table.Files() {
-		if beside, err := os.Stat(filepath.Dir(path)); err == nil && os.SameFile(beside, out) {
+		beside, err := os.Stat(filepath.Dir(path))
+		if err == nil && os.SameFile(beside, out) {
 			return "", &ConfigError{fmt.Errorf("%s holds the data; the moments need a folder of their own", options.Out)}
 		}
-		if info, err := os.Stat(path); err == nil {
+		info, err := os.Stat(path)
+		if err == nil {
 			origin.Write(fmt.Appendf(nil, "%q %d\n", filepath.Base(path), info.Size()))
 		}
 	}

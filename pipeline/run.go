@@ -35,6 +35,9 @@ type Options struct {
 	Log zerolog.Logger
 	// Progress, if set, hears of every step; calls do not overlap.
 	Progress func(Progress)
+
+	// reducing is set by Reduce.
+	reducing bool
 }
 
 // Progress counts the units of work, and the settings that tuning has tried in them.

@@ -22,6 +22,9 @@ type setting struct {
 	needs  Needs
 	splits []eval.Split
 	whole  eval.Split
+	// target and time, the key that the splits go forward in, are known once the data is open.
+	target target
+	time   string
 }
 
 type stageEntry struct {
@@ -141,6 +144,8 @@ func (n *Needs) add(other Needs) {
 	n.Labels, n.Folds = append(n.Labels, other.Labels...), cmp.Or(n.Folds, other.Folds)
 	n.Groups = append(n.Groups, other.Groups...)
 	n.Missing, n.folder = n.Missing || other.Missing, n.folder || other.folder
+	n.automatic, n.twoValued = n.automatic || other.automatic, n.twoValued || other.twoValued
+	n.plain, n.named = n.plain || other.plain, append(n.named, other.named...)
 }
 
 // bind returns the settings with their splits of the data. Those that split alike share their partitions, and so their scans.
@@ -149,17 +154,18 @@ func (c *Config) bind(ctx context.Context, in *input) ([]*setting, error) {
 	for _, unbound := range c.settings {
 		s := *unbound
 		bound = append(bound, &s)
+		if err := c.chooseTarget(ctx, in, &s); err != nil {
+			return nil, err
+		}
 		alike := slices.IndexFunc(distinct, s.splitsLike)
 		if alike >= 0 {
-			s.splits, s.whole = distinct[alike].splits, distinct[alike].whole
+			s.splits, s.whole, s.time = distinct[alike].splits, distinct[alike].whole, distinct[alike].time
 			continue
 		}
 		distinct = append(distinct, &s)
 		splitter, ok := s.stages[0].Stage.(dataSplitter)
 		if ok {
-			var err error
-			s.splits, s.whole, err = splitter.splitsOf(ctx, in)
-			if err != nil {
+			if err := splitter.bind(ctx, in, &s); err != nil {
 				return nil, err
 			}
 		}
@@ -172,7 +178,7 @@ func (s *setting) splitsLike(other *setting) bool {
 	if mine.phase != PhaseSplit || theirs.phase != PhaseSplit {
 		return mine.phase != PhaseSplit && theirs.phase != PhaseSplit
 	}
-	return mine.name.Value == theirs.name.Value && reflect.DeepEqual(mine.resolved, theirs.resolved)
+	return mine.name.Value == theirs.name.Value && reflect.DeepEqual(s.target.event, other.target.event) && reflect.DeepEqual(mine.resolved, theirs.resolved)
 }
 
 // resolved returns the list of stages with every default filled in.

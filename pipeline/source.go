@@ -1,15 +1,12 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"math"
 	"slices"
+	"strings"
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
@@ -20,8 +17,19 @@ import (
 
 // input is a config's data, opened.
 type input struct {
+	// source is the data as it was read, and dataset has it with the exposure set aside and any date as a key.
+	source  tasks.Source
 	dataset *eval.Dataset
-	truth   eval.Truth
+	// name is what messages call the data. described is the dataset's schema, with the notes that were added since.
+	name      string
+	described *tasks.Schema
+	// exposure and date name the features with those roles, if there are any.
+	exposure, date string
+	// categorical lists the columns that the config declares so.
+	categorical []string
+	// reducing tells that only the data's moments will be kept.
+	reducing bool
+	truth    eval.Truth
 	// table is set if the data came from files of rows.
 	table *tasks.Table
 	// settings are the config's, with their splits of this data.
@@ -42,22 +50,32 @@ func (c *Config) TableOptions() tasks.Options {
 	needs, options := c.needs(), c.Data.Options
 	options.FromConfig, options.GroupKeys = true, needs.Groups
 	options.Categorical = slices.Concat(options.Categorical, needs.Labels)
-	options.Keys, options.KeepMissing = needs.Keys, needs.Missing
+	options.Keys, options.Automatic, options.TwoValued = needs.Keys, needs.automatic, needs.twoValued
+	options.KeepMissing = needs.Missing || needs.automatic && options.Missing == ""
+	listed := slices.ContainsFunc(options.Features, func(name string) bool { return strings.EqualFold(name, c.Data.Exposure) })
+	if c.Data.Exposure != "" && len(options.Features) > 0 && !listed {
+		options.Features = append(slices.Clip(options.Features), c.Data.Exposure)
+	}
 	return options
 }
 
 // open reads what is needed to describe the data, and checks the stages' options against it.
 func (c *Config) open(ctx context.Context, options Options) (*input, error) {
-	in, source := &input{}, options.Source
+	in, source := &input{name: c.Data.Path, categorical: c.Data.Categorical, reducing: options.reducing}, options.Source
 	var err error
-	data := c.Data
+	data, tableOptions := c.Data, c.TableOptions()
+	tableOptions.Stdin = options.Stdin
+	if in.reducing {
+		// Moments cannot hold what each split would make of dates, gaps or words.
+		tableOptions.Automatic, tableOptions.KeepMissing, tableOptions.TwoValued = false, false, false
+	}
 	switch {
 	case source != nil:
 	case options.Input != nil:
 		var records Records
 		records, err = options.Input.records("")
 		if err == nil {
-			in.table, err = records.open(ctx, c.TableOptions())
+			in.table, err = records.open(ctx, tableOptions)
 		}
 		source = in.table
 	case data.Synthetic != nil:
@@ -69,23 +87,23 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 	case eval.MomentFiles(data.Path) != nil:
 		source, err = eval.OpenMoments(data.Path)
 	default:
-		tableOptions := c.TableOptions()
-		tableOptions.Stdin = options.Stdin
 		in.table, err = tasks.Open(ctx, tableOptions)
 		source = in.table
 	}
 	if err != nil {
 		return nil, err
 	}
-	in.dataset = &eval.Dataset{Source: source, EqualTasks: c.Data.EqualTaskWeights}
-	in.relativeWeights = c.Data.RelativeWeights
+	in.source, in.relativeWeights = source, c.Data.RelativeWeights
 	synthetic, ok := source.(*synth.Data)
 	if ok {
 		in.truth = synthetic.Truth
 	}
-	err = c.check(source.Schema())
+	err = in.assignRoles(c.Data)
+	if err == nil {
+		err = c.check(in.schema())
+	}
 	if err == nil && c.Data.Truth != "" {
-		in.truth, err = readTruth(ctx, c.Data.Truth, source.Schema())
+		in.truth, err = readTruth(ctx, c.Data.Truth, in.schema())
 	}
 	if err == nil {
 		in.settings, err = c.bind(ctx, in)
@@ -95,7 +113,7 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 		return nil, err
 	}
 	log := options.RunLog()
-	for _, note := range source.Schema().Notes {
+	for _, note := range in.schema().Notes {
 		log.Warn().Msg(note)
 	}
 	log.Info().Int("n_tasks", len(source.Schema().Tasks)).Int("n_rows", source.Schema().TotalRows()).
@@ -110,7 +128,20 @@ func generated(data *synth.Data, err error) (tasks.Source, error) {
 	return data, nil
 }
 
-func (in *input) schema() *tasks.Schema { return in.dataset.Source.Schema() }
+func (in *input) schema() *tasks.Schema { return in.described }
+
+// note adds to what the summary says was assumed of the data.
+func (in *input) note(format string, arguments ...any) {
+	note := fmt.Sprintf(format, arguments...)
+	if !slices.Contains(in.described.Notes, note) {
+		in.described.Notes = append(slices.Clip(in.described.Notes), note)
+	}
+}
+
+// errorf returns an error about the data, under its name.
+func (in *input) errorf(format string, arguments ...any) error {
+	return fmt.Errorf("%s: %w", cmp.Or(in.name, "the data"), fmt.Errorf(format, arguments...))
+}
 
 func (in *input) close() {
 	if in.table != nil {
@@ -165,41 +196,4 @@ func readTruth(ctx context.Context, path string, schema *tasks.Schema) (eval.Tru
 		}
 		return nil
 	})
-}
-
-// fingerprinted is a source that can hash its content without a scan.
-type fingerprinted interface {
-	Fingerprint(ctx context.Context) (string, error)
-}
-
-// fingerprint hashes the data's content, wherever it lies.
-func (in *input) fingerprint(ctx context.Context) (string, error) {
-	hash := sha256.New()
-	writeColumns(hash, in.truth)
-	var err error
-	source := in.dataset.Source
-	files, ok := source.(fingerprinted)
-	if ok {
-		var content string
-		content, err = files.Fingerprint(ctx)
-		hash.Write([]byte(content))
-	} else {
-		err = errors.Join(json.NewEncoder(hash).Encode(source.Schema()), source.Scan(ctx, func(b *tasks.Batch) error {
-			writeColumns(hash, slices.Concat(b.Features, b.Keys, [][]float64{b.Target, b.Weight}))
-			return binary.Write(hash, binary.LittleEndian, b.Task)
-		}))
-	}
-	return fmt.Sprintf("sha256:%x", hash.Sum(nil)), err
-}
-
-// writeColumns feeds a hash, which cannot fail.
-func writeColumns(hash io.Writer, columns [][]float64) {
-	var bytes []byte
-	for _, column := range columns {
-		bytes = bytes[:0]
-		for _, v := range column {
-			bytes = binary.LittleEndian.AppendUint64(bytes, math.Float64bits(v))
-		}
-		_, _ = hash.Write(bytes)
-	}
 }

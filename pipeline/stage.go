@@ -41,7 +41,8 @@ type Splitter interface {
 
 // dataSplitter is a Splitter whose splits depend on the data.
 type dataSplitter interface {
-	splitsOf(ctx context.Context, in *input) (splits []eval.Split, whole eval.Split, err error)
+	// bind sets the setting's splits.
+	bind(ctx context.Context, in *input, s *setting) error
 }
 
 // Needs is what a stage asks of the data before it is read.
@@ -59,6 +60,11 @@ type Needs struct {
 
 	// folder tells that the stage writes to the results folder.
 	folder bool
+	// automatic asks for a raw table to be read as it stands, and twoValued lets the target hold two words.
+	automatic, twoValued bool
+	// plain tells that the fit's keys are meant for the features as they are, and named lists those that they name.
+	plain bool
+	named []string
 }
 
 // Needy is the released name of StageWithNeeds.
@@ -102,6 +108,8 @@ type registration struct {
 	options reflect.Type
 	// build returns the stage and its options with every default filled in.
 	build func(node *yaml.Node) (stage Stage, resolved any, err error)
+	// yields marks a built-in stage that came after the first release. A program may have a stage of that name already.
+	yields bool
 }
 
 var stageRegistry = struct {
@@ -118,8 +126,8 @@ var stageRegistry = struct {
 func Register[Options any](name string, phase Phase, defaults Options, build func(options *Options) (Stage, error)) {
 	stageRegistry.Lock()
 	defer stageRegistry.Unlock()
-	_, taken := stageRegistry.stages[name]
-	if taken || slices.Contains(topLevelKeys, name) {
+	earlier, taken := stageRegistry.stages[name]
+	if taken && !earlier.yields || slices.Contains(topLevelKeys, name) {
 		panic(fmt.Sprintf("pipeline: the stage name %q is taken", name))
 	}
 	if reflect.TypeFor[Options]().Kind() != reflect.Struct {
@@ -132,7 +140,22 @@ func Register[Options any](name string, phase Phase, defaults Options, build fun
 		}
 		stage, err := build(&options)
 		return stage, options, err
-	}}
+	}, false}
+}
+
+// yield lets a program register a stage of its own under a built-in one's name.
+func yield(name string) {
+	stageRegistry.Lock()
+	defer stageRegistry.Unlock()
+	r := stageRegistry.stages[name]
+	r.yields = true
+	stageRegistry.stages[name] = r
+}
+
+// isBuiltIn reports whether a stage that yields still has its name.
+func isBuiltIn(name string) bool {
+	r, _ := lookUp(name)
+	return r.yields
 }
 
 // StageNames lists the registered stages.

@@ -3,9 +3,11 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
 )
 
 // BaselinesOptions are the keys of the baselines stage. The zero value runs them all.
@@ -50,9 +52,16 @@ func init() {
 func (baselinesStage) Needs() Needs { return Needs{Folds: defaultFolds} }
 
 func (s baselinesStage) Run(ctx context.Context, state *State) error {
-	problem, err := state.Problem(ctx)
+	problem, err := state.straightProblem(ctx)
 	if err != nil {
 		return err
+	}
+	// The group lasso tunes its λ, even if the fit did not.
+	problem.Options.Factors = slices.Clone(problem.Options.Factors)
+	for g, factor := range model.SizeFactors(problem.Groups) {
+		if problem.Options.Factors != nil && problem.Options.Factors[g] == 1 {
+			problem.Options.Factors[g] = factor
+		}
 	}
 	for _, method := range s.Methods {
 		var tuner eval.Tuner
@@ -61,7 +70,7 @@ func (s baselinesStage) Run(ctx context.Context, state *State) error {
 				tuner = baseline.tuner
 			}
 		}
-		tuned, err := tuner.Tune(ctx, problem)
+		tuned, err := eval.Iterated{Tuner: tuner}.Tune(ctx, problem)
 		switch {
 		case errors.Is(err, eval.ErrUnsuited):
 			state.Log.Info().Msgf("the baseline %s was left out: %v", method, err)

@@ -1,13 +1,16 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/eval/explain"
 	"github.com/mscra/mscra/eval/results"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
 )
 
 // EvaluateOptions are the keys of the evaluate stage.
@@ -16,16 +19,18 @@ type EvaluateOptions struct {
 	Predictions bool `yaml:"predictions,omitempty"`
 	// Metrics names registered metrics to report.
 	Metrics []string `yaml:"metrics,omitempty"`
+	// Uncertainty, true unless set, works out intervals and standard errors, and scores the intervals.
+	Uncertainty *bool `yaml:"uncertainty,omitempty"`
 }
 
 type evaluateStage struct {
-	predictions bool
-	metrics     []eval.Metric
+	predictions, uncertainty bool
+	metrics                  []eval.Metric
 }
 
 func init() {
 	Register("evaluate", PhaseEvaluate, EvaluateOptions{}, func(o *EvaluateOptions) (Stage, error) {
-		s := evaluateStage{predictions: o.Predictions}
+		s := evaluateStage{predictions: o.Predictions, uncertainty: *cmp.Or(o.Uncertainty, new(true))}
 		for _, name := range o.Metrics {
 			metric, err := eval.MetricNamed(name)
 			if err != nil {
@@ -53,9 +58,16 @@ func (s evaluateStage) Run(ctx context.Context, state *State) error {
 	if result.NTest == 0 {
 		state.Warn("there are no test rows to score; if every task has a single row, use split.by=task")
 	}
-	var perTask []eval.Score
-	result.Score, perTask = eval.Evaluate(&state.Fit.Coefficients, test)
-	result.Loss = eval.Known(float64(result.MSE))
+	models := []*model.Coefficients{&state.Fit.Coefficients}
+	for _, baseline := range state.Baselines {
+		models = append(models, &baseline.Fit.Coefficients)
+	}
+	scored, err := state.Data.Score(ctx, models...)
+	if err != nil {
+		return err
+	}
+	perTask := scored[0].Tasks
+	result.Score, result.Loss = scored[0].Score, eval.Known(float64(scored[0].Loss))
 	result.Tasks = make([]results.Task, len(perTask))
 	for t, score := range perTask {
 		task := &result.Tasks[t]
@@ -64,11 +76,61 @@ func (s evaluateStage) Run(ctx context.Context, state *State) error {
 		task.NTest, _ = test.Count(t)
 	}
 	checkTrust(state, eval.CompareWithinTasks(perTask, problem.Train, test))
-	scoreBaselines(state, test)
+	recordBaselines(state, scored[1:])
 	if state.Truth != nil {
 		result.Recovery, err = state.Truth.Recover(ctx, problem, state.Fit, test)
 	}
-	return errors.Join(err, countUnseen(ctx, state), s.measure(ctx, state), s.writePredictions(ctx, state))
+	return errors.Join(err, s.describe(ctx, state), countUnseen(ctx, state), s.measure(ctx, state), s.writePredictions(ctx, state))
+}
+
+// reportedLevel is that of the intervals whose coverage is reported.
+const reportedLevel = 0.9
+
+// describe records how sure the fit is and, in the first split, what the report shows of it.
+func (s evaluateStage) describe(ctx context.Context, state *State) error {
+	result, first := state.Result, state.Result.Split.Split == 0
+	var u *model.Uncertainty
+	var err error
+	if s.uncertainty {
+		u, err = state.uncertainty(ctx)
+	}
+	if err == nil && first && !state.indicatorsEdited() {
+		var m *model.Model
+		m, err = state.model(ctx, u)
+		if err == nil {
+			result.Explanation, err = explain.Of(m, "")
+		}
+	}
+	if err != nil || u == nil {
+		return err
+	}
+	recordUncertainty(state, u)
+	if !state.Data.Data.HasRows() || result.NTest == 0 {
+		return nil
+	}
+	forecasts, err := state.Data.TestRows().Forecasts(ctx, &state.Fit.Coefficients, u)
+	if err != nil {
+		return err
+	}
+	coverage, width := forecasts.Coverage(reportedLevel)
+	result.Coverage, result.Width = eval.Known(float64(coverage)), eval.Known(float64(width))
+	if first {
+		result.Diagnostics = results.Diagnose(forecasts, state.Data.Source().Schema(), state.setting.time)
+	}
+	return nil
+}
+
+func recordUncertainty(state *State, u *model.Uncertainty) {
+	result, family := state.Result, state.setting.target.Family
+	for place := 0; u.Errors != nil && place < len(state.Fit.Tasks); place++ {
+		result.StandardErrors = append(result.StandardErrors, eval.Number(u.StandardError(place, -1)))
+		for _, j := range state.Fit.Columns {
+			result.StandardErrors = append(result.StandardErrors, eval.Number(u.StandardError(place, j)))
+		}
+	}
+	if !family.Quadratic && family.Dispersion == 0 {
+		result.Dispersion = eval.Known(u.MeanNoise)
+	}
 }
 
 // checkTrust records and warns of what the overall score hides.
@@ -93,13 +155,12 @@ func countUnseen(ctx context.Context, state *State) error {
 	return err
 }
 
-func scoreBaselines(state *State, test features.Sample) {
+func recordBaselines(state *State, scores []eval.Scored) {
 	result := state.Result
-	for _, baseline := range state.Baselines {
+	for i, baseline := range state.Baselines {
 		scored := results.Baseline{Name: baseline.Name, Converged: baseline.Fit.Converged, Groups: eval.Undefined(), RelativeError: eval.Undefined()}
-		var perTask []eval.Score
-		scored.Score, perTask = eval.Evaluate(&baseline.Fit.Coefficients, test)
-		for t, score := range perTask {
+		scored.Score, scored.Loss = scores[i].Score, eval.Known(float64(scores[i].Loss))
+		for t, score := range scores[i].Tasks {
 			result.Tasks[t].BaselineMSE = append(result.Tasks[t].BaselineMSE, score.MSE)
 		}
 		if baseline.Fit.Active != nil {
@@ -121,12 +182,19 @@ func (s evaluateStage) measure(ctx context.Context, state *State) error {
 	if state.metric != nil {
 		metrics = append(slices.Clone(metrics), *state.metric)
 	}
+	asked, twoValued := len(metrics), state.setting.target.Family.TwoValued
+	if twoValued {
+		metrics = append(slices.Clone(metrics), eval.AUC())
+	}
 	if len(metrics) == 0 {
 		return nil
 	}
 	values, err := state.Data.TestRows().Measure(ctx, &state.Fit.Coefficients, metrics)
-	for i, metric := range metrics {
+	for i, metric := range metrics[:asked] {
 		state.Record(metric.Name, float64(values[i]))
+	}
+	if twoValued {
+		state.Result.AUC, state.Result.Brier = eval.Known(float64(values[asked])), eval.Known(float64(state.Result.MSE))
 	}
 	return err
 }

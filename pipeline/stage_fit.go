@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
@@ -43,14 +45,29 @@ func newFitStage(o *FitOptions) (Stage, error) {
 }
 
 func (s fitStage) Needs() Needs {
-	if s.options.Estimator == leastSquaresEstimator && !s.options.search().NeedsFolds() {
-		return Needs{}
+	o := &s.options
+	family, _ := model.FamilyNamed(o.Family)
+	builtIn := o.Estimator == autoEstimator || o.Estimator == hierarchicalEstimator
+	needs := Needs{
+		Folds: o.Folds, twoValued: family == nil || family.TwoValued, named: o.namedFeatures(),
+		plain: !builtIn || o.MaxGroups > 0 || o.GroupSize > 0 || o.unsteadied(),
 	}
-	return Needs{Folds: s.options.Folds}
+	if o.Estimator == leastSquaresEstimator && !o.search().NeedsFolds() {
+		needs.Folds = 0
+	}
+	return needs
 }
 
 func (s fitStage) Check(schema *tasks.Schema) error {
 	_, err := s.prepare(&State{Schema: schema})
+	if err == nil {
+		return nil
+	}
+	// Which terms there are is known in each split.
+	_, errWithTerms := s.prepare(&State{Schema: possibleTerms(schema)})
+	if errWithTerms == nil {
+		return nil
+	}
 	return err
 }
 
@@ -86,6 +103,10 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	if err != nil {
 		return err
 	}
+	tuner = eval.Iterated{Tuner: s.checked(tuner), Effects: true}
+	if state.offerCurves {
+		tuner = eval.Curved{Tuner: tuner}
+	}
 	tuned, err := tuner.Tune(ctx, problem)
 	if errors.Is(err, eval.ErrTooFewRows) {
 		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)
@@ -93,16 +114,90 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	if err != nil {
 		return err
 	}
-	if tuned == nil || tuned.Fit == nil {
-		return fmt.Errorf("the estimator %s returned no fit", s.options.Estimator)
-	}
 	if s.options.Estimator != autoEstimator {
 		tuned.Estimator = s.options.Estimator
 	}
-	state.Fit, state.tuned = tuned.Fit, tuned
+	state.Fit, state.tuned, state.tunedOn = tuned.Fit, tuned, problem
 	state.Result.LambdaRatio, state.Result.Tuning, state.Result.CommonScale = tuned.LambdaRatio, tuned.Tuning, tuned.TargetScale != nil
 	for _, warning := range tuned.Warnings {
 		state.Warn("%s", warning)
+	}
+	if err := adoptTerms(ctx, state, tuned); err != nil {
+		return err
+	}
+	state.tunedFit = state.Fit
+	return s.checkFamily(ctx, state)
+}
+
+// checked makes an error of a tuner's returning nothing.
+func (s fitStage) checked(tuner eval.Tuner) eval.Tuner {
+	return eval.TunerFunc(func(ctx context.Context, problem eval.Problem) (*eval.Tuned, error) {
+		tuned, err := tuner.Tune(ctx, problem)
+		if err == nil && (tuned == nil || tuned.Fit == nil) {
+			err = fmt.Errorf("the estimator %s returned no fit", s.options.Estimator)
+		}
+		return tuned, err
+	})
+}
+
+// adoptTerms gives the state the columns that the fit added, so that its coefficients alone predict from the state's data.
+func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
+	terms := slices.Concat(tuned.Curves, tuned.Effects)
+	if len(terms) == 0 {
+		return nil
+	}
+	for _, curve := range tuned.Curves {
+		state.note("validation supported curves, and %q was offered one; encode.curves=false keeps every effect straight", state.Schema.Features[curve.Feature].Name)
+	}
+	state.Data = cmp.Or(tuned.Division, state.Data)
+	if tuned.Effects != nil {
+		state.Data = state.Data.Through(tuned.Effects.Apply)
+	}
+	train, err := state.Data.Train(ctx)
+	if err != nil {
+		return err
+	}
+	featureCount, groupCount := len(state.Schema.Features), len(state.Groups.Names)
+	state.describeFeatures()
+	state.terms, state.Groups = slices.Concat(state.terms, terms), state.Groups.Extended(state.Encoding, featureCount)
+	state.Options, state.Scaling = state.Options.Extended(state.Groups, groupCount), state.Scaling.Extended(train, state.Encoding)
+	if tuned.Effects == nil {
+		return nil
+	}
+	fit := *tuned.Fit
+	fit.Varying = append([]int{}, fit.VaryingGroups()...)
+	for i := range tuned.Effects {
+		fit.AddOffset(state.Encoding.Width() - len(tuned.Effects) + i)
+		fit.Active = append(slices.Clip(fit.Active), len(state.Groups.Names)-len(tuned.Effects)+i)
+	}
+	state.Fit = &fit
+	return nil
+}
+
+// checkFamily warns where the target seems to be of another family than the one that auto had to take, or has no contrast.
+func (s fitStage) checkFamily(ctx context.Context, state *State) error {
+	train, err := state.Data.Train(ctx)
+	if err != nil {
+		return err
+	}
+	const fewestEvents = 10
+	target, rows := state.setting.target, state.Data.Data.HasRows()
+	mean, variance := features.Spread(train, state.Encoding.Width())
+	count, _ := features.Total(train)
+	switch {
+	case target.Family.Saturation > 0 && variance == 0:
+		state.Warn("every training row has the target %v, so there is nothing to learn from the features", mean)
+	case target.Family.TwoValued && min(mean, 1-mean)*float64(count) < fewestEvents-0.5:
+		state.Warn("fewer than %d training rows have the rarer outcome, too few for the probabilities or the choice of features to be trusted", fewestEvents)
+	case s.options.Family == autoFamily && !rows && variance > 0 && math.Abs(variance-mean*(1-mean)) < 1e-9*variance:
+		state.Warn("the target seems to hold 0 and 1, but moments allow least squares only; run on the rows for fit.family=binomial")
+	case target.counts:
+		least, err := state.Data.TrainRows().LeastPrediction(ctx, &state.Fit.Coefficients)
+		// An exact fit to a zero may be below it by rounding.
+		if least < -1e-6*math.Sqrt(variance) {
+			state.Warn("the target holds counts, and some predictions are negative; fit.family=poisson keeps them above zero")
+		}
+		return err
 	}
 	return nil
 }

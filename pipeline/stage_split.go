@@ -3,17 +3,21 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/tasks"
 )
 
-// SplitOptions are the keys of the split stage. The zero value gives ten random splits of 75% to 25%.
+// SplitOptions are the keys of the split stage. The zero value gives ten random splits of 75% to 25%
+// or, if the data has exactly one date, one split forward in time.
 type SplitOptions struct {
 	TrainFraction float64 `yaml:"train_fraction,omitempty" above:"0" below:"1" replaces:"folds column"`
 	Folds         int     `yaml:"folds,omitempty" min:"2" max:"1000" replaces:"train_fraction repeats column"`
 	Repeats       int     `yaml:"repeats,omitempty" min:"1" max:"10000"`
-	// By is "row" or "task".
-	By string `yaml:"by,omitempty" oneof:"row task" replaces:"column time group"`
+	// By is "row", "task", or "time" for the data's only date, which stays a feature.
+	By string `yaml:"by,omitempty" oneof:"row task time" replaces:"column time group"`
 	// Group, Column and Time name columns: of what stays together, of a given split, and of the time.
 	Group  string  `yaml:"group,omitempty" replaces:"by time"`
 	Column string  `yaml:"column,omitempty" replaces:"train_fraction folds repeats by time"`
@@ -21,7 +25,13 @@ type SplitOptions struct {
 	Seed   *uint64 `yaml:"seed,omitempty"`
 }
 
-type splitStage struct{ options SplitOptions }
+const byTime = "time"
+
+type splitStage struct {
+	options SplitOptions
+	// event, if set, is the value of the target that random splits are stratified by.
+	event *float64
+}
 
 func init() { Register("split", PhaseSplit, SplitOptions{}, newSplitStage) }
 
@@ -37,13 +47,15 @@ func newSplitStage(o *SplitOptions) (Stage, error) {
 		return nil, &OptionError{"folds", "give either folds or train_fraction"}
 	case o.Time != "" && (o.Repeats > 0 || o.By != ""):
 		return nil, &OptionError{"time", "a split by time is not random, so repeats and by cannot go with it"}
+	case o.By == byTime && o.Repeats > 0:
+		return nil, &OptionError{"repeats", "a split by time is not random, so it cannot be repeated"}
 	case max(1, o.Repeats)*o.Folds*o.Folds > 1<<26:
 		return nil, &OptionError{"folds", "too many folds and repeats"}
 	}
 	if sized || o.Time != "" || o.By != "" || o.Group != "" {
 		*o = o.withSizes()
 	}
-	return splitStage{*o}, nil
+	return splitStage{options: *o}, nil
 }
 
 // withSizes fills in the sizes that were left out.
@@ -55,17 +67,18 @@ func (o SplitOptions) withSizes() SplitOptions {
 	if o.Folds == 0 {
 		o.TrainFraction, repeats = cmp.Or(o.TrainFraction, 0.75), 10
 	}
-	if o.Time == "" {
+	if o.Time == "" && o.By != byTime {
 		o.Repeats = cmp.Or(o.Repeats, repeats)
 	}
 	return o
 }
 
-func (o SplitOptions) random() eval.Random {
+func (s splitStage) random() eval.Random {
+	o := s.options
 	if o.By == "task" {
 		return eval.Random{Unit: eval.Tasks, Seed: *o.Seed}
 	}
-	return eval.Random{Group: o.Group, Seed: *o.Seed}
+	return eval.Random{Group: o.Group, Seed: *o.Seed, Event: s.event}
 }
 
 func (o SplitOptions) given() eval.Given {
@@ -74,6 +87,7 @@ func (o SplitOptions) given() eval.Given {
 
 func (s splitStage) Splits() []eval.Split {
 	o := s.options.withSizes()
+	o.Repeats = max(o.Repeats, 1)
 	switch {
 	case o.Column != "":
 		// How many splits a column holds is known once the data is open.
@@ -87,9 +101,9 @@ func (s splitStage) Splits() []eval.Split {
 		}
 		return eval.Forward(o.Time, shares, *o.Seed)
 	case o.Folds > 0:
-		return o.random().KFold(o.Folds, o.Repeats)
+		return s.random().KFold(o.Folds, o.Repeats)
 	}
-	return o.random().Holdout(o.TrainFraction, o.Repeats)
+	return s.random().Holdout(o.TrainFraction, o.Repeats)
 }
 
 func (s splitStage) Whole() eval.Split {
@@ -100,16 +114,55 @@ func (s splitStage) Whole() eval.Split {
 	case o.Column != "":
 		return o.given().Whole()
 	}
-	return o.random().Whole()
+	return s.random().Whole()
 }
 
-// splitsOf implements dataSplitter.
-func (s splitStage) splitsOf(ctx context.Context, in *input) (splits []eval.Split, whole eval.Split, err error) {
-	if s.options.Column == "" {
-		return s.Splits(), s.Whole(), nil
+// bind implements dataSplitter.
+func (s splitStage) bind(ctx context.Context, in *input, bound *setting) error {
+	forward, err := s.followsDate(ctx, in)
+	if err != nil {
+		return err
 	}
-	splits, err = s.options.given().Splits(ctx, in.dataset.Source)
-	return splits, s.Whole(), err
+	if forward {
+		s.options.Time, s.options.By = in.date, ""
+	}
+	s.event = bound.target.event
+	bound.splits, bound.whole, bound.time = s.Splits(), s.Whole(), s.options.Time
+	if s.options.Column != "" {
+		bound.splits, err = s.options.given().Splits(ctx, in.dataset.Source)
+	}
+	return err
+}
+
+// followsDate reports whether validation goes forward in the data's only date.
+func (s splitStage) followsDate(ctx context.Context, in *input) (forward bool, err error) {
+	o := s.options
+	switch {
+	case o.By == byTime && in.date == "":
+		return false, &ConfigError{errors.New("split.by=time needs exactly one feature of dates, and the encode stage; otherwise name the column under split.time")}
+	case o.By == byTime:
+		return true, nil
+	case in.date == "" || o != (SplitOptions{Column: o.Column, Seed: o.Seed}):
+		return false, nil
+	case o.Column != "":
+		forward, err = o.given().GoesForward(ctx, in.dataset.Source, in.date)
+		if forward {
+			in.note("the test rows come after the training rows in %q, so tuning goes forward in time too", in.date)
+		}
+		return forward, err
+	}
+	extent, err := in.dataset.Extent(ctx)
+	if err != nil {
+		return false, err
+	}
+	const day = 86400
+	f := slices.IndexFunc(in.schema().Features, func(c tasks.Column) bool { return c.Time })
+	timeOfDay := extent.Low[f] >= 0 && extent.High[f] < day
+	if timeOfDay || !(extent.Low[f] < extent.High[f]) {
+		return false, nil
+	}
+	in.note("%q is the only date, so validation goes forward in time, from earlier rows to later ones; split.by=row splits at random", in.date)
+	return true, nil
 }
 
 func (s splitStage) Needs() (needs Needs) {
@@ -133,7 +186,7 @@ const manyRepeats = 0.3
 // Run only checks the split: the state already holds the division that Splits chose.
 func (s splitStage) Run(ctx context.Context, state *State) error {
 	o, dataset := s.options, state.Data.Data
-	if o.Group != "" || o.Time != "" || o.By == "task" || !dataset.HasRows() {
+	if o.Group != "" || state.setting.time != "" || o.By == "task" || !dataset.HasRows() {
 		return nil
 	}
 	repeats, err := dataset.Repeats(ctx)

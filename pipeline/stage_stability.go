@@ -49,7 +49,7 @@ func (s stabilityStage) Run(ctx context.Context, state *State) error {
 }
 
 func (s stabilityStage) shares(ctx context.Context, state *State) (shares []float64, unconverged int, err error) {
-	problem, err := state.Problem(ctx)
+	problem, err := state.straightProblem(ctx)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -65,5 +65,5 @@ func (s stabilityStage) shares(ctx context.Context, state *State) (shares []floa
 			return nil, 0, err
 		}
 	}
-	return eval.StabilityOf(ctx, state.Data, problem, refit, s.Subsamples/2, *s.Seed)
+	return eval.StabilityOf(ctx, problem, refit, s.Subsamples/2, *s.Seed)
 }

@@ -46,8 +46,12 @@ func (s standardizeStage) Run(ctx context.Context, state *State) error {
 	}
 	state.Scaling = features.Standardize(train, s.PerTask)
 	encoding := features.NewEncoding(state.Data.Source().Schema().Features)
+	state.Scaling.KeepTermShapes(encoding)
 	for f := 0; sample != nil && f < len(sample.Features); f++ {
-		j, _ := encoding.Span(f)
+		j, end := encoding.Span(f)
+		if j == end {
+			continue
+		}
 		// The sample may miss a rare value, which the deviation over all rows would show.
 		tiny := state.Scaling.Deviation[j] <= 0x1p-23*math.Abs(state.Scaling.Centre[j])
 		if tiny && features.OnlyRounding(sample.Features[f]) {

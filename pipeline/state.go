@@ -40,6 +40,8 @@ type State struct {
 	Result *results.Unit
 	Log    zerolog.Logger
 
+	setting     *setting
+	categorical []string
 	tick        func()
 	tuningTasks int
 	// tuned is the built-in fit stage's outcome, and metric what it tuned by.
@@ -50,6 +52,15 @@ type State struct {
 	weightsUndeclared bool
 	// edited tells that EditRows changed values, which a model file cannot record.
 	edited bool
+
+	// terms lists those whose columns end Schema.Features. offerCurves lets the fit add curves to them.
+	terms       features.Terms
+	offerCurves bool
+	// mayFill lets the model fill gaps that training did not have, and fillUnasked tells that no impute stage set Fill.
+	mayFill, fillUnasked bool
+	// tunedOn is the problem that the built-in fit stage was given, and tunedFit what it left in Fit.
+	tunedOn  eval.Problem
+	tunedFit *model.Fit
 }
 
 // Baseline is a model to compare with. Its Fit needs only Coefficients and Converged; Active may be nil.
@@ -65,6 +76,28 @@ func (s *State) Warn(format string, arguments ...any) {
 	s.Log.Warn().Msg(message)
 }
 
+// note keeps a remark on what was chosen from the training rows.
+func (s *State) note(format string, arguments ...any) {
+	note := fmt.Sprintf(format, arguments...)
+	s.Result.Notes = append(s.Result.Notes, note)
+	if s.Result.Split.Split == 0 {
+		s.Log.Info().Msg(note)
+	}
+}
+
+// describeFeatures takes the schema and the encoding from the data, once that has other features.
+func (s *State) describeFeatures() {
+	schema := *s.Schema
+	schema.Features = s.Data.Source().Schema().Features
+	s.Schema, s.Encoding = &schema, features.NewEncoding(schema.Features)
+}
+
+// indicatorsEdited reports whether an edit has made the encoded columns the data's features.
+func (s *State) indicatorsEdited() bool {
+	sameLevels := func(a, b tasks.Column) bool { return len(a.Levels) == len(b.Levels) }
+	return !slices.EqualFunc(s.Schema.Features, s.Data.Source().Schema().Features, sameLevels)
+}
+
 // Record keeps a figure with the split's result; the summary shows its mean.
 func (s *State) Record(name string, value float64) {
 	if s.Result.Metrics == nil {
@@ -75,20 +108,22 @@ func (s *State) Record(name string, value float64) {
 
 // Problem returns the training rows with the current scaling and model settings.
 func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
-	train, err := s.Data.Train(ctx)
-	if err != nil {
-		return eval.Problem{}, err
-	}
-	shape, err := s.Data.Shape(ctx)
 	folds := s.Data.TuningFolds
 	if folds < 2 {
 		folds = defaultFolds
 	}
-	return eval.Problem{
-		Train: train, Scaling: s.Scaling, Intercept: s.Intercept, Groups: s.Groups, Options: s.Options, TuningTasks: s.tuningTasks,
-		Metric: s.metric, Shape: shape, Progress: s.tick,
-		Folds: func() ([]eval.Fold, error) { return s.Data.Folds(ctx, folds) },
-	}, err
+	p, err := s.Data.Problem(ctx, folds)
+	p.Scaling, p.Intercept, p.Groups, p.Options = s.Scaling, s.Intercept, s.Groups, s.Options
+	p.TuningTasks, p.Metric, p.Progress = s.tuningTasks, s.metric, s.tick
+	return p, err
+}
+
+// straightProblem is Problem without the terms that the fit added, which other models have not earned.
+func (s *State) straightProblem(ctx context.Context) (eval.Problem, error) {
+	if s.tuned != nil && len(s.tuned.Curves)+len(s.tuned.Effects) > 0 {
+		return s.tunedOn, nil
+	}
+	return s.Problem(ctx)
 }
 
 // Rows returns a copy of all rows, encoded, and tells which are training rows.
@@ -133,7 +168,7 @@ func (s *State) EditRows(ctx context.Context, edit func(rows *features.Rows, tra
 // schema. Only where an edit has made other numbers of the indicators do those become the features.
 func (s *State) sourceOf(rows *features.Rows) tasks.Source {
 	batch := rows.Batch()
-	decoded, ok := s.Encoding.Decode(rows.Columns)
+	decoded, ok := s.Encoding.Decode(rows)
 	if ok {
 		batch.Features = decoded
 		return tasks.FromBatch(s.Schema, batch)

@@ -17,8 +17,7 @@ import (
 	"github.com/mscra/mscra/model"
 )
 
-// run passes one split through the stages.
-func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *meter) (*State, error) {
+func (u unit) newState(in *input, log zerolog.Logger, split eval.Split) *State {
 	fields := log.With().Int("split", u.split)
 	if u.name != "" {
 		fields = fields.Str("setting", u.name)
@@ -26,16 +25,26 @@ func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *
 	encoding := features.NewEncoding(in.schema().Features)
 	state := &State{
 		Schema: in.schema(), Encoding: encoding, Truth: in.truth, Intercept: true, Groups: features.ByFeature(encoding),
-		Data: &eval.Division{Data: in.dataset, Split: u.splits[u.split], TuningFolds: u.needs.Folds},
+		Data: &eval.Division{Data: in.dataset, Split: split, TuningFolds: u.needs.Folds, Target: u.target.Target},
 		Result: &results.Unit{Split: results.Split{
 			Setting: u.name, Split: u.split, Score: eval.NoScore(), ActiveGroups: []string{}, Stages: []model.Stage{}, Converged: true,
 		}},
-		Log: fields.Logger(), tick: func() { progress.add(0, 1) }, tuningTasks: eval.DefaultTuningTasks,
-		predictionsPath: u.predictionsPath, weightsUndeclared: in.relativeWeights == nil,
+		Log: fields.Logger(), tuningTasks: eval.DefaultTuningTasks,
+		predictionsPath: u.predictionsPath, weightsUndeclared: in.relativeWeights == nil, setting: u.setting, categorical: in.categorical,
+	}
+	if u.target.needsRecoding() {
+		state.Data = state.Data.Through(u.target.recoded)
 	}
 	if in.relativeWeights != nil && *in.relativeWeights {
 		state.Data = state.Data.WithRelativeWeights()
 	}
+	return state
+}
+
+// run passes one split through the stages.
+func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *meter) (*State, error) {
+	state := u.newState(in, log, u.splits[u.split])
+	state.tick = func() { progress.add(0, 1) }
 	for _, stage := range u.stages {
 		if err := runStage(ctx, stage, state); err != nil {
 			overflow, ok := errors.AsType[*features.NotFiniteError](err)
@@ -60,8 +69,11 @@ func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *
 	if result.MSE.Defined() {
 		event = event.Float64("test_mse", float64(result.MSE))
 	}
+	if result.Loss.Defined() {
+		event = event.Float64("test_loss", float64(result.Loss.Number))
+	}
 	if state.Fit != nil {
-		event = event.Str("estimator", result.Estimator).Int("varying_groups", len(result.VaryingGroups))
+		event = event.Str("estimator", result.Estimator).Str("family", result.Family).Int("varying_groups", len(result.VaryingGroups))
 	}
 	event.Int("groups", len(result.ActiveGroups)).Bool("converged", result.Converged).Float64("fit_seconds", result.FitSeconds).Msg("split done")
 	return state, nil
@@ -115,6 +127,7 @@ func (s *State) recordFit() {
 	fit, result := s.Fit, s.Result
 	result.Coefficients, result.Estimator = &fit.Coefficients, cmp.Or(fit.Estimator, model.LeastSquaresName)
 	result.ActiveGroups, result.VaryingGroups = s.Groups.NamesOf(fit.Active), s.Groups.NamesOf(fit.VaryingGroups())
+	result.Family = cmp.Or(s.Data.Target.Family, model.Gaussian()).Name
 	result.Stages = append(result.Stages, fit.Stages...)
 	result.Converged, result.Lambda, result.Shrinkage = fit.Converged, fit.Lambda, fit.Shrinkage
 

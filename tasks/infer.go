@@ -71,6 +71,7 @@ func (d *dataset) inferForm(f *field) error {
 		if f.role == featureRole && padded.text != "" {
 			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under {categorical}", f.name, padded.text)
 		}
+	case f.role == targetRole && d.options.TwoValued && !typed && words == p.counts[cell.Word] && numbers+dates == 0:
 	case !mayBeText || mostlyNumbers:
 		f.form = asNumbers
 		return f.errNotNumber(p.example(textClasses...))

@@ -68,6 +68,8 @@ type Options struct {
 	// features, and text may have a million levels. Ids, free text and empty columns are left out unless
 	// listed. Spreadsheet errors are missing values, unless Missing is "error".
 	Automatic bool `yaml:"-" json:"-"`
+	// TwoValued lets the target hold two words, such as yes and no. See Schema.TargetLevels.
+	TwoValued bool `yaml:"-" json:"-"`
 	// FromConfig makes errors and notes name the keys of a config and the flags of
 	// the command, as in data.ignore, in place of these fields.
 	FromConfig bool `yaml:"-" json:"-"`

@@ -95,7 +95,10 @@ func (t *Table) survey(ctx context.Context) error {
 	if len(needed.task) == 0 {
 		t.taskOfTarget = recoded
 	}
-	return t.describe(s.tasks)
+	if err := t.describe(s.tasks); err != nil {
+		return err
+	}
+	return t.describeTargetWords(ctx)
 }
 
 // surveyor accumulates what the rows that count have in them.

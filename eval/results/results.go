@@ -2,7 +2,10 @@
 package results
 
 import (
+	"cmp"
+
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/eval/explain"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks"
@@ -28,11 +31,14 @@ type Split struct {
 	// VaryingGroups lists those of them that differ between tasks.
 	VaryingGroups []string `json:"varying_groups,omitzero"`
 	// Estimator is empty in results of the first format, which are the paper's estimator's.
-	Estimator   string  `json:"estimator,omitempty"`
-	Converged   bool    `json:"converged"`
-	FitSeconds  float64 `json:"fit_seconds"`
-	Lambda      float64 `json:"lambda"`
-	LambdaRatio float64 `json:"lambda_ratio"`
+	Estimator string `json:"estimator,omitempty"`
+	// Family is empty in those too. Dispersion is the variance of a count over its mean.
+	Family      string        `json:"family,omitempty"`
+	Dispersion  eval.Optional `json:"dispersion,omitzero"`
+	Converged   bool          `json:"converged"`
+	FitSeconds  float64       `json:"fit_seconds"`
+	Lambda      float64       `json:"lambda"`
+	LambdaRatio float64       `json:"lambda_ratio"`
 	model.Shrinkage
 	// CommonScale tells that the tasks' targets were fitted on a common scale.
 	CommonScale bool           `json:"common_scale,omitempty"`
@@ -46,6 +52,8 @@ type Split struct {
 	// Metrics is for the figures of other programs' stages.
 	Metrics  map[string]eval.Number `json:"metrics,omitempty"`
 	Warnings []string               `json:"warnings,omitempty"`
+	// Notes tells what was chosen from the training rows, such as the terms of a date.
+	Notes []string `json:"notes,omitempty"`
 }
 
 // Measures are the figures that results of the first format lack.
@@ -58,16 +66,23 @@ type Measures struct {
 	// These count the test rows of tasks, and with levels, that no training row has.
 	UnseenTaskRows  eval.Optional `json:"n_test_unseen_task,omitzero"`
 	UnseenLevelRows eval.Optional `json:"n_test_unseen_level,omitzero"`
+	// Coverage is the share of the test rows within their 90% intervals, and Width the intervals' mean width.
+	Coverage eval.Optional `json:"test_coverage,omitzero"`
+	Width    eval.Optional `json:"test_interval_width,omitzero"`
+	// These are for yes/no targets.
+	AUC   eval.Optional `json:"test_auc,omitzero"`
+	Brier eval.Optional `json:"test_brier,omitzero"`
 }
 
 func (m *Measures) all() []*eval.Optional {
-	return []*eval.Optional{&m.Loss, &m.R2Within, &m.TasksWorse, &m.UnseenTaskRows, &m.UnseenLevelRows}
+	return []*eval.Optional{&m.Loss, &m.R2Within, &m.TasksWorse, &m.UnseenTaskRows, &m.UnseenLevelRows, &m.Coverage, &m.Width, &m.AUC, &m.Brier}
 }
 
 // Baseline is another model's result on the same split.
 type Baseline struct {
 	Name string `json:"name"`
 	eval.Score
+	Loss eval.Optional `json:"test_loss,omitzero"`
 	// Groups is undefined for a model that selects none, and RelativeError without the truth.
 	Groups        eval.Number `json:"groups"`
 	RelativeError eval.Number `json:"relative_error"`
@@ -88,6 +103,11 @@ type Unit struct {
 	Coefficients *model.Coefficients `json:"coefficients,omitempty"`
 	// Columns describes each column of Coefficients. It is nil in results of the first format.
 	Columns []Column `json:"columns,omitempty"`
+	// StandardErrors, if set, holds those of each task's intercept and then of its slopes, task after task.
+	StandardErrors []eval.Number `json:"standard_errors,omitempty"`
+	// Explanation and Diagnostics are set for the first split of a setting.
+	Explanation *explain.Explanation `json:"explanation,omitempty"`
+	Diagnostics *Diagnostics         `json:"diagnostics,omitempty"`
 	// HasPredictions tells that a file of the test rows' predictions belongs to the unit.
 	HasPredictions bool `json:"has_predictions,omitempty"`
 }
@@ -139,4 +159,23 @@ func (r *Run) ColumnsOf(unit *Unit) []Column {
 		columns = append(columns, Column{Name: names[j]})
 	}
 	return columns
+}
+
+// TestLoss returns the mean loss on the test rows, which is the MSE in results of the first format.
+func (m *Measures) TestLoss(score eval.Score) eval.Number { return lossOr(m.Loss, score) }
+
+func lossOr(loss eval.Optional, score eval.Score) eval.Number {
+	if loss.Present {
+		return loss.Number
+	}
+	return score.MSE
+}
+
+// LossName returns what the test loss of a family is called.
+func LossName(family string) string {
+	known, err := model.FamilyNamed(family)
+	if err != nil {
+		return "loss"
+	}
+	return cmp.Or(known.LossName, "loss")
 }

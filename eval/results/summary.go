@@ -26,7 +26,7 @@ type Summary struct {
 	Features      int    `json:"n_features"`
 	// Notes tells what reading the data left out or assumed.
 	Notes []string `json:"notes,omitempty"`
-	// The embedded Aggregate is that of the setting with the least test MSE. A sweep lists them all in Settings.
+	// The embedded Aggregate is that of the setting with the least test loss. A sweep lists them all in Settings.
 	Aggregate
 	Settings []Aggregate `json:"settings,omitempty"`
 	Splits   []Split     `json:"splits"`
@@ -35,6 +35,7 @@ type Summary struct {
 // Aggregate sums up the splits of one setting.
 type Aggregate struct {
 	Setting   string       `json:"setting,omitempty"`
+	Family    string       `json:"family,omitempty"`
 	Mean      Figures      `json:"mean"`
 	Std       Figures      `json:"std"`
 	Converged bool         `json:"converged"`
@@ -62,7 +63,8 @@ type Comparison struct {
 	MSE           eval.Number `json:"test_mse"`
 	Groups        eval.Number `json:"groups"`
 	RelativeError eval.Number `json:"relative_error"`
-	// Difference is the mean of the model's test MSE less the baseline's; below zero, the model is better.
+	Loss          eval.Number `json:"test_loss"`
+	// Difference is the mean of the model's test loss less the baseline's; below zero, the model is better.
 	Difference    eval.Number `json:"difference"`
 	DifferenceStd eval.Number `json:"difference_std"`
 	// Wins counts the splits on which the model was better, out of Splits.
@@ -78,11 +80,16 @@ func (r *Run) Summarize() *Summary {
 	}
 	for i, unit := range r.Units {
 		s.Splits = append(s.Splits, unit.Split)
+		for _, note := range unit.Notes {
+			if !slices.Contains(s.Notes, note) {
+				s.Notes = append(slices.Clip(s.Notes), note)
+			}
+		}
 		if i > 0 && unit.Setting == r.Units[i-1].Setting {
 			continue
 		}
 		a := aggregate(r.Of(unit.Setting))
-		if i == 0 || a.Mean.MSE < s.Mean.MSE {
+		if i == 0 || a.beats(&s.Aggregate) {
 			s.Aggregate = a
 		}
 		if unit.Setting != "" {
@@ -90,6 +97,14 @@ func (r *Run) Summarize() *Summary {
 		}
 	}
 	return s
+}
+
+// beats compares by the loss where both have the same kind, and otherwise by the MSE, which every family has.
+func (a *Aggregate) beats(other *Aggregate) bool {
+	if a.Family != other.Family {
+		return a.Mean.MSE < other.Mean.MSE
+	}
+	return a.Mean.TestLoss(a.Mean.Score) < other.Mean.TestLoss(other.Mean.Score)
 }
 
 // WriteJSON writes the summary as summary.json holds it.
@@ -141,7 +156,7 @@ func meanStd[T any](items []T, value func(T) eval.Number) (mean, std eval.Number
 }
 
 func aggregate(units []*Unit) Aggregate {
-	a := Aggregate{Setting: units[0].Setting, Converged: true, Baselines: compare(units)}
+	a := Aggregate{Setting: units[0].Setting, Family: units[0].Family, Converged: true, Baselines: compare(units)}
 	a.Mean.MSE, a.Std.MSE = meanStd(units, func(u *Unit) eval.Number { return u.MSE })
 	a.Mean.RMSE, a.Std.RMSE = meanStd(units, func(u *Unit) eval.Number { return u.RMSE })
 	a.Mean.NMSE, a.Std.NMSE = meanStd(units, func(u *Unit) eval.Number { return u.NMSE })
@@ -214,12 +229,13 @@ func compare(units []*Unit) (comparisons []Comparison) {
 			if pairs[baseline.Name] == nil {
 				comparisons = append(comparisons, Comparison{Name: baseline.Name})
 			}
-			pairs[baseline.Name] = append(pairs[baseline.Name], pair{baseline, unit.MSE - baseline.MSE})
+			pairs[baseline.Name] = append(pairs[baseline.Name], pair{baseline, unit.TestLoss(unit.Score) - lossOr(baseline.Loss, baseline.Score)})
 		}
 	}
 	for i := range comparisons {
 		c := &comparisons[i]
 		c.MSE, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.MSE })
+		c.Loss, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return lossOr(p.Loss, p.Score) })
 		c.Groups, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.Groups })
 		c.RelativeError, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.RelativeError })
 		c.Difference, c.DifferenceStd = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.difference })

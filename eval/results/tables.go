@@ -26,6 +26,8 @@ type splitRow struct {
 	FitSeconds                                     float64
 	Estimator, VaryingGroups                       string
 	TestLoss, TestR2Within                         eval.Number
+	Family                                         string
+	TestCoverage, TestIntervalWidth, TestAUC       eval.Number
 }
 
 type taskRow struct {
@@ -42,6 +44,7 @@ type coefficientRow struct {
 	Task, Feature string
 	Coefficient   float64
 	Kind          model.Kind
+	StandardError eval.Number
 }
 
 // WriteSplits writes a table with one row for each setting and split. The path's extension picks the format.
@@ -51,7 +54,8 @@ func (r *Run) WriteSplits(path string) error {
 			row := splitRow{
 				u.Setting, u.Split.Split, u.NTrain, u.NTest, u.MSE, u.RMSE, u.NMSE, u.R2, len(u.ActiveGroups), strings.Join(u.ActiveGroups, ", "),
 				u.Lambda, u.LambdaRatio, u.Pooling, u.InterceptPooling, u.Converged, u.FitSeconds,
-				cmp.Or(u.Estimator, model.LeastSquaresName), strings.Join(u.VaryingGroups, ", "), u.Loss.Value(), u.R2Within.Value(),
+				cmp.Or(u.Estimator, model.LeastSquaresName), strings.Join(u.VaryingGroups, ", "), u.TestLoss(u.Score), u.R2Within.Value(),
+				cmp.Or(u.Family, model.GaussianName), u.Coverage.Value(), u.Width.Value(), u.AUC.Value(),
 			}
 			if !model.HasPenalties(u.Estimator) {
 				row.Lambda, row.LambdaRatio, row.Pooling, row.InterceptPooling = math.NaN(), math.NaN(), math.NaN(), math.NaN()
@@ -85,11 +89,17 @@ func (r *Run) WriteCoefficients(path string) error {
 				continue
 			}
 			columns := r.ColumnsOf(u)
-			for _, t := range u.Coefficients.Tasks {
+			for place, t := range u.Coefficients.Tasks {
 				f, _ := u.Coefficients.Of(t)
-				more := add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], InterceptName, f.Intercept(), ""})
+				errorOf := func(i int) eval.Number {
+					if u.StandardErrors == nil {
+						return eval.Undefined()
+					}
+					return u.StandardErrors[place*(len(f.Columns)+1)+i]
+				}
+				more := add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], InterceptName, f.Intercept(), "", errorOf(0)})
 				for i := 0; more && i < len(f.Columns); i++ {
-					more = add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], columns[i].Name, f.Slopes[i], columns[i].Kind})
+					more = add(coefficientRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], columns[i].Name, f.Slopes[i], columns[i].Kind, errorOf(i + 1)})
 				}
 				if !more {
 					return

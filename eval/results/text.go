@@ -10,6 +10,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/eval/explain"
 	"github.com/mscra/mscra/internal/printable"
 )
 
@@ -25,8 +26,16 @@ func Format(n eval.Number) string {
 func (s *Summary) WriteText(w io.Writer) error {
 	var text strings.Builder
 	row := func(cells ...string) { text.WriteString(strings.Join(cells, "\t") + "\n") }
+	// Where the loss is not the MSE it comes first, and the MSE takes the place of its root.
+	loss, second := "test "+LossName(s.Family), "RMSE"
+	if loss != "test MSE" {
+		second = "MSE"
+	}
 	figures := func(label string, f Figures, last string) {
-		row(label, Format(f.MSE), Format(f.RMSE), Format(f.NMSE), Format(f.R2), Format(f.R2Within.Value()), Format(f.Groups), last)
+		if second == "MSE" {
+			f.RMSE = f.MSE
+		}
+		row(label, Format(f.TestLoss(f.Score)), Format(f.RMSE), Format(f.NMSE), Format(f.R2), Format(f.R2Within.Value()), Format(f.Groups), last)
 	}
 	yesNo := map[bool]string{true: "yes", false: "NO"}
 	row(fmt.Sprintf("tasks: %d, rows: %d, features: %d\n", s.Tasks, s.Rows, s.Features))
@@ -35,9 +44,9 @@ func (s *Summary) WriteText(w io.Writer) error {
 		for _, a := range s.Settings {
 			row(printable.Name(a.Setting), Format(a.Mean.MSE), Format(a.Std.MSE), Format(a.Mean.NMSE), Format(a.Mean.R2), Format(a.Mean.Groups), yesNo[a.Converged])
 		}
-		row("\nleast test MSE: " + printable.Name(s.Setting) + "\n")
+		row("\nleast " + loss + ": " + printable.Name(s.Setting) + "\n")
 	}
-	row("split", "test MSE", "RMSE", "nMSE", "R²", "R² within", "groups", "converged")
+	row("split", loss, second, "nMSE", "R²", "R² within", "groups", "converged")
 	for _, split := range s.Splits {
 		if split.Setting == s.Setting {
 			figures(strconv.Itoa(split.Split), Figures{Score: split.Score, Measures: split.Measures, Groups: eval.Number(len(split.ActiveGroups))}, yesNo[split.Converged])
@@ -50,9 +59,9 @@ func (s *Summary) WriteText(w io.Writer) error {
 		row("\n" + strings.Join(checks, "\n"))
 	}
 	if len(s.Baselines) > 0 {
-		row("\nbaseline", "test MSE", "groups", "mscra − baseline", "std", "mscra better")
+		row("\nbaseline", loss, "groups", "mscra − baseline", "std", "mscra better")
 		for _, c := range s.Baselines {
-			row(printable.Name(c.Name), Format(c.MSE), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits))
+			row(printable.Name(c.Name), Format(c.Loss), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits))
 		}
 	}
 	if s.Recovery != nil {
@@ -89,6 +98,12 @@ func (s *Summary) Checks() (lines []string) {
 	mean := s.Mean
 	if mean.TasksWorse.Defined() {
 		lines = append(lines, fmt.Sprintf("tasks that do worse than their own mean: %s of %d", Format(mean.TasksWorse.Number), s.Tasks))
+	}
+	if mean.Coverage.Defined() {
+		lines = append(lines, fmt.Sprintf("90%% intervals cover %.1f%% of the test rows, with a mean width of %s", 100*mean.Coverage.Number, explain.Rounded(mean.Width.Number, eval.Undefined())))
+	}
+	if mean.AUC.Defined() {
+		lines = append(lines, fmt.Sprintf("AUC: %.3f; Brier score: %.4f", mean.AUC.Number, mean.Brier.Number))
 	}
 	if mean.UnseenTaskRows.Value() > 0 || mean.UnseenLevelRows.Value() > 0 {
 		lines = append(lines, fmt.Sprintf("test rows of unseen tasks: %s; with unseen levels: %s", Format(mean.UnseenTaskRows.Number), Format(mean.UnseenLevelRows.Number)))

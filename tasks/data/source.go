@@ -20,6 +20,8 @@ type Schema struct {
 	Task   string `json:"task,omitempty"`
 	Target string `json:"target"`
 	Weight string `json:"weight,omitempty"`
+	// TargetLevels is set if the target holds two words. Its values are then their indices.
+	TargetLevels []string `json:"target_levels,omitempty"`
 	// Tasks holds the task ids in natural order ("2" before "10"), whatever
 	// their order in the data. Rows counts the rows of each.
 	Tasks []string `json:"tasks"`
@@ -45,6 +47,10 @@ type Column struct {
 	// DateOrder is day_first, month_first or year_first if dates such as
 	// 01/02/2024 were read that way, so that later ones can be too.
 	DateOrder string `json:"date_order,omitempty"`
+	// Aside marks a feature that has no column in a design: an exposure, or one with very many levels.
+	Aside bool `json:"aside,omitempty"`
+	// Term is set for a column that was derived from a feature, and names the group that it belongs to.
+	Term string `json:"term,omitempty"`
 }
 
 // TotalRows counts the rows of all tasks.

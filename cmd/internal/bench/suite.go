@@ -15,6 +15,7 @@ import (
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/eval/results"
+	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/pipeline"
 )
 
@@ -54,6 +55,9 @@ func (b *bench) runSet(set suiteSet, assignments ...string) (*results.Unit, erro
 		pipeline.SetText("data.path", b.suitePath(set)), pipeline.Set("data.task", "task"), pipeline.Set("data.target", "y"),
 		pipeline.Set("split.column", "split"), pipeline.Set("baselines", "off"),
 	}
+	if set.Family == model.PoissonName {
+		overrides = append(overrides, pipeline.Set("fit.family", set.Family))
+	}
 	if set.Kind == "time" {
 		overrides = append(overrides, pipeline.Set("split.time", "period"))
 	}
@@ -75,7 +79,7 @@ func (b *bench) suite() {
 		return
 	}
 	defer oneThread()()
-	header("set", "kind", "test loss", "÷ best linear peer", "÷ boosting", "groups", "fit time", "chosen")
+	header("set", "kind", "test loss", "÷ best linear peer", "÷ boosting", "90% intervals cover", "groups", "fit time", "chosen")
 	ratios := map[string][]float64{}
 	for _, set := range b.suiteSets() {
 		unit, err := b.runSet(set)
@@ -89,9 +93,9 @@ func (b *bench) suite() {
 			boosting = fmt.Sprintf("%.2f", loss/set.Peers["boosting"].Loss)
 		}
 		ratios[set.group()], ratios["whole suite"] = append(ratios[set.group()], ratio), append(ratios["whole suite"], ratio)
-		row(set.Name, set.group(), fmt.Sprintf("%.5g", loss), fmt.Sprintf("%.3f", ratio), boosting, fmt.Sprint(len(unit.ActiveGroups)), duration(unit.FitSeconds), chosen(unit))
+		row(set.Name, set.group(), fmt.Sprintf("%.5g", loss), fmt.Sprintf("%.3f", ratio), boosting, coverage(unit), fmt.Sprint(len(unit.ActiveGroups)), duration(unit.FitSeconds), chosen(unit))
 		if b.verbose {
-			fmt.Printf("    %+v %v %q\n", unit.Tuning.Candidates, unit.Shrinkage, unit.Warnings)
+			fmt.Printf("    %+v %v %q\n", cmp.Or(unit.Tuning, &eval.Tuning{}).Candidates, unit.ActiveGroups, unit.Warnings)
 		}
 	}
 	header("sets", "count", "÷ best linear peer, geometric mean", "worst")
@@ -111,4 +115,11 @@ func chosen(unit *results.Unit) string {
 		names = append(names, "NOT CONVERGED")
 	}
 	return strings.Join(names, "; ")
+}
+
+func coverage(unit *results.Unit) string {
+	if !unit.Coverage.Defined() {
+		return ""
+	}
+	return fmt.Sprintf("%.1f%% of %d", 100*unit.Coverage.Number, unit.NTest)
 }

@@ -30,6 +30,36 @@ type Survey struct {
 	Gaps      []bool
 	// Repeats is the share of the rows whose features, rich as they are, repeat another row's.
 	Repeats float64
+	Targets Targets
+}
+
+// Targets describes the targets of the rows that have a weight.
+type Targets struct {
+	// Values holds the first three distinct ones.
+	Values []Value
+	// Counts tells that all are whole and not negative.
+	Counts bool
+}
+
+// Value is a value of the target, with the number of rows that have it and the first of them.
+type Value struct {
+	Value       float64
+	Rows, First int
+}
+
+func (t *Targets) add(b *data.Batch) {
+	for row, y := range b.Target {
+		if b.WeightOf(row) == 0 {
+			continue
+		}
+		t.Counts = t.Counts && y >= 0 && y == math.Floor(y)
+		i := slices.IndexFunc(t.Values, func(v Value) bool { return v.Value == y })
+		if i >= 0 {
+			t.Values[i].Rows++
+		} else if len(t.Values) < 3 {
+			t.Values = append(t.Values, Value{y, 1, b.Row[row]})
+		}
+	}
 }
 
 // Take scans the source once.
@@ -37,8 +67,8 @@ func Take(ctx context.Context, source data.Source) (*Survey, error) {
 	schema := source.Schema()
 	width := len(schema.Features)
 	s := &Survey{
-		Sample: data.EmptyBatch(schema),
-		Low:    slices.Repeat([]float64{math.Inf(1)}, width), High: slices.Repeat([]float64{math.Inf(-1)}, width), Gaps: make([]bool, width),
+		Sample: data.EmptyBatch(schema), Targets: Targets{Counts: true},
+		Low: slices.Repeat([]float64{math.Inf(1)}, width), High: slices.Repeat([]float64{math.Inf(-1)}, width), Gaps: make([]bool, width),
 	}
 	sampled := sampler(schema)
 	repeats := newRepeatCounter(schema)
@@ -56,6 +86,7 @@ func Take(ctx context.Context, source data.Source) (*Survey, error) {
 		}
 		s.Sample.AppendRows(b, chosen)
 		repeats.add(b)
+		s.Targets.add(b)
 		return nil
 	})
 	s.Repeats = repeats.share()

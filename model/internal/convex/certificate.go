@@ -20,17 +20,24 @@ type Certificate struct {
 	PrimalInfeasibility, DualInfeasibility float64
 }
 
-// certify bounds the gap without the box. The dual point is the residual,
+func (q *quadratic) certify(point *Point, penalties []float64) Certificate {
+	objective, gap, _ := q.unboxedGap(point, penalties)
+	return q.certificate(objective, gap)
+}
+
+func (q *quadratic) certifyBoxed(point *Point, penalties []float64, bound float64) Certificate {
+	return q.certificate(q.boxedGap(point, penalties, bound))
+}
+
+// unboxedGap bounds the gap without the box. The dual point is the residual,
 // scaled by α until ‖uᵢ‖ ≤ ωᵢ for every penalized group. No scaling can mend an
 // unpenalized group, so those must have been solved for exactly, which projects
 // their columns out of the residual; what is left of them counts towards the gap.
-func (q *quadratic) certify(point *Point, penalties []float64) Certificate {
+func (q *quadratic) unboxedGap(point *Point, penalties []float64) (objective, gap, dualScale float64) {
 	norms := q.norms(point.x)
 	descentNorms := q.norms(point.descent)
 	products := q.products(point.x, point.descent)
-	dualScale := 1.0
-	objective := point.total / 2
-	gap := 0.0
+	dualScale, objective = 1, point.total/2
 	for g, penalty := range penalties {
 		switch {
 		case penalty == 0 && q.groupSquare(g) > 0:
@@ -45,15 +52,14 @@ func (q *quadratic) certify(point *Point, penalties []float64) Certificate {
 			gap += max(0, (penalty-q.noise(g))*norms[g]-dualScale*products[g])
 		}
 	}
-	return q.certificate(objective, gap+(1-dualScale)*(1-dualScale)*point.total/2)
+	return objective, gap + (1-dualScale)*(1-dualScale)*point.total/2, dualScale
 }
 
-// certifyBoxed bounds the gap with the box. Its dual point is the residual
+// boxedGap bounds the gap with the box. Its dual point is the residual
 // itself: what uᵢ has beyond a ζᵢ of norm at most ωᵢ costs R per unit.
-func (q *quadratic) certifyBoxed(point *Point, penalties []float64, bound float64) Certificate {
+func (q *quadratic) boxedGap(point *Point, penalties []float64, bound float64) (objective, gap float64) {
 	norms, descentNorms := q.norms(point.x), q.norms(point.descent)
-	objective := point.total / 2
-	gap := 0.0
+	objective = point.total / 2
 	for g, penalty := range penalties {
 		if norms[g] > 0 {
 			objective += penalty * norms[g]
@@ -70,7 +76,7 @@ func (q *quadratic) certifyBoxed(point *Point, penalties []float64, bound float6
 			gap += bound*math.Abs(excess) - excess*x
 		})
 	}
-	return q.certificate(objective, gap)
+	return objective, gap
 }
 
 func (q *quadratic) certificate(objective, gap float64) Certificate {

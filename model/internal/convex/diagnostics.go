@@ -58,7 +58,7 @@ func (p *Problem) Exhausted(point *Point) bool {
 		}
 	}
 	slices.SortFunc(inactive, func(g, h int) int { return cmp.Compare(descentNorms[h], descentNorms[g]) })
-	variance := point.data / p.design.TotalWeight
+	variance := point.data / p.design.Observations
 	tail := math.Log(float64(p.groups)) + 2
 	for _, g := range inactive[:min(len(inactive), 10)] {
 		var statistic, entries float64

@@ -80,8 +80,11 @@ func (l *Likelihood) Derive(withGains bool) *Derivatives {
 					sum += pair(first, second, l.places[j], l.places[k])
 				}
 			}
-			// σ² is profiled out, which takes away what it has in common with the two.
-			d.information.Row(a)[b] = sum/l.Noise - d.Seen[a]*d.Seen[b]/l.Freedom
+			d.information.Row(a)[b] = sum / l.Noise
+			if l.grams.noise == 0 {
+				// σ² is profiled out, which takes away what it has in common with the two.
+				d.information.Row(a)[b] -= d.Seen[a] * d.Seen[b] / l.Freedom
+			}
 		}
 	}
 	return d

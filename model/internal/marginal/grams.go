@@ -28,6 +28,8 @@ type Grams struct {
 	total linalg.Square
 	// rows is the number of observations that the weights stand for.
 	rows float64
+	// noise is σ² where that is known, and otherwise zero.
+	noise float64
 	// withinSquares is the target's sum of squares about each task's mean.
 	withinSquares float64
 }
@@ -51,7 +53,7 @@ func NewGrams(design *features.Design) (*Grams, error) {
 		g.withinSquares += scatter.Row(design.Columns)[design.Columns]
 		g.rows += float64(design.Rows[t])
 	})
-	g.rows = max(g.rows, design.TotalWeight)
+	g.rows, g.noise = max(g.rows, design.Observations), design.Noise
 	g.total.Mirror()
 	for j := 1; j < g.order; j++ {
 		if !(g.total.Row(j)[j] < 1e150) {

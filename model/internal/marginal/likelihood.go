@@ -132,6 +132,11 @@ func (l *Likelihood) Evaluate() {
 	residual := max(0, l.sum.Row(target)[target]-kernel.Dot(l.mean, l.sum.Row(target)))
 	residual += noiseFloor*l.grams.withinSquares + roundingFloor*squares + smallest
 	l.Freedom = max(1, (l.grams.rows-float64(max(rank-shrunk, 0)))/max(1, l.Dependence))
+	if l.grams.noise > 0 {
+		l.Noise = l.grams.noise * max(1, l.Dependence)
+		l.Deviance = logDet + sharedLogDet + residual/l.Noise
+		return
+	}
 	l.Noise = residual / l.Freedom
 	// Relative to the target's own spread, the deviance does not depend on its unit.
 	l.Deviance = logDet + sharedLogDet + l.Freedom*math.Log(residual/(squares+smallest))

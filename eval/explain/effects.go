@@ -1,0 +1,217 @@
+package explain
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// reader reads effects off a model, for the mean of its tasks or for one.
+type reader struct {
+	*model.Model
+	encoding *features.Encoding
+	names    []string
+	function features.Linear
+	// place is that of the task in focus among the coefficients' tasks, or −1.
+	place int
+}
+
+func newReader(m *model.Model) *reader {
+	r := &reader{Model: m, encoding: m.Encoding(), place: -1}
+	r.names = r.encoding.Names()
+	r.function, _ = m.Coefficients.Of(-1)
+	return r
+}
+
+func (r *reader) focus(task int) {
+	var seen bool
+	r.function, seen = r.Coefficients.Of(task)
+	if seen {
+		r.place, _ = slices.BinarySearch(r.Coefficients.Tasks, task)
+	}
+}
+
+func (r *reader) slope(f features.Linear, column int) float64 {
+	i, used := slices.BinarySearch(f.Columns, column)
+	if !used {
+		return 0
+	}
+	return f.Slopes[i]
+}
+
+// measured returns a column's place in the uncertainty, or −1.
+func (r *reader) measured(column int) int {
+	if r.Uncertainty == nil {
+		return -1
+	}
+	i, found := slices.BinarySearch(r.Uncertainty.Columns, column)
+	if !found {
+		return -1
+	}
+	return i
+}
+
+// sum estimates a weighted sum of slopes.
+func (r *reader) sum(columns []int, weights []float64) Estimate {
+	value := 0.0
+	for k, j := range columns {
+		value += weights[k] * r.slope(r.function, j)
+	}
+	u := r.Uncertainty
+	switch {
+	case u == nil || u.Errors == nil:
+		return estimate(value, math.NaN())
+	case r.place >= 0 && len(columns) == 1:
+		return estimate(value, math.Abs(weights[0])*u.StandardError(r.place, columns[0]))
+	}
+	all, own := make([]float64, len(u.Columns)), 0.0
+	for k, j := range columns {
+		i := r.measured(j)
+		if i < 0 {
+			continue
+		}
+		all[i] = weights[k]
+		v, varies := slices.BinarySearch(u.Varying, i)
+		if varies && r.place >= 0 {
+			own += weights[k] * weights[k] * u.Variances[r.place*len(u.Varying)+v]
+		}
+	}
+	return estimate(value, math.Sqrt(u.Shared.Of(all)+own))
+}
+
+func (r *reader) effectsByFeature() (effects []Effect) {
+	groups := features.ByFeature(r.encoding)
+	for g, columns := range groups.Columns {
+		if slices.ContainsFunc(columns, func(j int) bool { return r.slope(r.function, j) != 0 }) {
+			effects = append(effects, r.effect(model.Group{Name: groups.Names[g], Columns: columns}))
+		}
+	}
+	return effects
+}
+
+func (r *reader) effect(group model.Group) Effect {
+	e := Effect{Name: group.Name, Kind: group.Kind, Importance: eval.Number(group.Importance), Spread: eval.Undefined()}
+	if e.Kind == "" {
+		e.Kind = model.KindShared
+		if len(r.Coefficients.Tasks) > 1 {
+			e.Kind = model.KindVarying
+		}
+	}
+	if group.Importance == 0 {
+		e.Importance = eval.Undefined()
+	}
+	first, level := r.encoding.Feature(group.Columns[0])
+	last, _ := r.encoding.Feature(group.Columns[len(group.Columns)-1])
+	feature, term, unit := r.encoding.Features[first], r.termAt(first), 1.0
+	wholeTerm := term != nil && r.termAt(last) == term
+	switch {
+	case wholeTerm && term.Kind == features.Effects:
+		e.Parts = r.levelEffects(term)
+	case wholeTerm && (term.Kind == features.Curve || term.Kind == features.Season):
+		e.Curve = r.curve(term, group.Columns)
+	case level >= 0 && first == last:
+		e.Parts = r.contrasts(feature, group.Columns)
+	case len(group.Columns) == 1:
+		if feature.Time {
+			e.Unit, unit = "day", secondsPerDay
+		}
+		e.Slope = new(r.sum(group.Columns, []float64{unit}))
+	default:
+		for _, j := range group.Columns {
+			e.Parts = append(e.Parts, Part{r.names[j], r.sum([]int{j}, []float64{1})})
+		}
+	}
+	e.keepLargestParts()
+	if e.Kind == model.KindVarying && r.place < 0 {
+		r.compareTasks(&e, group.Columns, unit)
+	}
+	return e
+}
+
+func (e *Effect) keepLargestParts() {
+	if len(e.Parts) > mostParts {
+		slices.SortStableFunc(e.Parts, func(a, b Part) int { return cmp.Compare(math.Abs(float64(b.Value)), math.Abs(float64(a.Value))) })
+		e.Parts, e.MoreParts = slices.Clone(e.Parts[:mostParts]), len(e.Parts)-mostParts
+		slices.SortStableFunc(e.Parts, func(a, b Part) int { return cmp.Compare(b.Value, a.Value) })
+	}
+}
+
+// termAt returns the term that a feature of the encoding comes from, or nil.
+func (r *reader) termAt(feature int) *features.Term {
+	end := len(r.Features)
+	for i := 0; feature >= len(r.Features) && i < len(r.Terms); i++ {
+		end += r.Terms[i].Width()
+		if feature < end {
+			return &r.Terms[i]
+		}
+	}
+	return nil
+}
+
+func (r *reader) levelEffects(term *features.Term) (parts []Part) {
+	for level, name := range r.Features[term.Feature].Levels {
+		parts = append(parts, Part{name, estimate(term.Effects[level], math.NaN())})
+	}
+	return parts
+}
+
+// contrasts gives each level that training saw its distance from the training rows' mean.
+func (r *reader) contrasts(feature data.Column, columns []int) (parts []Part) {
+	shares := slices.Repeat([]float64{1 / float64(len(columns))}, len(columns))
+	for k, j := range columns {
+		i, used := slices.BinarySearch(r.Coefficients.Columns, j)
+		if used && r.Coefficients.Shares != nil {
+			shares[k] = r.Coefficients.Shares[i]
+		}
+	}
+	weights := make([]float64, len(columns))
+	for k, name := range feature.Levels[:len(columns)] {
+		if shares[k] > 0 {
+			floats.ScaleTo(weights, -1, shares)
+			weights[k]++
+			parts = append(parts, Part{name, r.sum(columns, weights)})
+		}
+	}
+	return parts
+}
+
+const secondsPerDay = 86400
+
+// curve evaluates a spline over its knots, with its feature's slope, or a season over a year.
+func (r *reader) curve(term *features.Term, columns []int) *Curve {
+	const points, daysPerYear = 74, 365
+	feature := r.Features[term.Feature]
+	c, values := &Curve{Axis: feature.Name, Time: feature.Time}, make([]float64, points)
+	if term.Kind == features.Season {
+		c.Axis, c.Time, c.X = "day of the year", false, floats.Span(make([]float64, points), 1, daysPerYear+1)
+		floats.Span(values, 0, daysPerYear*secondsPerDay)
+	} else {
+		c.X = floats.Span(values, term.Spline.Knots[0], term.Spline.Knots[len(term.Spline.Knots)-1])
+	}
+	basis := slices.Collect(slices.Chunk(make([]float64, term.Width()*points), points))
+	term.Compute(basis, values)
+	if term.Kind == features.Curve {
+		straight, _ := r.encoding.Span(term.Feature)
+		columns, basis = append(slices.Clip(columns), straight), append(basis, values)
+	}
+	weights := make([]float64, len(columns))
+	for point := range points {
+		for k, j := range columns {
+			weights[k] = basis[k][point] - stat.Mean(basis[k], nil)
+			i := r.measured(j)
+			if i >= 0 {
+				weights[k] = basis[k][point] - r.Uncertainty.Means[i]
+			}
+		}
+		c.Y = append(c.Y, r.sum(columns, weights))
+	}
+	return c
+}

@@ -1,0 +1,184 @@
+// Package explain tells what a model learned: which features matter, by how much, and which differ between tasks.
+package explain
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/suggest"
+	"github.com/mscra/mscra/model"
+)
+
+// Level is that of every interval of an Explanation.
+const Level = 0.95
+
+// These bounds keep an explanation small at any size of model.
+const (
+	mostExtremes = 5
+	mostParts    = 30
+	mostAcross   = 101
+)
+
+// Explanation describes a model. Its effects are on the linear predictor, whose unit is Scale.
+type Explanation struct {
+	Target    string `json:"target"`
+	Family    string `json:"family"`
+	Estimator string `json:"estimator"`
+	// Event is the value of a yes/no target whose probability is predicted.
+	Event string `json:"event,omitempty"`
+	Scale string `json:"scale"`
+	Tasks int    `json:"n_tasks"`
+	// Task is set if the effects are those of one task.
+	Task string `json:"task,omitempty"`
+	// Baseline tells how the tasks differ at the features' means.
+	Baseline Effect `json:"baseline"`
+	// Effects lists the groups in use, the most important first, and Absent the others.
+	Effects []Effect `json:"effects"`
+	Absent  []string `json:"absent"`
+	Notes   []string `json:"notes"`
+}
+
+// Effect describes one group.
+type Effect struct {
+	Name string     `json:"name"`
+	Kind model.Kind `json:"kind"`
+	// Importance is the typical size of what the group adds to the linear predictor.
+	Importance eval.Number `json:"importance"`
+	// One of these three describes the effect: the Slope of a number, per Unit if that is set; the Parts
+	// of a group, of which a categorical one's are each level's distance from their mean; or a Curve.
+	Slope *Estimate `json:"slope,omitempty"`
+	Unit  string    `json:"unit,omitempty"`
+	Parts []Part    `json:"parts,omitempty"`
+	Curve *Curve    `json:"curve,omitempty"`
+	// MoreParts counts the smaller parts that are left out.
+	MoreParts int `json:"more_parts,omitempty"`
+	// Spread is the standard deviation between tasks: of the slope if there is one, and otherwise of what the group adds.
+	Spread eval.Number `json:"spread"`
+	// Extremes lists the tasks that differ most, each with its slope, or else with the size of its difference.
+	Extremes []Part `json:"extremes,omitempty"`
+	// Across holds the tasks' slopes in order, or evenly spaced quantiles of them.
+	Across []Estimate `json:"across,omitempty"`
+}
+
+// Estimate is a number with its interval, whose ends are null if it is not known.
+type Estimate struct {
+	Value eval.Number `json:"value"`
+	Lower eval.Number `json:"lower"`
+	Upper eval.Number `json:"upper"`
+}
+
+func estimate(value, standardError float64) Estimate {
+	margin := model.NormalDeviate(Level) * standardError
+	return Estimate{eval.Number(value), eval.Number(value - margin), eval.Number(value + margin)}
+}
+
+// Margin is half the interval's width.
+func (e Estimate) Margin() eval.Number { return (e.Upper - e.Lower) / 2 }
+
+// Part is the estimate of a level, a column or a task.
+type Part struct {
+	Name string `json:"name"`
+	Estimate
+}
+
+// Curve is an effect at several values of a feature, from its mean. It includes the feature's straight part.
+type Curve struct {
+	// Axis names X, which is in seconds from 1970 if Time is set.
+	Axis string     `json:"axis"`
+	Time bool       `json:"time,omitempty"`
+	X    []float64  `json:"x"`
+	Y    []Estimate `json:"y"`
+}
+
+// Of explains a model or, if task is not empty, one of its tasks.
+func Of(m *model.Model, task string) (*Explanation, error) {
+	r := newReader(m)
+	if task != "" {
+		t := m.TaskIndex(task)
+		if t < 0 {
+			return nil, fmt.Errorf("the model has no task %q%s", task, suggest.Hint(task, m.Tasks))
+		}
+		r.focus(int(t))
+	}
+	e := &Explanation{
+		Target: m.Target, Family: cmp.Or(m.Family, model.GaussianName), Estimator: cmp.Or(m.Settings.Estimator, model.LeastSquaresName),
+		Scale: scaleOf(m), Tasks: len(m.Tasks), Task: task, Baseline: r.baseline(), Effects: []Effect{}, Absent: []string{}, Notes: notesOn(m),
+	}
+	if m.Outcomes != nil {
+		e.Event = m.Outcomes[1]
+	}
+	for _, group := range m.Groups {
+		if group.Active && len(group.Columns) > 0 {
+			e.Effects = append(e.Effects, r.effect(group))
+		} else if !group.Active {
+			e.Absent = append(e.Absent, group.Name)
+		}
+	}
+	if len(m.Groups) > 0 && len(m.Groups[0].Columns) == 0 {
+		// The groups are tasks, so the features have no groups of their own.
+		e.Effects, e.Absent = r.effectsByFeature(), []string{}
+	}
+	e.Absent = append(e.Absent, idleFeatures(m)...)
+	slices.SortStableFunc(e.Effects, func(a, b Effect) int { return cmp.Compare(b.Importance, a.Importance) })
+	return e, nil
+}
+
+// idleFeatures lists those with many levels whose effects were left out.
+func idleFeatures(m *model.Model) (names []string) {
+	for f, feature := range m.Features {
+		hasEffects := slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Kind == features.Effects && t.Feature == f })
+		if feature.Aside && len(feature.Levels) > 0 && !hasEffects {
+			names = append(names, feature.Name)
+		}
+	}
+	return names
+}
+
+func scaleOf(m *model.Model) string {
+	switch m.Family {
+	case "", model.GaussianName, model.HuberName:
+		return m.Target
+	case model.BinomialName:
+		return "log odds"
+	case model.PoissonName:
+		return "log of the mean"
+	}
+	return "linear predictor"
+}
+
+func notesOn(m *model.Model) (notes []string) {
+	switch {
+	case m.Uncertainty == nil:
+		notes = append(notes, "The model file does not record its uncertainty, so there are no intervals and the features are in no order; fit it again to get them.")
+	case m.Uncertainty.Errors == nil:
+		notes = append(notes, "There are no intervals: they need a built-in estimator with intercepts, at most 400 columns, and at most 64 in use for least_squares.")
+	default:
+		notes = append(notes, fmt.Sprintf("Intervals are %.0f%% ones, and take the selection of the features as given.", 100*Level))
+	}
+	if !m.Settings.Converged {
+		notes = append(notes, "The fit did not converge.")
+	}
+	return notes
+}
+
+// Count returns the number of effects of a kind.
+func (e *Explanation) Count(kind model.Kind) (count int) {
+	for _, effect := range e.Effects {
+		if effect.Kind == kind {
+			count++
+		}
+	}
+	return count
+}
+
+// WriteJSON writes the explanation for programs.
+func (e *Explanation) WriteJSON(w io.Writer) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", " ")
+	return encoder.Encode(e)
+}

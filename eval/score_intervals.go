@@ -1,0 +1,59 @@
+package eval
+
+import (
+	"context"
+	"math"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// Forecasts is some rows with what a model says of each.
+type Forecasts struct {
+	Rows   *data.Batch
+	Of     []model.Forecast
+	Family *model.Family
+
+	uncertainty *model.Uncertainty
+}
+
+// Forecasts predicts the rows that Sampled returns.
+func (s *Selection) Forecasts(ctx context.Context, c *model.Coefficients, u *model.Uncertainty) (*Forecasts, error) {
+	rows, err := s.Sampled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	forecasts := u.Forecasts(c, features.NewEncoding(s.Schema().Features), s.linearPredictor(c)(rows), rows.Task, rows.Features)
+	return &Forecasts{rows, forecasts, s.division.Target.family(), u}, nil
+}
+
+// Coverage returns the weighted share of the targets within the intervals of a level, and the intervals' mean width.
+// The share is undefined if they are intervals for the mean.
+func (f *Forecasts) Coverage(level float64) (share, width Number) {
+	lower, upper := f.uncertainty.Ends(level)
+	var covered, widths, total float64
+	for row, forecast := range f.Of {
+		low, high := f.Family.BoundOf(lower, forecast), f.Family.BoundOf(upper, forecast)
+		y, weight := f.Rows.Target[row], f.Rows.WeightOf(row)
+		if low <= y && y <= high {
+			covered += weight
+		}
+		widths, total = widths+weight*(high-low), total+weight
+	}
+	if f.Family.Bound == nil {
+		covered = math.NaN()
+	}
+	return Number(covered / total), Number(widths / total)
+}
+
+// LeastPrediction returns the least prediction for the rows that Sampled returns.
+func (s *Selection) LeastPrediction(ctx context.Context, c *model.Coefficients) (float64, error) {
+	rows, err := s.Sampled(ctx)
+	if err != nil {
+		return 0, err
+	}
+	least, _, _ := kernel.Range(toMeans(s.division.Target.family(), s.linearPredictor(c)(rows)))
+	return least, nil
+}

@@ -1,0 +1,106 @@
+package eval
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/linalg"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// Target tells what kind of number is predicted. The zero value is one that squared error suits.
+type Target struct {
+	// Family is the Gaussian unless set.
+	Family *model.Family
+	// Exposure, if set, names the feature that the target's mean is proportional to.
+	Exposure string
+}
+
+func (t Target) family() *model.Family {
+	if t.Family == nil {
+		return model.Gaussian()
+	}
+	return t.Family
+}
+
+// addExposure adds the logarithm of each row's exposure to its linear predictor.
+func (t Target) addExposure(etas []float64, schema *data.Schema, b *data.Batch) {
+	if t.Exposure == "" {
+		return
+	}
+	f := slices.IndexFunc(schema.Features, func(c data.Column) bool { return c.Name == t.Exposure })
+	for row, exposure := range b.Features[f] {
+		etas[row] += math.Log(exposure)
+	}
+}
+
+// linearPredictor returns a function that gives each row's η, in memory that it reuses.
+func (s *Selection) linearPredictor(c *model.Coefficients) func(b *data.Batch) []float64 {
+	predictor := c.Predictor(features.NewEncoding(s.Schema().Features))
+	var etas []float64
+	return func(b *data.Batch) []float64 {
+		etas = linalg.Zeros(etas, b.Len())
+		predictor.Predict(etas, b.Task, b.Features)
+		s.division.Target.addExposure(etas, s.Schema(), b)
+		return etas
+	}
+}
+
+// toMeans turns linear predictors into the target's means, in place.
+func toMeans(family *model.Family, etas []float64) []float64 {
+	for row, eta := range etas {
+		etas[row] = family.Mean(eta)
+	}
+	return etas
+}
+
+// Scored is a model's result on the test rows.
+type Scored struct {
+	Score
+	// Loss is the mean of the family's loss.
+	Loss  Number
+	Tasks []Score
+}
+
+// Score scores several models on the test rows. Unless the loss is the squared error, that takes a scan.
+func (v *Division) Score(ctx context.Context, models ...*model.Coefficients) ([]Scored, error) {
+	test, err := v.Test(ctx)
+	if err != nil {
+		return nil, err
+	}
+	scored, family := make([]Scored, len(models)), v.Target.family()
+	if family.Quadratic {
+		for i, c := range models {
+			scored[i].Score, scored[i].Tasks = Evaluate(c, test)
+			scored[i].Loss = scored[i].MSE
+		}
+		return scored, nil
+	}
+	rows := v.TestRows()
+	predictors, squares, losses := make([]func(*data.Batch) []float64, len(models)), make([][]float64, len(models)), make([]float64, len(models))
+	for i, c := range models {
+		predictors[i], squares[i] = rows.linearPredictor(c), make([]float64, len(rows.Schema().Tasks))
+	}
+	err = rows.Scan(ctx, func(b *data.Batch) error {
+		for i, predict := range predictors {
+			for row, eta := range predict(b) {
+				y, weight := b.Target[row], b.WeightOf(row)
+				if weight > 0 {
+					residual := y - family.Mean(eta)
+					squares[i][b.Task[row]] += weight * residual * residual
+					losses[i] += weight * family.LossOf(y, eta)
+				}
+			}
+		}
+		return nil
+	})
+	_, weight := features.Total(test)
+	for i := range scored {
+		scored[i].Score, scored[i].Tasks = scoreErrors(test, func(t int) float64 { return squares[i][t] })
+		scored[i].Loss = Number(losses[i] / weight)
+	}
+	return scored, err
+}

@@ -1,0 +1,94 @@
+package features
+
+import (
+	"math"
+	"math/cmplx"
+	"strings"
+	"time"
+
+	"github.com/mscra/mscra/internal/kernel"
+)
+
+const (
+	secondsPerHour = 3600
+	secondsPerDay  = 24 * secondsPerHour
+	secondsPerYear = 365.2425 * secondsPerDay
+	// mostHarmonics resolves a peak of about two weeks.
+	mostHarmonics = 12
+)
+
+var calendarLevels = map[TermKind][]string{
+	Hour:    strings.Fields("0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23"),
+	Weekday: strings.Fields("Mon Tue Wed Thu Fri Sat Sun"),
+	Month:   strings.Fields("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"),
+}
+
+// TimeOf returns the time that a time feature's value stands for.
+func TimeOf(seconds float64) time.Time { return time.Unix(int64(math.Floor(seconds)), 0).UTC() }
+
+// calendarLevel gives a missing time no level.
+func calendarLevel(dst, times []float64, kind TermKind) {
+	for row, seconds := range times {
+		switch {
+		case math.IsNaN(seconds):
+			dst[row] = -1
+		case kind == Hour:
+			dst[row] = float64(TimeOf(seconds).Hour())
+		case kind == Weekday:
+			dst[row] = float64((TimeOf(seconds).Weekday() + 6) % 7)
+		default:
+			dst[row] = float64(TimeOf(seconds).Month() - 1)
+		}
+	}
+}
+
+// seasonWaves fills dst with the sine and cosine of each harmonic of the year, the k-th at 1/k of full size.
+func seasonWaves(dst [][]float64, times []float64) {
+	for row, seconds := range times {
+		var first, wave complex128
+		if !math.IsNaN(seconds) {
+			first = cmplx.Rect(1, 2*math.Pi*math.Mod(seconds/secondsPerYear, 1))
+		}
+		wave = first
+		for k := range len(dst) / 2 {
+			dst[2*k][row], dst[2*k+1][row] = imag(wave)/float64(k+1), real(wave)/float64(k+1)
+			wave *= first
+		}
+	}
+}
+
+// CalendarTerms returns the terms that the span and resolution of some times of a feature allow.
+func CalendarTerms(feature int, times []float64) (terms Terms) {
+	type yearMonth struct {
+		year  int
+		month time.Month
+	}
+	days, months, hours := map[float64]bool{}, map[yearMonth]bool{}, map[int]bool{}
+	weekdays, monthsOfYear := map[time.Weekday]bool{}, map[time.Month]bool{}
+	for i, seconds := range times {
+		if math.IsNaN(seconds) || i > 0 && seconds == times[i-1] {
+			continue
+		}
+		at := TimeOf(seconds)
+		days[math.Floor(seconds/secondsPerDay)], months[yearMonth{at.Year(), at.Month()}], hours[at.Hour()] = true, true, true
+		weekdays[at.Weekday()], monthsOfYear[at.Month()] = true, true
+	}
+	first, last, _ := kernel.Range(times)
+	spanDays := (last - first) / secondsPerDay
+	timeOfDay, monthly := first >= 0 && last < secondsPerDay, len(days) == len(months)
+	if len(hours) > 1 && (spanDays >= 2 || timeOfDay) {
+		terms = append(terms, Term{Kind: Hour, Feature: feature})
+	}
+	if len(weekdays) > 1 && spanDays >= 13 && !monthly {
+		terms = append(terms, Term{Kind: Weekday, Feature: feature})
+	}
+	// A season cannot be told from the trend until it has come round.
+	switch {
+	case spanDays < 364 || len(monthsOfYear) < 2:
+	case monthly:
+		terms = append(terms, Term{Kind: Month, Feature: feature})
+	default:
+		terms = append(terms, Term{Kind: Season, Feature: feature, Harmonics: min(mostHarmonics, max(1, len(days)/8))})
+	}
+	return terms
+}

@@ -1,0 +1,171 @@
+package features
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// TermKind tells how a term is derived.
+type TermKind string
+
+// The kinds of terms.
+const (
+	// Gap is 1 where the feature is missing.
+	Gap TermKind = "missing"
+	// These read a time. Season is a smooth wave through the year.
+	Hour    TermKind = "hour"
+	Weekday TermKind = "weekday"
+	Month   TermKind = "month"
+	Season  TermKind = "season"
+	// Curve is a natural cubic spline, less its straight part.
+	Curve TermKind = "curve"
+	// Effects looks up a number for each level. An unseen level has zero.
+	Effects TermKind = "effects"
+)
+
+// Term is a group of columns that are derived from one feature.
+type Term struct {
+	Kind    TermKind `json:"kind"`
+	Feature int      `json:"feature"`
+	// Each of these belongs to one kind.
+	Harmonics int       `json:"harmonics,omitempty"`
+	Spline    *Spline   `json:"spline,omitempty"`
+	Effects   []float64 `json:"effects,omitempty"`
+}
+
+// Name returns the name of the term's group, given that of its feature.
+func (t *Term) Name(feature string) string {
+	if t.Kind == Effects {
+		return feature
+	}
+	return fmt.Sprintf("%s (%s)", feature, t.Kind)
+}
+
+// Width counts the features that the term adds.
+func (t *Term) Width() int {
+	switch t.Kind {
+	case Season:
+		return 2 * t.Harmonics
+	case Curve:
+		return len(t.Spline.Values[0])
+	}
+	return 1
+}
+
+func (t *Term) describe(feature string) []data.Column {
+	name := t.Name(feature)
+	if t.Kind != Season && t.Kind != Curve {
+		return []data.Column{{Name: name, Term: name, Levels: calendarLevels[t.Kind]}}
+	}
+	columns := make([]data.Column, t.Width())
+	for k := range columns {
+		columns[k] = data.Column{Name: fmt.Sprintf("%s (%s %d)", feature, t.Kind, k+1), Term: name}
+	}
+	return columns
+}
+
+// Compute fills Width columns from the feature's values.
+func (t *Term) Compute(dst [][]float64, values []float64) {
+	switch t.Kind {
+	case Gap:
+		for row, v := range values {
+			dst[0][row] = 0
+			if math.IsNaN(v) {
+				dst[0][row] = 1
+			}
+		}
+	case Effects:
+		for row, level := range values {
+			dst[0][row] = 0
+			if level >= 0 && level < float64(len(t.Effects)) {
+				dst[0][row] = t.Effects[int(level)]
+			}
+		}
+	case Curve:
+		t.Spline.evaluate(dst, values)
+	case Season:
+		seasonWaves(dst, values)
+	default:
+		calendarLevel(dst[0], values, t.Kind)
+	}
+}
+
+// Validate refuses a term that does not fit the features, as one from a damaged file may not.
+func (t *Term) Validate(features []data.Column) error {
+	var sound bool
+	switch {
+	case t.Feature < 0 || t.Feature >= len(features):
+	case t.Kind == Season:
+		sound = t.Harmonics >= 1 && t.Harmonics <= mostHarmonics
+	case t.Kind == Curve:
+		sound = t.Spline != nil && t.Spline.sound()
+	case t.Kind == Effects:
+		sound = len(t.Effects) == len(features[t.Feature].Levels)
+	default:
+		sound = t.Kind == Gap || calendarLevels[t.Kind] != nil
+	}
+	if !sound {
+		return fmt.Errorf("a term of the kind %q is incomplete, or names a feature that there is not", t.Kind)
+	}
+	return nil
+}
+
+// Terms is a list of terms, whose columns follow the features in that order.
+type Terms []Term
+
+// Width counts the features that the terms add.
+func (terms Terms) Width() (width int) {
+	for _, t := range terms {
+		width += t.Width()
+	}
+	return width
+}
+
+// Extend returns the features and then the terms' columns.
+func (terms Terms) Extend(features []data.Column) []data.Column {
+	extended := slices.Clip(features)
+	for _, t := range terms {
+		extended = append(extended, t.describe(features[t.Feature].Name)...)
+	}
+	return extended
+}
+
+// Append returns the cleaned features and then the terms' columns, which live in *buffer.
+// A curve reads the cleaned values; every other term reads the raw ones, with their gaps.
+func (terms Terms) Append(raw, cleaned [][]float64, buffer *[]float64) [][]float64 {
+	if len(terms) == 0 {
+		return cleaned
+	}
+	rows, width := len(raw[0]), terms.Width()
+	*buffer = slices.Grow((*buffer)[:0], width*rows)[:width*rows]
+	columns := slices.Grow(slices.Clip(cleaned), width)
+	for k := range width {
+		columns = append(columns, (*buffer)[k*rows:][:rows:rows])
+	}
+	free := columns[len(cleaned):]
+	for _, t := range terms {
+		values := raw[t.Feature]
+		if t.Kind == Curve {
+			values = cleaned[t.Feature]
+		}
+		t.Compute(free[:t.Width()], values)
+		free = free[t.Width():]
+	}
+	return columns
+}
+
+// Apply returns source with the terms' columns added.
+func (terms Terms) Apply(source data.Source) data.Source { return terms.ApplyFilled(source, nil) }
+
+// ApplyFilled is Apply for a source with gaps, which it fills.
+func (terms Terms) ApplyFilled(source data.Source, fill Fill) data.Source {
+	schema := *source.Schema()
+	schema.Features = terms.Extend(schema.Features)
+	return data.Mapped(source, &schema, func() func(*data.Batch) {
+		var buffer []float64
+		return func(b *data.Batch) { b.Features = terms.Append(b.Features, fill.Columns(b.Features), &buffer) }
+	})
+}

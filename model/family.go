@@ -1,0 +1,88 @@
+package model
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/mscra/mscra/internal/registry"
+)
+
+// Family is a kind of target, with the loss that suits it. A model gives a linear
+// predictor η, and the family turns that into the target's mean.
+//
+// The functions' scale is what Scale returned, or else 1.
+type Family struct {
+	Name string
+	// Link maps a mean to η, and Mean maps it back. Both must return finite numbers.
+	Link, Mean func(float64) float64
+	// Deviance is twice the loss that fitting minimizes. It is convex in η, and its least value is zero.
+	Deviance func(y, eta, scale float64) float64
+	// Working returns minus the loss's derivative in η, and a positive weight that stands for its curvature.
+	Working func(y, eta, scale float64) (score, weight float64)
+
+	// The rest is optional.
+
+	// Loss is what test_loss is the mean of, under the name LossName. The default is the deviance.
+	Loss     func(y, eta float64) float64
+	LossName string
+	// Check refuses a target that the family cannot have.
+	Check func(y float64) error
+	// Start returns an η for a row from its target alone. The default is that of the typical target.
+	Start func(y float64) float64
+	// Scale measures residuals y − η, which it may reorder. A family that has it must have the identity for its link.
+	Scale func(residuals []float64) float64
+	// Dispersion, if positive, is the noise's variance in units of scale²/weight. Otherwise that is estimated.
+	Dispersion float64
+	// Saturation, if positive, is the size of η beyond which a mean that has a bound is as good as there.
+	Saturation float64
+	// Quadratic tells that the loss is the squared error, so that one least squares fit minimizes it.
+	Quadratic bool
+	// TwoValued has any two values of the target read as 0 and 1. Exposure lets the logarithm of an exposure be added to η.
+	TwoValued, Exposure bool
+
+	// Standardize and Bound give prediction intervals: the first turns a target into a roughly standard
+	// normal deviate, and the second is its inverse. Without them an interval is one for the mean.
+	Standardize func(y float64, at Forecast) float64
+	Bound       func(deviate float64, at Forecast) float64
+}
+
+// Forecast is what a model says of a row: η, the variance of that estimate, and the variance of the noise at a weight of 1.
+type Forecast struct{ Eta, Variance, Noise float64 }
+
+// LossOf returns the loss that test_loss reports.
+func (f *Family) LossOf(y, eta float64) float64 {
+	if f.Loss == nil {
+		return f.Deviance(y, eta, 1)
+	}
+	return f.Loss(y, eta)
+}
+
+// BoundOf returns the end of an interval that lies so many standard deviations from the forecast.
+func (f *Family) BoundOf(deviate float64, at Forecast) float64 {
+	if f.Bound == nil {
+		return f.Mean(at.Eta + deviate*math.Sqrt(at.Variance))
+	}
+	return f.Bound(deviate, at)
+}
+
+var families = registry.New[*Family]("family")
+
+// RegisterFamily makes a family available as fit.family, and to models that were fitted with it.
+// Like sql.Register, it panics if the name is taken or a function is lacking.
+func RegisterFamily(family Family) {
+	complete := family.Link != nil && family.Mean != nil && family.Deviance != nil && family.Working != nil
+	if !complete || (family.Standardize == nil) != (family.Bound == nil) {
+		panic(fmt.Sprintf("model: the family %q needs Link, Mean, Deviance and Working, and Standardize together with Bound", family.Name))
+	}
+	families.Add(family.Name, &family)
+}
+
+// FamilyNamed returns a registered family, which the caller must not change. The empty name stands for the Gaussian.
+func FamilyNamed(name string) (*Family, error) { return families.Get(cmp.Or(name, GaussianName)) }
+
+// Gaussian returns the family of the squared error.
+func Gaussian() *Family {
+	family, _ := FamilyNamed(GaussianName)
+	return family
+}

@@ -1,0 +1,165 @@
+package model
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// Predictions holds what a model says of some rows. Mean is the prediction itself: a number, a probability or a mean count.
+type Predictions struct {
+	Mean []float64
+	// Linear is the linear predictor, and Lower and Upper are the ends of an interval. Each may be nil.
+	Linear, Lower, Upper []float64
+}
+
+// ErrNoIntervals tells that a model cannot give intervals.
+var ErrNoIntervals = errors.New("the model cannot give intervals")
+
+// CheckInterval tells whether the model can give intervals of a level, and if not, why.
+func (m *Model) CheckInterval(level float64) error {
+	switch {
+	case !(level > 0 && level < 1):
+		return fmt.Errorf("the level of an interval must lie between 0 and 1, as 0.9 does, not %v", level)
+	case m.Uncertainty == nil && m.Settings.Estimator == "":
+		return fmt.Errorf("%w: it is of format version 1, which does not record the noise; fit it again", ErrNoIntervals)
+	case m.Uncertainty == nil:
+		return fmt.Errorf("%w: it was made without an Uncertainty; fit it through the pipeline", ErrNoIntervals)
+	}
+	return nil
+}
+
+func (m *Model) prepare() {
+	m.encoding = m.Encoding()
+	m.predictor = m.Coefficients.Predictor(m.encoding)
+	m.taskIndex = make(map[string]int, len(m.Tasks))
+	for t, name := range m.Tasks {
+		m.taskIndex[name] = t
+	}
+}
+
+// TaskIndex returns the index of a task in Tasks, or −1.
+func (m *Model) TaskIndex(name string) int32 {
+	m.once.Do(m.prepare)
+	t, known := m.taskIndex[name]
+	if !known {
+		return -1
+	}
+	return int32(t)
+}
+
+// Predict fills dst with one prediction per row. columns follows Features: a
+// categorical value is the index of its level, or −1 for an unseen level, and a
+// missing value is NaN. taskNames may be nil for a model of one task. Predict
+// counts the rows whose task training never saw, which get the mean model.
+func (m *Model) Predict(dst []float64, taskNames []string, columns [][]float64) (unseen int, err error) {
+	if len(taskNames) != len(dst) && (taskNames != nil || len(m.Tasks) > 1) {
+		return 0, fmt.Errorf("%d task names for %d rows", len(taskNames), len(dst))
+	}
+	taskOf := make([]int32, len(dst))
+	for row, name := range taskNames {
+		taskOf[row] = m.TaskIndex(name)
+	}
+	return m.PredictInto(Predictions{Mean: dst}, 0, taskOf, columns)
+}
+
+// PredictInto is Predict for all the lists of out that are set, with each row's [Model.TaskIndex]. level is that of the intervals.
+func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, columns [][]float64) (unseen int, err error) {
+	m.once.Do(m.prepare)
+	family, err := FamilyNamed(m.Family)
+	if err == nil {
+		err = m.checkShapes(out, level, len(taskOf), columns)
+	}
+	if err != nil {
+		return 0, err
+	}
+	derived, err := m.derive(columns)
+	if err != nil {
+		return 0, err
+	}
+	etas := out.Mean
+	unseen = m.predictor.Predict(etas, taskOf, derived)
+	if err := m.addExposure(etas, columns); err != nil {
+		return 0, err
+	}
+	copy(out.Linear, etas)
+	if out.Lower != nil {
+		lower, upper := m.Uncertainty.Ends(level)
+		for row, forecast := range m.Uncertainty.Forecasts(&m.Coefficients, m.encoding, etas, taskOf, derived) {
+			out.Lower[row], out.Upper[row] = family.BoundOf(lower, forecast), family.BoundOf(upper, forecast)
+		}
+	}
+	for row := 0; !family.Quadratic && row < len(etas); row++ {
+		out.Mean[row] = family.Mean(etas[row])
+	}
+	return unseen, nil
+}
+
+func (m *Model) checkShapes(out Predictions, level float64, rows int, columns [][]float64) error {
+	if len(columns) != len(m.Features) {
+		return fmt.Errorf("the model has %d features, not %d", len(m.Features), len(columns))
+	}
+	for f, column := range columns {
+		if len(column) != rows {
+			return fmt.Errorf("feature %q has %d values for %d rows", m.Features[f].Name, len(column), rows)
+		}
+	}
+	if len(out.Mean) != rows || out.Linear != nil && len(out.Linear) != rows {
+		return fmt.Errorf("the predictions need room for %d rows", rows)
+	}
+	if out.Lower == nil && out.Upper == nil {
+		return nil
+	}
+	if len(out.Lower) != rows || len(out.Upper) != rows {
+		return fmt.Errorf("both ends of the intervals need room for %d rows", rows)
+	}
+	return m.CheckInterval(level)
+}
+
+// derive treats raw features as training did, and adds the terms' columns.
+func (m *Model) derive(raw [][]float64) ([][]float64, error) {
+	columns := m.Terms.Append(raw, m.Clips.Columns(m.Fill.Columns(raw)), new([]float64))
+	for _, f := range m.predictor.Features() {
+		_, _, gaps := kernel.Range(columns[f])
+		if gaps {
+			return nil, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage",
+				m.encoding.Features[f].Name, slices.IndexFunc(columns[f], math.IsNaN)+1)
+		}
+	}
+	return columns, nil
+}
+
+// ExposureError tells of a row, counted from 0 among those given, whose exposure is missing or not above zero.
+type ExposureError struct {
+	Column string
+	Row    int
+	Value  float64
+}
+
+func (e *ExposureError) Error() string {
+	if math.IsNaN(e.Value) {
+		return fmt.Sprintf("data row %d: the exposure %q has no value", e.Row+1, e.Column)
+	}
+	return fmt.Sprintf("data row %d: the exposure %q is %v, but must be above zero", e.Row+1, e.Column, e.Value)
+}
+
+func (m *Model) exposureFeature() int {
+	return slices.IndexFunc(m.Features, func(c data.Column) bool { return c.Name == m.Exposure })
+}
+
+func (m *Model) addExposure(etas []float64, raw [][]float64) error {
+	if m.Exposure == "" {
+		return nil
+	}
+	for row, exposure := range raw[m.exposureFeature()] {
+		if !(exposure > 0) {
+			return &ExposureError{m.Exposure, row, exposure}
+		}
+		etas[row] += math.Log(exposure)
+	}
+	return nil
+}

@@ -1,0 +1,136 @@
+package model
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/kernel"
+)
+
+// Uncertainty holds what intervals need, in a few numbers for each task and column.
+// It takes a task's slopes for independent, and leaves the rest to calibration.
+// Lists by task follow Coefficients.Tasks. All is in the units of the linear predictor.
+type Uncertainty struct {
+	// Columns lists the encoded columns in use, with their means and standard deviations in training.
+	Columns    []int     `json:"columns"`
+	Means      []float64 `json:"means"`
+	Deviations []float64 `json:"deviations"`
+	// Shared is the covariance of the estimated mean slopes.
+	Shared Covariance `json:"shared"`
+
+	// Noise is each task's, and LevelVariances the variance of its prediction at its own means.
+	Noise          []float64 `json:"noise"`
+	LevelVariances []float64 `json:"level_variances"`
+	// Varying lists the places in Columns whose slopes differ between tasks. For each task and each
+	// of them, Offsets holds the task's mean less the overall one, and Variances that of its slope.
+	Varying   []int     `json:"varying"`
+	Offsets   []float64 `json:"offsets"`
+	Variances []float64 `json:"variances"`
+
+	// An unseen task has MeanNoise. Between is the covariance of its prediction at Means and its varying slopes.
+	MeanNoise float64    `json:"mean_noise"`
+	Between   Covariance `json:"between"`
+	// UnseenLevels gives the variance that a level without an effect adds.
+	UnseenLevels []LevelVariance `json:"unseen_levels,omitempty"`
+
+	// Deviates, if set, holds the calibrated deviate for each normal one from −3.5 to 3.5, evenly spaced.
+	Deviates []float64 `json:"deviates,omitempty"`
+	// Errors, if set, holds each task's standard errors: of its intercept, and then of its slopes.
+	Errors []float64 `json:"errors,omitempty"`
+}
+
+// LevelVariance is the variance of the effects that a derived feature holds.
+type LevelVariance struct {
+	Feature  int     `json:"feature"`
+	Variance float64 `json:"variance"`
+}
+
+// Covariance is a symmetric matrix, by rows that end at the diagonal. What a short row lacks is zero.
+type Covariance [][]float64
+
+// Of returns the variance of the sum with the given weights.
+func (c Covariance) Of(weights []float64) (variance float64) {
+	for i, row := range c {
+		if weights[i] != 0 {
+			variance += weights[i] * (2*kernel.Dot(row, weights[i+1-len(row):]) - row[len(row)-1]*weights[i])
+		}
+	}
+	return max(variance, 0)
+}
+
+// Variance returns the i-th entry of the diagonal.
+func (c Covariance) Variance(i int) float64 { return c[i][len(c[i])-1] }
+
+func (c Covariance) hasOrder(order int) bool {
+	for i, row := range c {
+		if len(row) == 0 || len(row) > i+1 {
+			return false
+		}
+	}
+	return len(c) == order
+}
+
+func (u *Uncertainty) validate(tasks int, encoding *features.Encoding) error {
+	k, q := len(u.Columns), len(u.Varying)
+	byColumn := len(u.Means) == k && len(u.Deviations) == k && u.Shared.hasOrder(k) && u.Between.hasOrder(q+1)
+	byTask := len(u.Noise) == tasks && len(u.LevelVariances) == tasks && len(u.Offsets) == tasks*q && len(u.Variances) == tasks*q
+	optional := (u.Errors == nil || len(u.Errors) == tasks*(k+1)) && (u.Deviates == nil || len(u.Deviates) == deviateCount)
+	strayLevel := slices.ContainsFunc(u.UnseenLevels, func(l LevelVariance) bool { return l.Feature < 0 || l.Feature >= len(encoding.Features) })
+	if !byColumn || !byTask || !optional || strayLevel || !ascendingBelow(u.Columns, encoding.Width()) || !ascendingBelow(u.Varying, k) {
+		return errors.New("its uncertainty does not fit its coefficients")
+	}
+	return nil
+}
+
+// StandardError returns that of a coefficient of the task at a place in Coefficients.Tasks,
+// or NaN if it is not known. The column −1 stands for the intercept.
+func (u *Uncertainty) StandardError(place, column int) float64 {
+	if u == nil {
+		return math.NaN()
+	}
+	i, found := slices.BinarySearch(u.Columns, column)
+	switch {
+	case u.Errors == nil || column >= 0 && !found:
+		return math.NaN()
+	case column < 0:
+		return u.Errors[place*(len(u.Columns)+1)]
+	}
+	return u.Errors[place*(len(u.Columns)+1)+1+i]
+}
+
+// Forecasts returns what coefficients with this uncertainty say of rows, given each row's linear predictor.
+func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, etas []float64, taskOf []int32, columns [][]float64) []Forecast {
+	values := (&Coefficients{Columns: u.Columns, Shares: u.Means, Tasks: c.Tasks}).Predictor(encoding)
+	forecasts, q := make([]Forecast, len(etas)), len(u.Varying)
+	centred, own := make([]float64, len(u.Columns)), make([]float64, q+1)
+	for row, eta := range etas {
+		for i, mean := range u.Means {
+			centred[i] = values.value(i, columns, row) - mean
+		}
+		f := Forecast{Eta: eta, Variance: u.Shared.Of(centred), Noise: u.MeanNoise}
+		place := values.place(taskOf[row])
+		if place >= 0 {
+			f.Noise = u.Noise[place]
+			f.Variance += u.LevelVariances[place]
+			for k, i := range u.Varying {
+				distance := centred[i] - u.Offsets[place*q+k]
+				f.Variance += u.Variances[place*q+k] * distance * distance
+			}
+		} else {
+			own[0] = 1
+			for k, i := range u.Varying {
+				own[k+1] = centred[i]
+			}
+			f.Variance += u.Between.Of(own)
+		}
+		for _, levels := range u.UnseenLevels {
+			if columns[levels.Feature][row] == 0 {
+				f.Variance += levels.Variance
+			}
+		}
+		forecasts[row] = f
+	}
+	return forecasts
+}

@@ -1,0 +1,166 @@
+package pipeline
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks"
+)
+
+// predictor applies a model to the rows that a reader delivers, and keeps count of those to warn of.
+type predictor struct {
+	*model.Model
+	want PredictOptions
+	// taskOfCode holds the model's index of each task that the reader has met; taskOf is that of each row at hand.
+	taskOfCode, taskOf []int32
+	// respelled holds a task's id in the rows and in the model, if the two had to be matched.
+	respelled      []string
+	byNumber       map[string]int32
+	unseen, filled int
+	far            model.FarRows
+}
+
+func newPredictor(m *model.Model, want PredictOptions) (*predictor, error) {
+	if want.Interval != 0 {
+		if err := m.CheckInterval(want.Interval); err != nil {
+			return nil, err
+		}
+	}
+	return &predictor{Model: m, want: want}, nil
+}
+
+// wanted returns what to ask of a reader, and has that read as training's did.
+func (p *predictor) wanted(in *tasks.Options) tasks.Wanted {
+	in.Automatic = in.Automatic || p.FillUnasked
+	fills := p.Fill != nil && !(p.FillUnasked && in.Missing != "")
+	w := tasks.Wanted{Task: p.Task, Targets: p.Targets, Features: p.Features, KeepMissing: fills, Keep: p.want.Keep, Outputs: []string{"prediction"}}
+	if p.want.Interval != 0 {
+		w.Outputs = append(w.Outputs, "prediction_lower", "prediction_upper")
+	}
+	if p.want.Linear {
+		w.Outputs = append(w.Outputs, "prediction_linear")
+	}
+	return w
+}
+
+// arrange takes a list for each of the wanted outputs.
+func (p *predictor) arrange(outputs [][]float64) model.Predictions {
+	out := model.Predictions{Mean: outputs[0]}
+	if p.want.Interval != 0 {
+		out.Lower, out.Upper = outputs[1], outputs[2]
+	}
+	if p.want.Linear {
+		out.Linear = outputs[len(outputs)-1]
+	}
+	return out
+}
+
+func (p *predictor) predict(rows *tasks.Unlabelled, out model.Predictions) error {
+	for _, label := range rows.TaskLabels[len(p.taskOfCode):] {
+		p.taskOfCode = append(p.taskOfCode, p.findTask(label))
+	}
+	p.taskOf = append(p.taskOf[:0], make([]int32, rows.Len())...)
+	for row, code := range rows.TaskCodes {
+		p.taskOf[row] = p.taskOfCode[code]
+	}
+	unseen, err := p.PredictInto(out, p.want.Interval, p.taskOf, rows.Features)
+	exposure, ok := errors.AsType[*model.ExposureError](err)
+	if ok {
+		exposure.Row = rows.Row[exposure.Row]
+	}
+	p.unseen += unseen
+	if len(p.Targets) == 0 || rows.TaskCodes[0] == 0 {
+		p.CountFarRows(&p.far, rows.Features)
+		p.filled += countGaps(rows.Features)
+	}
+	return err
+}
+
+// countGaps counts the rows that lack a feature.
+func countGaps(columns [][]float64) (rows int) {
+	var lacking [][]float64
+	for _, values := range columns {
+		_, _, gaps := kernel.Range(values)
+		if gaps {
+			lacking = append(lacking, values)
+		}
+	}
+	for row := 0; lacking != nil && row < len(lacking[0]); row++ {
+		if slices.ContainsFunc(lacking, func(values []float64) bool { return math.IsNaN(values[row]) }) {
+			rows++
+		}
+	}
+	return rows
+}
+
+var wholeWithPoint = regexp.MustCompile(`^(-?\d+)\.0+$`)
+
+// findTask matches an id exactly or else as a whole number: one program writes 7 where another writes 7.0.
+func (p *predictor) findTask(label string) int32 {
+	t := p.TaskIndex(label)
+	if t >= 0 {
+		return t
+	}
+	if p.byNumber == nil {
+		p.byNumber = map[string]int32{}
+		for i, name := range p.Tasks {
+			number := wholeWithPoint.ReplaceAllString(name, "$1")
+			_, taken := p.byNumber[number]
+			p.byNumber[number] = int32(i)
+			if taken {
+				p.byNumber[number] = -1
+			}
+		}
+	}
+	t, found := p.byNumber[wholeWithPoint.ReplaceAllString(label, "$1")]
+	if !found || t < 0 {
+		return -1
+	}
+	if p.respelled == nil {
+		p.respelled = []string{label, p.Tasks[t]}
+	}
+	return t
+}
+
+// warning concerns so many rows, or none in particular.
+type warning struct {
+	text string
+	rows int
+}
+
+func (p *predictor) warnings(stats tasks.AnnotateStats) (list []warning) {
+	warn := func(rows int, format string, arguments ...any) {
+		if rows > 0 {
+			list = append(list, warning{fmt.Sprintf("%d rows %s", rows, fmt.Sprintf(format, arguments...)), rows})
+		}
+	}
+	for _, note := range stats.Notes {
+		list = append(list, warning{text: note})
+	}
+	if p.respelled != nil {
+		list = append(list, warning{text: fmt.Sprintf("task ids such as %q were matched to the model's, such as %q", p.respelled[0], p.respelled[1])})
+	}
+	warn(stats.Incomplete, "lack a feature or their task, and were left without a prediction")
+	if p.FillUnasked {
+		warn(p.filled, "lack a feature, which was filled in from the training rows")
+	}
+	warn(p.unseen, "belong to tasks that training did not see, and got the mean model")
+	for _, feature := range p.Features {
+		effect := "the training rows' mean over the levels"
+		if p.Coefficients.Shares == nil || feature.Aside {
+			effect = "no effect from it"
+		}
+		warn(stats.UnseenLevels[feature.Name], "have a level of %q that training did not see, and got %s", feature.Name, effect)
+	}
+	warn(p.far.Rows, "are far outside the training range, in %s", strings.Trim(fmt.Sprintf("%q", p.far.Features), "[]"))
+	if !p.Settings.Converged {
+		list = append(list, warning{text: "the model's fit did not converge"})
+	}
+	return list
+}
