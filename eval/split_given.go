@@ -202,24 +202,43 @@ func (p *purity) whole() bool {
 	return len(used) > 0 && slices.Min(used) < slices.Max(used) && 100*p.strays <= p.followers
 }
 
-// GoesForward reports whether the column holds "train" and "test", with every training row no later than every test row.
+// GoesForward reports whether the column holds "train" and "test", and nearly every test row comes after its task's training rows.
 func (g Given) GoesForward(ctx context.Context, source data.Source, time string) (bool, error) {
 	key, levels, keyErr := findKey(source.Schema(), g.Column)
 	clock, _, clockErr := findKey(source.Schema(), time)
-	if err := errors.Join(keyErr, clockErr); err != nil || len(levels) == 0 {
+	err := errors.Join(keyErr, clockErr)
+	if err != nil || len(levels) == 0 {
 		return false, err
 	}
-	lastTrain, firstTest := math.Inf(-1), math.Inf(1)
-	err := source.Scan(ctx, func(b *data.Batch) error {
-		for row, moment := range b.Keys[clock] {
-			side := sideOf(levels[int(b.Keys[key][row])])
-			if side == 0 {
-				lastTrain = max(lastTrain, moment)
-			} else if !math.IsInf(moment, -1) {
-				firstTest = min(firstTest, moment)
-			}
+	eachRow := func(side int, visit func(task int32, moment float64)) error {
+		onSide := make([]bool, len(levels))
+		for i, level := range levels {
+			onSide[i] = sideOf(level) == side
 		}
-		return nil
+		return source.Scan(ctx, func(b *data.Batch) error {
+			for row, moment := range b.Keys[clock] {
+				if onSide[int(b.Keys[key][row])] && !math.IsInf(moment, -1) {
+					visit(b.Task[row], moment)
+				}
+			}
+			return nil
+		})
+	}
+	last := slices.Repeat([]float64{math.Inf(-1)}, len(source.Schema().Tasks))
+	if err := eachRow(0, func(t int32, moment float64) { last[t] = max(last[t], moment) }); err != nil {
+		return false, err
+	}
+	latest, later, earlier := slices.Max(last), 0, 0
+	err = eachRow(1, func(t int32, moment float64) {
+		end := last[t]
+		if math.IsInf(end, -1) {
+			end = latest
+		}
+		if moment > end {
+			later++
+		} else if moment < end {
+			earlier++
+		}
 	})
-	return lastTrain <= firstTest && !math.IsInf(lastTrain, -1), err
+	return later > 9*earlier, err
 }

@@ -36,9 +36,9 @@ type Problem struct {
 	foldCount int
 	// working is set if Train holds the working targets and weights of a linearized loss.
 	working *linearization
-	// nearby, if set, is where a like problem was solved, and followed a fit whose selection is to be kept.
+	// nearby, if set, is where a like problem was solved.
 	nearby   *linearization
-	followed *model.Fit
+	followed following
 	// curves lists the spline terms whose groups end Groups.
 	curves features.Terms
 }

@@ -65,8 +65,8 @@ func (p Problem) promisingCurves(ctx context.Context, straight *Tuned) (features
 	return curves, nil
 }
 
-// roomForCurves returns how many columns may be added, and the features that may bend. Ahead
-// in time, one that leaves its range may not: the last bend would be carried on for ever.
+// roomForCurves returns how many columns may be added, and the features that may bend. A time
+// may not, nor one that drifts out of its range under a split in time: the last bend would be carried on for ever.
 func (p Problem) roomForCurves() (room int, candidates []int, err error) {
 	const rowsPerColumn = 10
 	shape := p.shapeForHierarchy()
@@ -83,7 +83,7 @@ func (p Problem) roomForCurves() (room int, candidates []int, err error) {
 	encoding := features.NewEncoding(p.rows.Schema().Features)
 	for f := 0; err == nil && room > 0 && f < len(encoding.Features); f++ {
 		feature := encoding.Features[f]
-		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" || feature.Time && p.Forward {
+		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" || feature.Time {
 			continue
 		}
 		j, _ := encoding.Span(f)

@@ -32,6 +32,8 @@ var (
 	selected  = varianceCandidate{"selected", model.Variances{Nu: model.DefaultNu}}
 	allGroups = varianceCandidate{"all groups", model.Variances{}}
 	common    = varianceCandidate{"one variance", model.Variances{Common: true}}
+	// Linearizing a yes/no target of a small task makes its variances come out too small.
+	widened = varianceCandidate{"all groups, variances doubled", model.Variances{Damping: -1}}
 
 	independentCandidates = []varianceCandidate{selected, allGroups, common}
 	groupedCandidates     = []varianceCandidate{selected.dependent(16), selected.dependent(4), selected, allGroups.dependent(4), allGroups, common}
@@ -48,7 +50,7 @@ func (c varianceCandidate) damped(share float64) varianceCandidate {
 	return c
 }
 
-func (h Hierarchical) candidates(shape Shape) []varianceCandidate {
+func (h Hierarchical) candidates(shape Shape, family *model.Family) []varianceCandidate {
 	list := independentCandidates
 	switch {
 	case h.Only != nil:
@@ -57,6 +59,9 @@ func (h Hierarchical) candidates(shape Shape) []varianceCandidate {
 		list = forwardCandidates
 	case shape.Grouped || shape.SharedRows:
 		list = groupedCandidates
+	}
+	if family.TwoValued {
+		list = append(slices.Clone(list), widened)
 	}
 	return slices.DeleteFunc(slices.Clone(list), func(c varianceCandidate) bool { return c.Nu == 0 && h.Options.MaxGroups > 0 })
 }
@@ -102,7 +107,7 @@ func (p Problem) comesRound(columns []int) bool {
 
 // Tune implements Tuner.
 func (h Hierarchical) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
-	list := h.candidates(problem.Shape)
+	list := h.candidates(problem.Shape, problem.target().family())
 	if problem.Forward && h.Only == nil {
 		var err error
 		h.Options.Drifting, err = problem.drifting()
@@ -133,7 +138,7 @@ func (h Hierarchical) prepared(list []varianceCandidate) Candidates {
 			estimator.StartFrom(previous)
 		}
 		previous = estimator
-		estimator.Follow(p.followed)
+		estimator.Follow(p.followed.fit, p.followed.held)
 		return func(ctx context.Context, i int) (*model.Fit, error) { return estimator.Fit(ctx, list[i].Variances) }, nil
 	}}
 	for _, c := range list {
@@ -143,7 +148,9 @@ func (h Hierarchical) prepared(list []varianceCandidate) Candidates {
 }
 
 // refit fits the first candidate.
-func (h Hierarchical) refit() Refit { return h.prepared(h.candidates(Shape{})).refit(0) }
+func (h Hierarchical) refit() Refit {
+	return h.prepared(h.candidates(Shape{}, model.Gaussian())).refit(0)
+}
 
 func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 	if p.Scaling == nil {

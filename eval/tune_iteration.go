@@ -18,6 +18,8 @@ const (
 	maxRounds = 50
 	// A round has settled once it moves η by about this share of the noise's standard deviation.
 	pilotChange, finalChange = 0.1, 1e-3
+	holdingChange            = 0.02
+	fewestFreeRounds         = 3
 )
 
 // iteration fits a model to some rows by rounds of weighted least squares, each of which takes one scan.
@@ -155,36 +157,46 @@ func (it *iteration) exactLoss(calls *int) *model.Loss {
 // goes with the effects of it.now. first, if set, is a fit to the current linearization whose selection is kept.
 func (it *iteration) settle(ctx context.Context, refit Refit, first *model.Fit, tolerance float64) (fit *model.Fit, settled bool, err error) {
 	fit = first
+	// Variances and weights can chase each other. So the variances are held once they matter
+	// little, or the rounds stop gaining; what is left is convex, and half steps then calm it.
+	previous, holding, calming := math.Inf(1), false, false
 	for round := range maxRounds {
-		calls := 0
-		if round > 0 || first == nil {
-			fit, err = it.round(ctx, refit, fit, &calls)
+		calls, stale := 0, round == 0 && first != nil
+		if !stale {
+			fit, err = it.round(ctx, refit, following{fit, holding}, &calls)
 			if err != nil {
 				return nil, false, err
 			}
 		}
-		next, change, err := it.advance(ctx, fit)
+		next, change, err := it.advance(ctx, fit, calming)
 		if err != nil {
 			return nil, false, err
 		}
 		onlyTheLossMoves := next.family.Scale == nil && len(next.effects) == 0
-		stale := round == 0 && first != nil
 		settled = !stale && (change <= tolerance || calls > 0 && onlyTheLossMoves)
 		if settled || round == maxRounds-1 {
 			it.now = it.now.at(&fit.Coefficients)
 			break
 		}
-		it.now = next
+		stalled := round >= fewestFreeRounds && change > 0.8*previous
+		calming = holding && change > 0.95*previous && !calming
+		it.now, previous, holding = next, change, holding || stalled || !stale && change <= holdingChange
 	}
 	return fit, settled, nil
 }
 
-func (it *iteration) round(ctx context.Context, refit Refit, before *model.Fit, calls *int) (*model.Fit, error) {
+// following is an earlier fit whose selection is to be kept, and perhaps its variances too.
+type following struct {
+	fit  *model.Fit
+	held bool
+}
+
+func (it *iteration) round(ctx context.Context, refit Refit, earlier following, calls *int) (*model.Fit, error) {
 	p, err := it.linearized(ctx, it.now, false)
 	if err != nil {
 		return nil, err
 	}
-	p.followed = before
+	p.followed = earlier
 	if !it.now.family.Quadratic {
 		p.Options.Loss = it.exactLoss(calls)
 	}
@@ -193,12 +205,15 @@ func (it *iteration) round(ctx context.Context, refit Refit, before *model.Fit, 
 
 // advance returns the linearization at a fit, or as far towards it as is safe,
 // and how far that moves η, in standard deviations of the noise.
-func (it *iteration) advance(ctx context.Context, fit *model.Fit) (next *linearization, change float64, err error) {
+func (it *iteration) advance(ctx context.Context, fit *model.Fit, halfway bool) (next *linearization, change float64, err error) {
 	const halvings = 20
 	var before, after rowValues
 	it.now.evaluate(&before, it.sample, false)
 	deviance := it.now.deviance(&before, it.sample)
 	next = it.now.at(&fit.Coefficients)
+	if halfway {
+		next = next.at(next.coefficients.Halfway(it.now.coefficients))
+	}
 	// A fit may shrink more than the last, and so lose a little. Newton's method overshoots by far more.
 	for try := 0; it.now.coefficients != nil && !it.now.family.Quadratic && try < halvings; try++ {
 		next.locate(&after, it.sample)
@@ -217,6 +232,9 @@ func (it *iteration) advance(ctx context.Context, fit *model.Fit) (next *lineari
 	for row, w := range before.weights {
 		step := after.eta(row) - before.eta(row)
 		moved, weight, size = moved+w*step*step, weight+it.sample.WeightOf(row), size+w*after.eta(row)*after.eta(row)
+	}
+	if halfway {
+		moved *= 4
 	}
 	noise := max(deviance, next.knownNoise()*weight, 1e-12*size)
 	if next.family.Saturation > 0 {

@@ -53,7 +53,7 @@ type Variances struct {
 	// Unsteadied leaves out the pull of each group's variance towards the common one. Without
 	// selection the shared parts are then not shrunk, which makes the fit lme4's by REML.
 	Unsteadied bool
-	// Damping, from 0 up to 1, takes that share off the variances of the slopes after they are fitted.
+	// Damping, from −1 to 1, takes that share off the variances of the slopes after they are fitted.
 	Damping float64
 	// Dependence, if above 1, is the number of rows that say as much as one independent row would.
 	Dependence float64
@@ -78,8 +78,9 @@ type Hierarchical struct {
 	parts []part
 	// solutions remembers the variances of each kind of fit, and starts holds another design's.
 	solutions, starts map[Variances]*solution
-	// followed, if set, is a fit whose selection is kept.
+	// followed, if set, is a fit whose selection is kept, and with holding its variances too.
 	followed *Fit
+	holding  bool
 	// dependence is that of the fit at hand.
 	dependence float64
 }
@@ -142,10 +143,10 @@ func checkDisjoint(groups features.Groups, columns int) error {
 // StartFrom saves time on a design like other's, by starting from the variances that it found.
 func (h *Hierarchical) StartFrom(other *Hierarchical) { h.starts = other.solutions }
 
-// Follow makes a fit with selection keep the parts that an earlier fit to a like design chose.
-func (h *Hierarchical) Follow(earlier *Fit) {
+// Follow makes a fit with selection keep the parts that an earlier fit to a like design chose. With hold set, every fit keeps its variances too.
+func (h *Hierarchical) Follow(earlier *Fit, hold bool) {
 	if earlier != nil && earlier.variances != nil {
-		h.followed = earlier
+		h.followed, h.holding = earlier, hold
 	}
 }
 
@@ -185,9 +186,9 @@ func (h *Hierarchical) listParts() {
 
 // Fit fits the model with the given kind of variances.
 func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, error) {
-	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= 0 && variances.Damping <= 1
+	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= -1 && variances.Damping <= 1
 	if !valid || variances.Common && variances.Nu > 0 {
-		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, and the damping from 0 to 1: %+v", variances)
+		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, and the damping from −1 to 1: %+v", variances)
 	}
 	damping := variances.Damping
 	variances.Damping, h.dependence = 0, variances.Dependence
@@ -210,6 +211,8 @@ func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *s
 	switch {
 	case found != nil:
 		return found, nil
+	case h.holding:
+		return &solution{h.followed.variances, h.followed.Stages, h.followed.Converged}, nil
 	case variances.Common:
 		found, err = h.solveCommon(ctx)
 	case variances.Nu > 0 && h.followed != nil:

@@ -23,10 +23,10 @@ type Uncertainty struct {
 	// Noise is each task's, and LevelVariances the variance of its prediction at its own means.
 	Noise          []float64 `json:"noise"`
 	LevelVariances []float64 `json:"level_variances"`
-	// Varying lists the places in Columns whose slopes differ between tasks. For each task and each
-	// of them, Offsets holds the task's mean less the overall one, and Variances that of its slope.
+	// Offsets holds each task's means of the columns, less Means.
+	Offsets []float64 `json:"offsets"`
+	// Varying lists the places in Columns whose slopes differ between tasks, and Variances holds each task's of those slopes.
 	Varying   []int     `json:"varying"`
-	Offsets   []float64 `json:"offsets"`
 	Variances []float64 `json:"variances"`
 
 	// An unseen task has MeanNoise. Between is the covariance of its prediction at Means and its varying slopes.
@@ -75,7 +75,7 @@ func (c Covariance) hasOrder(order int) bool {
 func (u *Uncertainty) validate(tasks int, encoding *features.Encoding) error {
 	k, q := len(u.Columns), len(u.Varying)
 	byColumn := len(u.Means) == k && len(u.Deviations) == k && u.Shared.hasOrder(k) && u.Between.hasOrder(q+1)
-	byTask := len(u.Noise) == tasks && len(u.LevelVariances) == tasks && len(u.Offsets) == tasks*q && len(u.Variances) == tasks*q
+	byTask := len(u.Noise) == tasks && len(u.LevelVariances) == tasks && len(u.Offsets) == tasks*k && len(u.Variances) == tasks*q
 	optional := (u.Errors == nil || len(u.Errors) == tasks*(k+1)) && (u.Deviates == nil || len(u.Deviates) == deviateCount)
 	strayLevel := slices.ContainsFunc(u.UnseenLevels, func(l LevelVariance) bool { return l.Feature < 0 || l.Feature >= len(encoding.Features) })
 	if !byColumn || !byTask || !optional || strayLevel || !ascendingBelow(u.Columns, encoding.Width()) || !ascendingBelow(u.Varying, k) {
@@ -109,14 +109,16 @@ func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, et
 		for i, mean := range u.Means {
 			centred[i] = values.value(i, columns, row) - mean
 		}
-		f := Forecast{Eta: eta, Variance: u.Shared.Of(centred), Noise: u.MeanNoise}
+		f := Forecast{Eta: eta, Noise: u.MeanNoise}
 		place := values.place(taskOf[row])
 		if place >= 0 {
 			f.Noise = u.Noise[place]
 			f.Variance += u.LevelVariances[place]
+			// The task's own rows pin its prediction at its means, and its varying slopes.
+			kernel.Axpy(centred, -1, u.Offsets[place*len(centred):])
 			for k, i := range u.Varying {
-				distance := centred[i] - u.Offsets[place*q+k]
-				f.Variance += u.Variances[place*q+k] * distance * distance
+				f.Variance += u.Variances[place*q+k] * centred[i] * centred[i]
+				centred[i] = 0
 			}
 		} else {
 			own[0] = 1
@@ -125,6 +127,7 @@ func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, et
 			}
 			f.Variance += u.Between.Of(own)
 		}
+		f.Variance += u.Shared.Of(centred)
 		for _, levels := range u.UnseenLevels {
 			if columns[levels.Feature][row] == 0 {
 				f.Variance += levels.Variance

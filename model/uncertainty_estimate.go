@@ -149,7 +149,7 @@ func (e *uncertaintyEstimate) estimateVariances() {
 		for k, i := range e.Varying {
 			variance, _ := e.slopeVariance(t, k, noise)
 			own[k+1] = e.Train.Mean(t, e.Columns[i], e.Means[i])
-			e.Offsets, e.Variances = append(e.Offsets, own[k+1]), append(e.Variances, variance)
+			e.Variances = append(e.Variances, variance)
 			hidden[k+1] += variance / count
 		}
 		own[0] = 1
@@ -162,14 +162,12 @@ func (e *uncertaintyEstimate) estimateVariances() {
 		e.LevelVariances, hidden[0] = append(e.LevelVariances, level), hidden[0]+level/count
 		for i, j := range e.Columns {
 			offset := e.Train.Mean(t, j, e.Means[i])
+			e.Offsets = append(e.Offsets, offset)
 			precisions[i] += (e.Train.Scatter(t, j) + offset*offset/(1/weight+e.Between.Variance(0)/noise)) / noise
 		}
 	}
 	for k := 0; e.fit.priors != nil && k <= q; k++ {
 		e.Between[k][len(e.Between[k])-1] += hidden[k]
-	}
-	if count == 0 {
-		e.Between[0][0] = e.MeanNoise
 	}
 	for _, precision := range precisions {
 		variance := 0.0
