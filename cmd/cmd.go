@@ -10,6 +10,8 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -54,19 +56,23 @@ func Execute(ctx context.Context, arguments []string, stdin io.Reader, stdout, s
 	root := &cobra.Command{
 		Use:   "mscra",
 		Short: "Group-sparse regression for many related tasks",
-		Long: "mscra fits one linear model per task, on features that the tasks choose together,\n" +
-			"and tunes and cross-validates it. Results go to standard output, logs to standard error.",
+		Long: "mscra fits many related regressions at once, and finds which features matter and which differ between tasks.\n" +
+			"It tunes and cross-validates itself. Results go to standard output, logs to standard error.",
 		Example: "  mscra run demo\n" +
 			"  mscra run --data sales.parquet --task store --target revenue --out results",
 		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "log only warnings and errors, and show no progress bar")
 	root.PersistentFlags().BoolVar(&a.json, "log-json", false, "log JSON lines on a terminal too")
-	root.AddCommand(a.runCommand(), a.fitCommand(), a.predictCommand(), a.inspectCommand(), a.synthCommand(),
+	root.PersistentFlags().BoolVar(&a.text, "log-text", false, "log readable lines on a pipe or to a file too, as "+logVariable+"=text does")
+	root.MarkFlagsMutuallyExclusive("log-json", "log-text")
+	root.AddCommand(a.runCommand(), a.fitCommand(), a.predictCommand(), a.explainCommand(), a.inspectCommand(), a.synthCommand(),
 		a.reproduceCommand(), a.mergeCommand(), a.reduceCommand(), a.exampleCommand(), a.versionCommand())
 	root.SetArgs(append([]string{}, arguments...))
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	// A wrong flag stops the parsing, and its message should still be readable if that was asked for.
+	a.text = slices.Contains(arguments, "--log-text")
 	command, err := root.ExecuteContextC(ctx)
 	a.closeBar()
 	if err == nil {
@@ -97,6 +103,10 @@ type app struct {
 func (a *app) action(run func(ctx context.Context, arguments []string) error) func(*cobra.Command, []string) error {
 	return func(command *cobra.Command, arguments []string) error {
 		a.started = true
+		format := os.Getenv(logVariable)
+		if !slices.Contains([]string{"", "text", "json"}, strings.ToLower(format)) {
+			return usageError("%s must be text or json, not %q", logVariable, format)
+		}
 		return run(command.Context(), arguments)
 	}
 }

@@ -56,8 +56,10 @@ func (f *configFlags) load(arguments []string) (*pipeline.Config, error) {
 		return pipeline.Load("", overrides...)
 	}
 	name := arguments[0]
-	if info, err := os.Stat(name); err != nil || info.IsDir() {
-		if text, builtIn := configs.Text(name); builtIn {
+	info, err := os.Stat(name)
+	if err != nil || info.IsDir() {
+		text, builtIn := configs.Text(name)
+		if builtIn {
 			return pipeline.Parse(name, text, overrides...)
 		}
 		return nil, usageError("there is no config file %s; the built-in examples are %s", name, strings.Join(configs.Names(), ", "))

@@ -13,6 +13,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
+	"github.com/mscra/mscra/internal/printable"
 	"github.com/mscra/mscra/pipeline"
 )
 
@@ -21,7 +22,7 @@ const barDelay = 300 * time.Millisecond
 
 // console shares standard error between the log and a progress bar.
 type console struct {
-	quiet, json bool
+	quiet, json, text bool
 
 	out      io.Writer
 	terminal bool
@@ -47,12 +48,28 @@ func (c *console) Write(line []byte) (int, error) {
 	return c.out.Write(line)
 }
 
+// logVariable chooses the log's format where no flag does.
+const logVariable = "MSCRA_LOG"
+
+// readable reports whether the log is for people rather than programs.
+func (c *console) readable() bool {
+	format := strings.ToLower(os.Getenv(logVariable))
+	switch {
+	case c.text || c.json:
+		return c.text
+	case format == "text" || format == "json":
+		return format == "text"
+	}
+	return c.terminal
+}
+
 // log returns the logger that the pipeline adds the split to.
 func (c *console) log() zerolog.Logger {
 	var out io.Writer = c
-	if c.terminal && !c.json {
+	if c.readable() {
 		out = zerolog.ConsoleWriter{
-			Out: c, TimeFormat: time.TimeOnly, FieldsExclude: []string{"run", "exit_status"}, FieldsOrder: []string{"setting", "split", "test_mse", "groups"},
+			Out: c, NoColor: !c.terminal, FormatMessage: func(message any) string { return printable.Name(fmt.Sprint(message)) },
+			TimeFormat: time.TimeOnly, FieldsExclude: []string{"run", "exit_status"}, FieldsOrder: []string{"setting", "split", "test_mse", "groups"},
 			FormatPrepare: func(fields map[string]any) error {
 				if fields["split"] == nil {
 					delete(fields, "split")
@@ -71,7 +88,7 @@ func (c *console) log() zerolog.Logger {
 func (c *console) runLog() *zerolog.Logger { return pipeline.Options{Log: c.log()}.RunLog() }
 
 func (c *console) progress(p pipeline.Progress) {
-	if !c.terminal || c.quiet || c.json || time.Since(c.start) < barDelay {
+	if !c.terminal || c.quiet || !c.readable() || time.Since(c.start) < barDelay {
 		return
 	}
 	c.mutex.Lock()

@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -34,7 +35,8 @@ func (a *app) fitCommand() *cobra.Command {
 				return err
 			}
 			m, err := pipeline.Fit(ctx, config, a.options())
-			if a.closeBar(); err != nil {
+			a.closeBar()
+			if err != nil {
 				return err
 			}
 			if err := m.Save(path); err != nil {
@@ -53,7 +55,8 @@ func (a *app) fitCommand() *cobra.Command {
 func refuseToReplace(output string, inputs ...string) error {
 	existing, err := os.Stat(output)
 	for i := 0; err == nil && i < len(inputs); i++ {
-		if input, err := os.Stat(inputs[i]); err == nil && os.SameFile(existing, input) {
+		input, err := os.Stat(inputs[i])
+		if err == nil && os.SameFile(existing, input) {
 			return usageError("%s is an input of this command; choose another name for the output", output)
 		}
 	}
@@ -64,6 +67,12 @@ func (a *app) describeModel(m *model.Model) error {
 	var text strings.Builder
 	s := m.Settings
 	fmt.Fprintf(&text, "tasks: %d\nestimator: %s\n", len(m.Tasks), s.Estimator)
+	if m.Family != "" {
+		fmt.Fprintf(&text, "family: %s\n", m.Family)
+	}
+	if m.Outcomes != nil {
+		fmt.Fprintf(&text, "event: %q\n", m.Outcomes[1])
+	}
 	if model.HasPenalties(s.Estimator) {
 		fmt.Fprintf(&text, "lambda: %.5g\npooling: %.5g (intercepts: %.5g)\n", s.Lambda, s.Pooling, s.InterceptPooling)
 	}
@@ -85,26 +94,39 @@ func (a *app) describeModel(m *model.Model) error {
 func (a *app) predictCommand() *cobra.Command {
 	var flags configFlags
 	var path, out string
+	var want pipeline.PredictOptions
 	command := &cobra.Command{
 		Use: "predict", Short: "Copy a table with a column of predictions added",
-		Example: "  mscra predict --model school.json --data pupils.csv --out predicted.parquet", Args: cobra.NoArgs,
-		RunE: a.action(func(ctx context.Context, _ []string) error {
-			config, err := flags.load(nil)
-			if err != nil {
-				return err
-			}
-			if err := refuseToReplace(out, path, flags.data); err != nil {
-				return err
-			}
-			m, err := model.Load(path)
-			if err != nil {
-				return err
-			}
-			in := config.Data.Options
-			in.Stdin, in.FromConfig = a.stdin, true
-			return pipeline.Predict(ctx, m, in, out, a.options())
-		}),
+		Example: "  mscra predict --model school.json --data pupils.csv --out predicted.parquet\n" +
+			"  mscra predict --model sales.json --data next.csv --interval 0.9 --keep store,date --out forecast.csv",
+		Args: cobra.NoArgs,
 	}
+	command.RunE = a.action(func(ctx context.Context, _ []string) error {
+		if command.Flags().Changed("interval") && !(want.Interval > 0 && want.Interval < 1) {
+			return usageError("--interval must lie between 0 and 1, as 0.9 does, not %v", want.Interval)
+		}
+		config, err := flags.load(nil)
+		if err != nil {
+			return err
+		}
+		if err := refuseToReplace(out, path, flags.data); err != nil {
+			return err
+		}
+		m, err := model.Load(path)
+		if err != nil {
+			return err
+		}
+		in := config.Data.Options
+		in.Stdin, in.FromConfig = a.stdin, true
+		err = pipeline.PredictTable(ctx, m, in, out, want, a.options())
+		if errors.Is(err, model.ErrNoIntervals) {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		return err
+	})
+	command.Flags().Float64Var(&want.Interval, "interval", 0, "add prediction_lower and prediction_upper at this level, such as 0.9")
+	command.Flags().BoolVar(&want.Linear, "linear", false, "add prediction_linear: the log odds, or the logarithm of a mean count")
+	command.Flags().StringSliceVar(&want.Keep, "keep", nil, "copy only these columns, as in store,date")
 	command.Flags().StringVar(&path, "model", "", "the model file that fit wrote")
 	command.Flags().StringVar(&flags.data, "data", "", dataHelp)
 	command.Flags().StringVar(&out, "out", "", "the table to write: .csv, .tsv, .parquet or .arrow")

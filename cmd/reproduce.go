@@ -47,7 +47,8 @@ func (a *app) reproduceCommand() *cobra.Command {
 			options.Progress = func(done, total int) { a.progress(pipeline.Progress{Done: done, Total: total}) }
 			options.Written = func(path string) { a.runLog().Info().Str("path", path).Msg("figure written") }
 			summary, err := reproduce.Run(ctx, options)
-			if a.closeBar(); err == nil {
+			a.closeBar()
+			if err == nil {
 				_, err = io.WriteString(a.stdout, summary)
 			}
 			return err

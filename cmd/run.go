@@ -17,7 +17,8 @@ func (a *app) runCommand() *cobra.Command {
 		Use:   "run [CONFIG]",
 		Short: "Fit and score a pipeline on every split",
 		Long: "Fit and score a pipeline on every split. CONFIG is a YAML file or the name of a built-in example.\n" +
-			"Without it, mscra tunes itself on ten random 75/25 splits and compares with three baselines.\n" +
+			"Without it, mscra tunes itself on ten random 75/25 splits, or forward in time if the data has one date,\n" +
+			"and compares with four baselines.\n" +
 			"With --out, finished splits are stored, and the same command resumes after a kill.",
 		Example: "  mscra run demo\n" +
 			"  mscra run --data school.csv --task school --target score --out results\n" +
@@ -30,11 +31,13 @@ func (a *app) runCommand() *cobra.Command {
 			}
 			options := a.options()
 			options.Out, options.Overwrite = out, overwrite
-			if options.Shard, err = parseShard(shard); err != nil {
+			options.Shard, err = parseShard(shard)
+			if err != nil {
 				return err
 			}
 			run, err := pipeline.Run(ctx, config, options)
-			if a.closeBar(); err != nil {
+			a.closeBar()
+			if err != nil {
 				return err
 			}
 			if shard == "" {
@@ -82,7 +85,8 @@ func (a *app) reduceCommand() *cobra.Command {
 			}
 			options := a.options()
 			options.Out = out
-			if options.Shard, err = parseShard(shard); err != nil {
+			options.Shard, err = parseShard(shard)
+			if err != nil {
 				return err
 			}
 			path, err := pipeline.Reduce(ctx, config, options)

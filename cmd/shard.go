@@ -22,7 +22,8 @@ func parseShard(text string) (pipeline.Shard, error) {
 	}
 	index, count, _ := strings.Cut(text, "/")
 	if index == "auto" {
-		if index = cmp.Or(os.Getenv("SLURM_ARRAY_TASK_ID"), os.Getenv("JOB_COMPLETION_INDEX")); index == "" {
+		index = cmp.Or(os.Getenv("SLURM_ARRAY_TASK_ID"), os.Getenv("JOB_COMPLETION_INDEX"))
+		if index == "" {
 			return pipeline.Shard{}, usageError("--shard %s needs SLURM_ARRAY_TASK_ID or JOB_COMPLETION_INDEX to be set", text)
 		}
 	}
@@ -45,7 +46,8 @@ func slurmShard() (pipeline.Shard, error) {
 		values[name] = value
 	}
 	step, _ := strconv.Atoi(os.Getenv("SLURM_ARRAY_TASK_STEP"))
-	if step = max(step, 1); values["MIN"]+(values["COUNT"]-1)*step != values["MAX"] {
+	step = max(step, 1)
+	if values["MIN"]+(values["COUNT"]-1)*step != values["MAX"] {
 		return pipeline.Shard{}, usageError("the job array is not evenly spaced; use --shard auto/N, which takes each task's ID as its shard")
 	}
 	return pipeline.Shard{Index: (values["ID"] - values["MIN"]) / step, Count: values["COUNT"]}, nil

@@ -32,7 +32,7 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 	}
 	// No caller can ask for this kind of fit, under which the first stage is remembered.
 	unselected := Variances{Nu: -1, Dependence: variances.Dependence}
-	parts = h.started(unselected, parts)
+	parts = h.started(unselected, h.withoutRepeats(parts))
 	relief := reliefPoint(h.options.Phi)
 	var stages []Stage
 	settings, pressure := marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps, Gains: true}, 0.0
@@ -72,6 +72,21 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 	found, err := h.converge(ctx, parts, stages)
 	found.converged = found.converged && !ranOut
 	return found, err
+}
+
+// withoutRepeats leaves out each single column that repeats another: pressed alike, the two would
+// stay or go together. The earlier name stays, so that the order of the columns does not matter.
+func (h *Hierarchical) withoutRepeats(parts []part) []part {
+	single := slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return p.group < 0 || p.Varying || len(p.Columns) > 1 })
+	repeated := map[int]bool{}
+	for _, p := range single {
+		outranks := func(other part) bool {
+			earlier := !h.selectable(other) || h.groups.Names[other.group] < h.groups.Names[p.group]
+			return earlier && h.grams.Repeats(p.Columns[0], other.Columns[0])
+		}
+		repeated[p.group] = h.selectable(p) && slices.ContainsFunc(single, outranks)
+	}
+	return slices.DeleteFunc(parts, func(p part) bool { return repeated[p.group] })
 }
 
 func (h *Hierarchical) selectable(p part) bool {

@@ -119,8 +119,8 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 			e.Absent = append(e.Absent, group.Name)
 		}
 	}
-	if len(m.Groups) > 0 && len(m.Groups[0].Columns) == 0 {
-		// The groups are tasks, so the features have no groups of their own.
+	if len(m.Groups) == 0 || len(m.Groups[0].Columns) == 0 {
+		// The groups are tasks, or were not recorded.
 		e.Effects, e.Absent = r.effectsByFeature(), []string{}
 	}
 	e.Absent = append(e.Absent, idleFeatures(m)...)

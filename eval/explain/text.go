@@ -77,7 +77,7 @@ func (e Effect) Outliers() string {
 			if !margin.Defined() {
 				margin = e.Spread
 			}
-			name += ": " + Rounded(task.Value, margin)
+			name += " (" + Rounded(task.Value, margin) + ")"
 		}
 		names = append(names, name)
 	}

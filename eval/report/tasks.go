@@ -8,7 +8,7 @@ import (
 	"github.com/mscra/mscra/tasks"
 )
 
-const mostTasks = 10
+const mostTasks = 5
 
 // taskComparison lists the tasks at both ends, against a baseline or, without one, by their own error.
 type taskComparison struct {
@@ -46,19 +46,22 @@ func compareTasks(schema *tasks.Schema, units []*results.Unit) *taskComparison {
 			row := &rows[t]
 			row.Name, row.TestRows = schema.Tasks[t], row.TestRows+task.NTest
 			share := float64(task.NTest) / float64(row.TestRows)
-			if row.MSE += share * (float64(task.MSE) - row.MSE); at >= 0 {
+			row.MSE += share * (float64(task.MSE) - row.MSE)
+			if at >= 0 {
 				row.Baseline += share * (float64(task.BaselineMSE[at]) - row.Baseline)
 			}
 			row.Difference = row.MSE - row.Baseline
 		}
 	}
 	rows = slices.DeleteFunc(rows, func(row taskRow) bool { return row.TestRows == 0 })
-	if c.Total = len(rows); c.Total < 2 {
+	c.Total = len(rows)
+	if c.Total < 2 {
 		return nil
 	}
 	slices.SortStableFunc(rows, func(a, b taskRow) int { return cmp.Compare(a.Difference, b.Difference) })
 	titles := [2]string{"Least error", "Most error"}
-	if c.Better = c.Total / 2; c.Baseline != "" {
+	c.Better = c.Total / 2
+	if c.Baseline != "" {
 		titles = [2]string{"Helped most", "Hurt most"}
 		c.Better, _ = slices.BinarySearchFunc(rows, 0.0, func(row taskRow, zero float64) int { return cmp.Compare(row.Difference, zero) })
 	}

@@ -162,14 +162,15 @@ func (r *Run) ColumnsOf(unit *Unit) []Column {
 }
 
 // TestLoss returns the mean loss on the test rows, which is the MSE in results of the first format.
-func (m *Measures) TestLoss(score eval.Score) eval.Number { return lossOr(m.Loss, score) }
-
-func lossOr(loss eval.Optional, score eval.Score) eval.Number {
-	if loss.Present {
-		return loss.Number
+func (m *Measures) TestLoss(score eval.Score) eval.Number {
+	if m.Loss.Present {
+		return m.Loss.Number
 	}
 	return score.MSE
 }
+
+// TestLoss is that of [Measures] for a baseline.
+func (b Baseline) TestLoss() eval.Number { return (&Measures{Loss: b.Loss}).TestLoss(b.Score) }
 
 // LossName returns what the test loss of a family is called.
 func LossName(family string) string {

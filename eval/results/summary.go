@@ -229,13 +229,13 @@ func compare(units []*Unit) (comparisons []Comparison) {
 			if pairs[baseline.Name] == nil {
 				comparisons = append(comparisons, Comparison{Name: baseline.Name})
 			}
-			pairs[baseline.Name] = append(pairs[baseline.Name], pair{baseline, unit.TestLoss(unit.Score) - lossOr(baseline.Loss, baseline.Score)})
+			pairs[baseline.Name] = append(pairs[baseline.Name], pair{baseline, unit.TestLoss(unit.Score) - baseline.TestLoss()})
 		}
 	}
 	for i := range comparisons {
 		c := &comparisons[i]
 		c.MSE, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.MSE })
-		c.Loss, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return lossOr(p.Loss, p.Score) })
+		c.Loss, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.TestLoss() })
 		c.Groups, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.Groups })
 		c.RelativeError, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.RelativeError })
 		c.Difference, c.DifferenceStd = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.difference })

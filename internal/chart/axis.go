@@ -3,6 +3,7 @@ package chart
 import (
 	"math"
 	"strconv"
+	"time"
 
 	"gonum.org/v1/plot"
 )
@@ -13,6 +14,8 @@ type Axis struct {
 	Log   bool
 	// Whole puts ticks at whole numbers only.
 	Whole bool
+	// Dated shows seconds from 1970 as dates.
+	Dated bool
 }
 
 func (a Axis) shows(v float64) bool { return math.Abs(v) < 1e300 && (!a.Log || v > 1e-300) }
@@ -30,12 +33,32 @@ func (a Axis) apply(axis *plot.Axis) {
 		axis.Tick.Marker = plot.ConstantTicks(logTicks(axis.Min, axis.Max))
 		return
 	}
+	if a.Dated {
+		room := max(0.03*(high-low), 1)
+		axis.Min, axis.Max = low-room, high+room
+		axis.Tick.Marker = plot.ConstantTicks(dateTicks(axis.Min, axis.Max))
+		return
+	}
 	room := max(0.05*(high-low), 1e-4*math.Abs(high))
 	if a.Whole || room == 0 {
 		room = max(room, 0.4)
 	}
 	axis.Min, axis.Max = low-room, high+room
 	axis.Tick.Marker = plot.ConstantTicks(a.linearTicks(axis.Min, axis.Max))
+}
+
+// dateTicks returns a few evenly spaced dates, with the time of day if they are close.
+func dateTicks(low, high float64) (ticks []plot.Tick) {
+	const count, day = 4, 86400
+	layout := time.DateOnly
+	if high-low < count*day {
+		layout = "01-02 15:04"
+	}
+	for i := range count {
+		at := low + (high-low)*(float64(i)+0.5)/count
+		ticks = append(ticks, plot.Tick{Value: at, Label: time.Unix(int64(at), 0).UTC().Format(layout)})
+	}
+	return ticks
 }
 
 func tick(v float64) plot.Tick {
@@ -69,7 +92,8 @@ func logTicks(low, high float64) (ticks []plot.Tick) {
 	}
 	for power := math.Floor(math.Log10(low)); power <= math.Log10(high); power += math.Ceil(decades / 6) {
 		for _, multiple := range multiples {
-			if v := multiple * math.Pow(10, power); v >= low && v <= high {
+			v := multiple * math.Pow(10, power)
+			if v >= low && v <= high {
 				ticks = append(ticks, tick(v))
 			}
 		}

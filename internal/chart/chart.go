@@ -4,8 +4,6 @@ package chart
 import (
 	"bytes"
 	"image/color"
-	"math"
-	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -32,6 +30,8 @@ type Series struct {
 	Spread []float64
 	// Unjoined draws the points alone, and Ring draws a ring around each.
 	Unjoined, Ring bool
+	// Smooth draws the line alone, with Spread as a band. Cloud draws small, faint points, and Guide a dashed grey line.
+	Smooth, Cloud, Guide bool
 }
 
 // Add appends a point.
@@ -59,11 +59,13 @@ func SVG(columns int, charts ...Chart) ([]byte, error) {
 	glyphs := map[string]draw.GlyphStyle{}
 	for _, c := range charts {
 		for _, s := range c.Series {
-			if _, known := glyphs[s.Name]; known {
+			_, known := glyphs[s.Name]
+			if known {
 				continue
 			}
 			i := len(glyphs) % len(colours)
-			if glyphs[s.Name] = (draw.GlyphStyle{Color: colours[i], Radius: 2.5, Shape: shapes[i%len(shapes)]}); s.Ring {
+			glyphs[s.Name] = draw.GlyphStyle{Color: colours[i], Radius: 2.5, Shape: shapes[i%len(shapes)]}
+			if s.Ring {
 				glyphs[s.Name] = draw.GlyphStyle{Color: color.Black, Radius: 6, Shape: draw.RingGlyph{}}
 			}
 			if s.Name != "" {
@@ -120,39 +122,11 @@ func (c Chart) plot(glyphs map[string]draw.GlyphStyle) (*plot.Plot, error) {
 	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{Y: 230}, color.Gray{Y: 230}
 	p.Add(grid)
 	for _, s := range c.Series {
-		var bars struct {
-			plotter.XYs
-			plotter.YErrors
-		}
-		for i, x := range s.X {
-			if c.X.shows(x) && c.Y.shows(s.Y[i]) {
-				bars.XYs = append(bars.XYs, plotter.XY{X: x, Y: s.Y[i]})
-				if s.Spread != nil && !math.IsNaN(s.Spread[i]) {
-					below := s.Spread[i]
-					if c.Y.Log {
-						below = min(below, 0.9*s.Y[i])
-					}
-					bars.YErrors = append(bars.YErrors, struct{ Low, High float64 }{below, s.Spread[i]})
-				}
-			}
-		}
-		line, points, err := plotter.NewLinePoints(bars.XYs)
+		layers, err := c.layers(s, glyphs[s.Name])
 		if err != nil {
 			return nil, err
 		}
-		line.Color, points.GlyphStyle = glyphs[s.Name].Color, glyphs[s.Name]
-		if len(bars.YErrors) == len(bars.XYs) && slices.ContainsFunc(s.Spread, func(v float64) bool { return v > 0 }) {
-			errorBars, err := plotter.NewYErrorBars(bars)
-			if err != nil {
-				return nil, err
-			}
-			errorBars.Color, errorBars.CapWidth = color.Gray{Y: 170}, 3
-			p.Add(errorBars)
-		}
-		if !s.Unjoined && !s.Ring && len(bars.XYs) > 1 {
-			p.Add(line)
-		}
-		p.Add(points)
+		p.Add(layers...)
 	}
 	c.X.apply(&p.X)
 	c.Y.apply(&p.Y)

@@ -96,6 +96,13 @@ func (g *Grams) Information(columns []int) (mean float64) {
 	return mean
 }
 
+// Repeats reports whether two columns are linear functions of each other, but for rounding.
+func (g *Grams) Repeats(j, k int) bool {
+	weight, sums := g.total.Row(0)[0], g.total.Row(0)
+	scatter := func(a, b int) float64 { return g.total.Row(a)[b] - sums[a]*sums[b]/weight }
+	return scatter(j, k)*scatter(j, k) > (1-1e-10)*scatter(j, j)*scatter(k, k)
+}
+
 // laneValues is one entry of a batch.
 type laneValues = [lanes]float64
 

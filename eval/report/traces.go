@@ -1,9 +1,6 @@
 package report
 
 import (
-	"encoding/base64"
-	"fmt"
-	"html/template"
 	"slices"
 	"strings"
 
@@ -13,60 +10,33 @@ import (
 	"github.com/mscra/mscra/model"
 )
 
-type figure struct {
-	Title, Caption string
-	Image          template.URL
-}
-
-// dataURL embeds an image that this package has drawn.
-func dataURL(mediaType string, content []byte) template.URL {
-	return template.URL("data:" + mediaType + ";base64," + base64.StdEncoding.EncodeToString(content))
-}
-
-// figures draws the curves that the run has data for.
-func figures(units []*results.Unit) (all []figure, err error) {
-	add := func(title, caption string, c chart.Chart) {
-		var svg []byte
-		if err == nil {
-			svg, err = chart.SVG(1, c)
-			all = append(all, figure{title, caption, dataURL("image/svg+xml", svg)})
-		}
-	}
+// traces draws the work of tuning and solving, as far as the run has a record of it.
+func (g *gallery) traces(units []*results.Unit, lossName string) (all []figure) {
 	first := units[0]
-	ofFirst := fmt.Sprintf("Split %d. ", first.Split.Split)
-	if slices.ContainsFunc(units, func(u *results.Unit) bool { return u.MSE.Defined() }) {
-		add("Error per split", "Every model is scored on the same test rows.", errorChart(units))
+	if len(units) > 1 && slices.ContainsFunc(units, func(u *results.Unit) bool { return u.MSE.Defined() }) {
+		all = append(all, g.draw("Error per split", "Every model is scored on the same test rows.", errorChart(units, lossName)))
 	}
-	if tuning := first.Tuning; tuning != nil && len(tuning.Path) > 1 {
-		score, groups := pathCharts(tuning)
-		add("Choice of λ", ofFirst+"Measured on its training rows alone, at the chosen pooling.", score)
-		add("Path", ofFirst+"Groups enter as λ falls.", groups)
+	if first.Tuning != nil && len(first.Tuning.Path) > 1 {
+		score, groups := pathCharts(first.Tuning)
+		all = append(all, g.draw("Choice of λ", "Measured on the training rows alone, at the chosen pooling.", score), g.draw("Path", "Groups enter as λ falls.", groups))
 	}
-	if len(first.Stages) > 1 {
-		var loss chart.Series
-		for k, stage := range first.Stages {
-			loss.Add(float64(k+1), stage.Loss)
-		}
-		add("Training loss by stage", ofFirst+"Stage 1 is the group lasso; later stages relieve the large groups of their penalty.",
-			chart.Chart{X: chart.Axis{Label: "stage", Whole: true}, Y: chart.Axis{Label: "loss", Log: true}, Series: []chart.Series{loss}})
-	}
-	return all, err
+	return all
 }
 
-func errorChart(units []*results.Unit) chart.Chart {
+func errorChart(units []*results.Unit, lossName string) chart.Chart {
 	const mostSplits = 200
 	series := []chart.Series{{Name: "mscra", Unjoined: true}}
 	for _, unit := range units[:min(len(units), mostSplits)] {
-		series[0].Add(float64(unit.Split.Split), float64(unit.MSE))
+		series[0].Add(float64(unit.Split.Split), float64(unit.TestLoss(unit.Score)))
 		for _, baseline := range unit.Baselines {
 			i := slices.IndexFunc(series[1:], func(s chart.Series) bool { return s.Name == baseline.Name }) + 1
 			if i == 0 {
 				i, series = len(series), append(series, chart.Series{Name: baseline.Name, Unjoined: true})
 			}
-			series[i].Add(float64(unit.Split.Split), float64(baseline.MSE))
+			series[i].Add(float64(unit.Split.Split), float64(baseline.TestLoss()))
 		}
 	}
-	return chart.Chart{X: chart.Axis{Label: "split", Whole: true}, Y: chart.Axis{Label: "test MSE", Log: true}, Series: series}
+	return chart.Chart{X: chart.Axis{Label: "split", Whole: true}, Y: chart.Axis{Label: "test " + lossName, Log: true}, Series: series}
 }
 
 func pathCharts(tuning *eval.Tuning) (score, groups chart.Chart) {

@@ -2,63 +2,35 @@ package cmd
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/mscra/mscra/tasks"
 	"github.com/mscra/mscra/tasks/synth"
 )
 
-func (a *app) inspectCommand() *cobra.Command {
-	var flags configFlags
-	var asJSON bool
-	command := &cobra.Command{
-		Use: "inspect [CONFIG | FILE]", Short: "Show how the data is understood",
-		Example: "  mscra inspect sales.xlsx\n  mscra inspect --data school.csv --task school --target score",
-		RunE: a.action(func(ctx context.Context, arguments []string) error {
-			if len(arguments) == 1 && flags.data == "" && !strings.HasSuffix(arguments[0], ".yaml") && !strings.HasSuffix(arguments[0], ".yml") {
-				flags.data, arguments = arguments[0], nil
-			}
-			config, err := flags.load(arguments)
-			if err != nil {
-				return err
-			}
-			options := config.TableOptions()
-			options.Stdin = a.stdin
-			inspection, err := tasks.Inspect(ctx, options)
-			if err != nil {
-				return err
-			}
-			if asJSON {
-				return json.NewEncoder(a.stdout).Encode(inspection)
-			}
-			return inspection.WriteText(a.stdout)
-		}),
-	}
-	flags.add(command)
-	command.ValidArgsFunction = nil
-	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
-	return command
-}
-
 func (a *app) synthCommand() *cobra.Command {
 	multi, paper := synth.DefaultMultiTask(), synth.DefaultPaper()
-	var out, truth string
+	var out, truth, future string
+	var sales bool
 	command := &cobra.Command{
 		Use: "synth", Short: "Generate data with known coefficients",
 		Long: "Generate related tasks or, with --design, one of the paper's problems, which has defaults of its own:\n" +
-			"512 rows, 4096 features, 15 relevant groups and noise 0.3. The columns are task, y, x1, x2, …",
-		Example: "  mscra synth --tasks 30 --rows 40 --features 200 --relevant 8 --out tasks.parquet\n" +
+			"512 rows, 4096 features, 15 relevant groups and noise 0.3. The columns are task, y, x1, x2, …\n" +
+			"With --sales, generate a raw table of stores' daily revenue, with dates, text and gaps.",
+		Example: "  mscra synth --sales --out sales.csv --future next.csv\n" +
+			"  mscra synth --tasks 30 --rows 40 --features 200 --relevant 8 --out tasks.parquet\n" +
 			"  mscra run --data tasks.parquet --task task --target y --set data.truth=tasks.truth.csv\n" +
 			"  mscra synth --design III --signal sign --out hadamard.parquet",
 		Args: cobra.NoArgs,
 	}
 	flags := command.Flags()
 	command.RunE = a.action(func(ctx context.Context, _ []string) error {
+		if sales || flags.Changed("future") {
+			return a.writeSales(command, multi, out, future)
+		}
 		generate, foreign := multi.Generate, []string{"groups", "signal", "coefficient-noise"}
 		if flags.Changed("design") {
 			for name, take := range map[string]func(){
@@ -109,6 +81,39 @@ func (a *app) synthCommand() *cobra.Command {
 	flags.IntVar(&paper.Groups, "groups", paper.Groups, "with --design: number of groups")
 	flags.StringVar(&paper.Signal, "signal", paper.Signal, "with --design: "+strings.Join(synth.Signals(), ", "))
 	flags.Float64Var(&paper.CoefficientNoise, "coefficient-noise", paper.CoefficientNoise, "with --design: norm of the noise added to the coefficients")
+	flags.BoolVar(&sales, "sales", false, "generate a raw table of sales, of 12 stores and 730 days unless --tasks and --rows say otherwise")
+	flags.StringVar(&future, "future", "", "with --sales: a table of the next four weeks, without the revenue")
 	require(command, "out")
 	return command
+}
+
+// writeSales takes the sizes that were given from multi.
+func (a *app) writeSales(command *cobra.Command, multi synth.MultiTask, out, future string) error {
+	flags, sales := command.Flags(), synth.DefaultSales()
+	for _, name := range []string{"truth", "features", "relevant", "spread", "noise", "design", "groups", "signal", "coefficient-noise"} {
+		if flags.Changed(name) {
+			return usageError("--%s does not go with --sales", name)
+		}
+	}
+	if !flags.Changed("sales") || filepath.Clean(future) == filepath.Clean(out) {
+		return usageError("--future needs --sales, and a file of its own")
+	}
+	sales.Seed = multi.Seed
+	if flags.Changed("tasks") {
+		sales.Stores = multi.Tasks
+	}
+	if flags.Changed("rows") {
+		sales.Days = multi.Rows
+	}
+	if sales.Stores < 1 || sales.Days < 1 {
+		return usageError("tasks and rows must be at least 1")
+	}
+	err := sales.Write(out)
+	if err == nil && future != "" {
+		err = sales.WriteFuture(future)
+	}
+	if err == nil {
+		_, err = fmt.Fprintf(a.stdout, "data: %s (%d rows)\n", out, sales.Stores*sales.Days)
+	}
+	return err
 }
