@@ -28,7 +28,7 @@ func (n *Number) UnmarshalJSON(data []byte) error {
 	return json.Unmarshal(data, (*float64)(n))
 }
 
-// Optional is a Number that older results lack. With the JSON option omitzero its zero value is left out.
+// Optional is a Number that older results lack. With the JSON option omitzero it is left out unless present.
 type Optional struct {
 	Number
 	Present bool
@@ -44,6 +44,9 @@ func (o Optional) Value() Number {
 	}
 	return o.Number
 }
+
+// IsZero reports whether o is left out of JSON.
+func (o Optional) IsZero() bool { return !o.Present }
 
 // Defined reports whether o holds a finite number.
 func (o Optional) Defined() bool { return o.Value().Defined() }

@@ -2,6 +2,7 @@ package eval
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -9,7 +10,9 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/synth"
 )
 
 // place returns the part of each row of each task. A row's key is its rank halved.
@@ -46,13 +49,15 @@ func TestRandomSplitsHaveTheRightSizes(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		sizes, seed := rapid.SliceOfN(rapid.IntRange(1, 70), 2, 12).Draw(t, "sizes"), rapid.Uint64().Draw(t, "seed")
 		for task, parts := range place(t, Holdout(Rows, 0.75, 1, seed)[0], sizes) {
-			if counts := tally(parts, 2); counts[0] == 0 || sizes[task] > 1 && counts[1] == 0 || math.Abs(float64(counts[0])-0.75*float64(sizes[task])) > 0.5 {
+			counts := tally(parts, 2)
+			if counts[0] == 0 || sizes[task] > 1 && counts[1] == 0 || math.Abs(float64(counts[0])-0.75*float64(sizes[task])) > 0.5 {
 				t.Fatalf("holdout of %d rows: %v", sizes[task], counts)
 			}
 		}
 		dealt := place(t, KFold(Rows, 5, 1, seed)[0], sizes)
 		for _, parts := range append(dealt, slices.Concat(dealt...)) {
-			if counts := tally(parts, 5); slices.Max(counts)-slices.Min(counts) > 1 {
+			counts := tally(parts, 5)
+			if slices.Max(counts)-slices.Min(counts) > 1 {
 				t.Fatalf("unbalanced folds: %v", counts)
 			}
 		}
@@ -86,5 +91,16 @@ func TestForwardSplitsTestOnLaterRows(t *testing.T) {
 	}
 	if !slices.Equal(splits[1].Train, []int{0, 1}) || !slices.Equal(splits[1].Test, []int{2}) {
 		t.Errorf("got %+v", splits[1])
+	}
+}
+
+func TestACancelledScanIsNotRemembered(t *testing.T) {
+	dataset, split := &Dataset{Source: must(synth.DefaultMultiTask().Generate())}, Whole(Rows, 1)
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, err := (&Division{Data: dataset, Split: split}).Train(cancelled)
+	rows, _ := features.Total(must((&Division{Data: dataset, Split: split}).Train(t.Context())))
+	if !errors.Is(err, context.Canceled) || rows != 1800 {
+		t.Errorf("%v, and then %d rows", err, rows)
 	}
 }

@@ -22,8 +22,9 @@ const (
 	mostMomentValues = 1 << 25
 	// screenedRows is enough to see any bend that could pay.
 	screenedRows = 1 << 15
-	// leastEvidence, in standard deviations, lets about one straight feature in a hundred through.
-	leastEvidence = 3.5
+	// leastEvidence, in standard deviations, lets about one straight feature in a thousand through.
+	// Validation cannot be left to catch them, since its rows helped to pick them.
+	leastEvidence = 5
 )
 
 // bend is a curve with the evidence for it.

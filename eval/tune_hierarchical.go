@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/mscra/mscra/features"
@@ -32,12 +33,14 @@ var (
 	selected  = varianceCandidate{"selected", model.Variances{Nu: model.DefaultNu}}
 	allGroups = varianceCandidate{"all groups", model.Variances{}}
 	common    = varianceCandidate{"one variance", model.Variances{Common: true}}
+	// The last resort, where rows depend on each other so much that the likelihood is of no use.
+	empty = varianceCandidate{"no features", model.Variances{Nu: math.MaxFloat64}}
 	// Linearizing a yes/no target of a small task makes its variances come out too small.
 	widened = varianceCandidate{"all groups, variances doubled", model.Variances{Damping: -1}}
 
 	independentCandidates = []varianceCandidate{selected, allGroups, common}
-	groupedCandidates     = []varianceCandidate{selected.dependent(16), selected.dependent(4), selected, allGroups.dependent(4), allGroups, common}
-	forwardCandidates     = []varianceCandidate{selected.damped(0.9), selected, selected.damped(0.99), allGroups, common, common.damped(0.9), common.damped(0.99)}
+	groupedCandidates     = []varianceCandidate{selected.dependent(16), selected.dependent(4), selected, allGroups.dependent(4), allGroups, common, empty}
+	forwardCandidates     = []varianceCandidate{selected.damped(0.9), selected, selected.damped(0.99), allGroups, common, common.damped(0.9), common.damped(0.99), empty}
 )
 
 func (c varianceCandidate) dependent(rows float64) varianceCandidate {

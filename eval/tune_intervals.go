@@ -92,22 +92,23 @@ func (p Problem) calibrate(ctx context.Context, tuned *Tuned, tasks []int, u *mo
 const fewPeriods = 2.05
 
 // calibrateForward adds the variance of a drift, which the noise of the training rows says nothing of.
-// It is the mean over the folds of the least with which their 90% intervals would have held.
+// It is the least with which every fold's 90% intervals would have held.
 func (p Problem) calibrateForward(trials []forecastTrial, subset *taskSubset, tasks []int, u *model.Uncertainty) {
 	taskCount, _ := p.Train.Shape()
 	sizes := slices.Repeat([]float64{1}, taskCount)
 	if p.target().family().Quadratic {
 		sizes, _ = features.TaskScales(p.Train)
 	}
-	var deviates []float64
-	drift := 0.0
+	worst, drift := trials[len(trials)-1], 0.0
 	for _, trial := range trials {
 		trial.sizes = subset.of(sizes)
 		needed := trial.neededDrift()
-		deviates, drift = append(deviates, trial.deviates(needed)...), drift+needed/float64(len(trials))
+		if needed > drift {
+			worst, drift = trial, needed
+		}
 	}
 	// The errors lean to one side, but not to the same side as they will.
-	u.Calibrate(deviates, true)
+	u.Calibrate(worst.deviates(drift), true)
 	for place, t := range tasks {
 		u.LevelVariances[place] += fewPeriods * drift * sizes[t] * sizes[t]
 	}

@@ -127,6 +127,8 @@ func (t *searcher) centre(p *path, slack float64) int {
 func (t *searcher) choose(p *path) int {
 	chosen, best := p.best, p.leader()
 	switch {
+	case p.criterion != CV && p.best > 0:
+		chosen = t.centre(p, 1e-9)
 	case p.criterion != CV:
 	case t.OneStandardError:
 		chosen = slices.IndexFunc(p.trials, func(trial Trial) bool { return t.cost(trial) <= float64(best.Score+best.StandardError) })

@@ -28,7 +28,7 @@ func (t *searcher) keepTaskLevel(fit *model.Fit) bool {
 	for g, columns := range groups {
 		switch {
 		case slices.ContainsFunc(columns, func(j int) bool { return !constant[j] }):
-		case slices.Contains(fit.Active, g):
+		case factors[g] == 0:
 			inUse = append(inUse, columns...)
 		case t.problem.Options.Factors == nil || factors[g] <= math.Sqrt(float64(len(columns))):
 			candidates = append(candidates, g)

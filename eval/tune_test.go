@@ -58,7 +58,7 @@ func TestSparseRulesFindTheRelevantFeatures(t *testing.T) {
 }
 
 // The search must not stall far from the best pooling, whether tasks are alike or unlike.
-func TestSearchComesCloseToAnExhaustiveGrid(t *testing.T) {
+func TestSearchComesCloseToAFullGrid(t *testing.T) {
 	for _, spread := range []float64{0, 0.1, 0.5, 3} {
 		problem, _ := syntheticProblem(t, synth.MultiTask{Tasks: 20, Rows: 30, Features: 12, Relevant: 4, Spread: spread, Noise: 1, Seed: 2})
 		score := func(search Search) float64 {
@@ -67,8 +67,10 @@ func TestSearchComesCloseToAnExhaustiveGrid(t *testing.T) {
 		}
 		found, best := score(Search{Criterion: CV, Pooling: true, InterceptPooling: true}), math.Inf(1)
 		for _, pooling := range floats.LogSpan(make([]float64, 13), 0.03, 30_000) {
-			problem.Options.Shrinkage = model.Shrinkage{Pooling: pooling, InterceptPooling: pooling}
-			best = min(best, score(Search{Criterion: CV}))
+			for _, interceptPooling := range floats.LogSpan(make([]float64, 7), 0.03, 30_000) {
+				problem.Options.Shrinkage = model.Shrinkage{Pooling: pooling, InterceptPooling: interceptPooling}
+				best = min(best, score(Search{Criterion: CV}))
+			}
 		}
 		if found > 1.01*best {
 			t.Errorf("spread %v: CV error %v, but the grid has %v", spread, found, best)
@@ -140,5 +142,47 @@ func TestTuningOnSomeTasksIsAsGoodAsOnAll(t *testing.T) {
 		if active := must(Tune(t.Context(), problem, search)).Active; len(active) > 2 || len(active) == 0 {
 			t.Errorf("%d rows: a limit of 2 gave groups %v", rows, active)
 		}
+	}
+}
+
+func TestInformationCriteriaFollowTheirDefinitions(t *testing.T) {
+	const taskCount, rows, columns = 3, 50, 8
+	problem, _ := syntheticProblem(t, synth.MultiTask{Tasks: taskCount, Rows: rows, Features: columns, Relevant: 2, Noise: 1, Seed: 1})
+	// With two of eight groups there are 28 models of that size.
+	for criterion, choices := range map[Criterion]float64{BIC: 1, EBIC: 28} {
+		tuned := must(Tune(t.Context(), problem, Search{Criterion: criterion}))
+		score, _ := Evaluate(&tuned.Coefficients, problem.Train)
+		const n, coefficients = taskCount * rows, taskCount * (2 + 1)
+		want := n*math.Log(float64(score.MSE)) + coefficients*math.Log(n) + 2*math.Log(choices)
+		got := float64(tuned.Tuning.Path[tuned.Tuning.Chosen].Score)
+		if len(tuned.Active) != 2 || math.Abs(got-want) > 1e-3 {
+			t.Errorf("%s with the groups %v is %v, not %v", criterion, tuned.Active, got, want)
+		}
+	}
+}
+
+func TestManyTasksOfManySizesAreTunedOnSomeOfThem(t *testing.T) {
+	problem, _ := syntheticProblem(t, synth.MultiTask{Tasks: 60, Rows: 30, Features: 4, Relevant: 2, Spread: 3, Noise: 1, Seed: 1})
+	problem.TuningTasks = 20
+	for _, tuner := range []Tuner{Hierarchical{}, Search{Criterion: CV, Pooling: true}} {
+		tuned := must(CommonScale{Tuner: tuner}.Tune(t.Context(), problem))
+		score, _ := Evaluate(&tuned.Coefficients, problem.Train)
+		compared := slices.ContainsFunc(tuned.Tuning.Candidates, func(c Candidate) bool { return c.Name == "targets on a common scale" })
+		if !compared || len(tuned.Tasks) != 60 || !(score.MSE < 1.1) {
+			t.Errorf("%T: %v, %+v", tuner, score.MSE, tuned.Tuning.Candidates)
+		}
+	}
+}
+
+func TestTheAUCOfManyPredictionsStaysClose(t *testing.T) {
+	// Predictions that are the true, uniform probabilities have an AUC of 5/6.
+	tally, count := AUC().New(), 3*mostRanks
+	for i := range count {
+		probability := (float64(i) + 0.5) / float64(count)
+		tally.Add(1, probability, probability)
+		tally.Add(0, probability, 1-probability)
+	}
+	if math.Abs(tally.Value()-5.0/6) > 1e-7 || len(tally.(*aucTally).weights) > mostRanks {
+		t.Error(tally.Value())
 	}
 }

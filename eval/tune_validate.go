@@ -55,7 +55,10 @@ func (v verdict) beatsBy(standardErrors, share float64, other verdict) bool {
 	differences := slices.Clone(other.costs)
 	floats.Sub(differences, v.costs)
 	gain := other.cost() - v.cost()
-	return gain > max(standardErrors*standardError(differences), share*math.Abs(other.cost())) || math.IsNaN(other.cost())
+	steady := gain > standardErrors*standardError(differences)
+	// A setting that blows up does so by very different amounts, and that must not count in its favour.
+	steady = steady || v.farBelow(other) && other.cost() > 2*v.cost()
+	return steady && gain > share*math.Abs(other.cost()) || math.IsNaN(other.cost())
 }
 
 // farBelow reports whether other costs more than v by a twentieth, and in every fold.

@@ -218,6 +218,8 @@ func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *s
 	case variances.Nu > 0 && h.followed != nil:
 		stages := h.followed.Stages
 		found, err = h.converge(ctx, slices.Clone(h.followed.variances), slices.Clone(stages[:len(stages)-1]))
+	case variances.Nu == math.MaxFloat64:
+		found, err = h.converge(ctx, slices.DeleteFunc(slices.Clone(h.parts), h.selectable), nil)
 	case variances.Nu > 0:
 		found, err = h.selectParts(ctx, variances)
 	case variances.Unsteadied:

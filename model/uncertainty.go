@@ -20,6 +20,8 @@ type Uncertainty struct {
 	// Shared is the covariance of the estimated mean slopes.
 	Shared Covariance `json:"shared"`
 
+	// Sizes is set if the targets were fitted on a common scale. It holds what each task's shared slopes are multiplied by.
+	Sizes []float64 `json:"sizes,omitempty"`
 	// Noise is each task's, and LevelVariances the variance of its prediction at its own means.
 	Noise          []float64 `json:"noise"`
 	LevelVariances []float64 `json:"level_variances"`
@@ -76,12 +78,19 @@ func (u *Uncertainty) validate(tasks int, encoding *features.Encoding) error {
 	k, q := len(u.Columns), len(u.Varying)
 	byColumn := len(u.Means) == k && len(u.Deviations) == k && u.Shared.hasOrder(k) && u.Between.hasOrder(q+1)
 	byTask := len(u.Noise) == tasks && len(u.LevelVariances) == tasks && len(u.Offsets) == tasks*k && len(u.Variances) == tasks*q
-	optional := (u.Errors == nil || len(u.Errors) == tasks*(k+1)) && (u.Deviates == nil || len(u.Deviates) == deviateCount)
+	optional := (u.Sizes == nil || len(u.Sizes) == tasks) && (u.Errors == nil || len(u.Errors) == tasks*(k+1)) && (u.Deviates == nil || len(u.Deviates) == deviateCount)
 	strayLevel := slices.ContainsFunc(u.UnseenLevels, func(l LevelVariance) bool { return l.Feature < 0 || l.Feature >= len(encoding.Features) })
 	if !byColumn || !byTask || !optional || strayLevel || !ascendingBelow(u.Columns, encoding.Width()) || !ascendingBelow(u.Varying, k) {
 		return errors.New("its uncertainty does not fit its coefficients")
 	}
 	return nil
+}
+
+func (u *Uncertainty) size(place int) float64 {
+	if u.Sizes == nil {
+		return 1
+	}
+	return u.Sizes[place]
 }
 
 // StandardError returns that of a coefficient of the task at a place in Coefficients.Tasks,
@@ -120,6 +129,7 @@ func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, et
 				f.Variance += u.Variances[place*q+k] * centred[i] * centred[i]
 				centred[i] = 0
 			}
+			kernel.Scale(centred, u.size(place), centred)
 		} else {
 			own[0] = 1
 			for k, i := range u.Varying {

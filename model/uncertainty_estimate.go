@@ -44,6 +44,10 @@ func NewUncertainty(fit *Fit, evidence Evidence) *Uncertainty {
 			e.Varying = append(e.Varying, i)
 		}
 	}
+	for i := 0; fit.scaling != nil && fit.scaling.TargetScale != nil && i < len(fit.Tasks); i++ {
+		e.Sizes = append(e.Sizes, fit.scaling.TargetScale[fit.Tasks[i]])
+	}
+	floats.Scale(float64(len(e.Sizes))/floats.Sum(e.Sizes), e.Sizes)
 	e.compareTasks()
 	e.estimateNoise()
 	e.estimateVariances()
@@ -163,7 +167,7 @@ func (e *uncertaintyEstimate) estimateVariances() {
 		for i, j := range e.Columns {
 			offset := e.Train.Mean(t, j, e.Means[i])
 			e.Offsets = append(e.Offsets, offset)
-			precisions[i] += (e.Train.Scatter(t, j) + offset*offset/(1/weight+e.Between.Variance(0)/noise)) / noise
+			precisions[i] += (e.Train.Scatter(t, j) + offset*offset/(1/weight+e.Between.Variance(0)/noise)) / noise * e.size(place) * e.size(place)
 		}
 	}
 	for k := 0; e.fit.priors != nil && k <= q; k++ {
@@ -180,7 +184,7 @@ func (e *uncertaintyEstimate) estimateVariances() {
 
 // Round keeps five digits of the lists by task, which halves a model file.
 func (u *Uncertainty) Round() {
-	for _, values := range [][]float64{u.Noise, u.LevelVariances, u.Offsets, u.Variances, u.Errors, u.Deviates} {
+	for _, values := range [][]float64{u.Sizes, u.Noise, u.LevelVariances, u.Offsets, u.Variances, u.Errors, u.Deviates} {
 		for i, v := range values {
 			exponent := 4 - math.Floor(math.Log10(math.Abs(v)))
 			switch {

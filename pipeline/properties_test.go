@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -16,8 +15,6 @@ import (
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/tasks"
 )
-
-func number(cell string) float64 { return must(strconv.ParseFloat(cell, 64)) }
 
 func TestWhatMustNotChangeATunedRun(t *testing.T) {
 	forBothShapes(t, func(t *testing.T, cells table) {

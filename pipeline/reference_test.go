@@ -3,6 +3,7 @@ package pipeline_test
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,16 +19,19 @@ func runShared(t *testing.T, name string, assignments ...string) *results.Run {
 	return must(pipeline.Run(t.Context(), config, pipeline.Options{}))
 }
 
-// The limits are lme4's test MSE with a random intercept, and that of one regression on all rows.
-func TestDefaultsPredictAsWellAsAMixedModel(t *testing.T) {
-	for name, want := range map[string]struct{ mixed, single eval.Number }{
-		"reference/school_split.csv": {103.27, 109.54}, "data/chem97.csv": {5.455, 6.077},
+// The baselines' values are lme4's test MSE with a random intercept, and that of one regression on all rows.
+func TestDefaultsPredictBetterThanAMixedModel(t *testing.T) {
+	for name, want := range map[string]struct{ limit, mixed, single eval.Number }{
+		"reference/school_split.csv": {102.9, 103.27, 109.54}, "data/chem97.csv": {5.25, 5.455, 6.077},
 	} {
 		unit := runShared(t, name, "split.column=split").Units[0]
-		t.Logf("%s: %v; baselines %+v", name, unit.MSE, unit.Baselines)
-		if single := unit.Baselines[1].MSE / want.single; !(unit.MSE <= want.mixed) || len(unit.Warnings) > 0 || single < 0.9999 || single > 1.0001 {
-			t.Errorf("%s: MSE %v, baselines %+v, warnings %v", name, unit.MSE, unit.Baselines, unit.Warnings)
-		}
+		t.Logf("%s: %v with %v", name, unit.MSE, unit.ActiveGroups)
+		requireWithin(t, name, unit.MSE, 0, want.limit)
+		requireWithin(t, "its groups", len(unit.ActiveGroups), 1, 20)
+		requireWithin(t, "one regression", unit.Baselines[1].MSE/want.single, 0.9999, 1.0001)
+		requireWithin(t, "the random intercept", unit.Baselines[3].MSE/want.mixed, 0.9999, 1.0001)
+		// Exam scores are whole numbers, which may get the advice on counts.
+		requireNames(t, slices.DeleteFunc(unit.Warnings, func(w string) bool { return strings.Contains(w, "holds counts") }))
 	}
 }
 

@@ -21,7 +21,7 @@ const Level = 0.95
 const (
 	mostExtremes = 5
 	mostParts    = 30
-	mostAcross   = 101
+	mostAcross   = 51
 )
 
 // Explanation describes a model. Its effects are on the linear predictor, whose unit is Scale.

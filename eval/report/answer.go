@@ -41,7 +41,7 @@ func accuracy(s *results.Summary) []string {
 	}
 	var best *results.Comparison
 	for i, c := range s.Baselines {
-		if c.Loss > 0 && (best == nil || c.Loss < best.Loss) {
+		if c.Loss.Number > 0 && (best == nil || c.Loss.Number < best.Loss.Number) {
 			best = &s.Baselines[i]
 		}
 	}
@@ -53,7 +53,7 @@ func accuracy(s *results.Summary) []string {
 		side = "above"
 	}
 	return []string{text + ".", fmt.Sprintf("Its %s is %.1f%% %s that of the best baseline, %s.",
-		results.LossName(s.Family), 100*math.Abs(float64(best.Difference/best.Loss)), side, short(best.Name))}
+		results.LossName(s.Family), 100*math.Abs(float64(best.Difference/best.Loss.Number)), side, short(best.Name))}
 }
 
 // findings says which features matter, and which differ between tasks.

@@ -54,12 +54,14 @@ func TestNamesStayText(t *testing.T) {
 	if strings.Contains(page, "<script") || strings.Contains(page, "<img src=x") || strings.Contains(page, "ZgotmplZ") {
 		t.Error("a name became markup, or the template refused a value")
 	}
-	if sources := regexp.MustCompile(`(?:src|href)="(.{5})`).FindAllStringSubmatch(page, -1); len(sources) < 5 ||
-		slices.ContainsFunc(sources, func(match []string) bool { return match[1] != "data:" }) {
+	sources := regexp.MustCompile(`(?:src|href)="(.{5})`).FindAllStringSubmatch(page, -1)
+	if len(sources) < 5 || slices.ContainsFunc(sources, func(match []string) bool { return match[1] != "data:" }) {
 		t.Errorf("the page is not self-contained: %v", sources)
 	}
-	for _, heading := range []string{"Error per split", "Choice of λ", "Path", "Selection frequency", "Coefficients by task and feature", "Tasks", "Stage trace", "Warnings"} {
-		if !strings.Contains(page, fmt.Sprintf("<h2>%s</h2>", heading)) {
+	for _, heading := range []string{
+		"Effects", "Across the tasks", "Predicted against actual", "Residuals", "Coverage", "Scores", "Tasks", "Notes", "Error per split", "Choice of λ", "Path", "Stage trace",
+	} {
+		if !regexp.MustCompile(fmt.Sprintf("<h[23]>(<bdi>)?%s<", heading)).MatchString(page) {
 			t.Errorf("no section %q", heading)
 		}
 	}
@@ -67,7 +69,8 @@ func TestNamesStayText(t *testing.T) {
 
 func TestLargeRunsGiveSmallPages(t *testing.T) {
 	for _, m := range []synth.MultiTask{{Tasks: 2000, Rows: 10, Features: 8, Relevant: 8, Spread: 1}, {Tasks: 4, Rows: 30, Features: 5000, Relevant: 50}} {
-		if page := render(t, m, "{lambda_ratio: 0.1, pooling: 0}", func(*synth.Data) {}); len(page) > 500_000 || !strings.Contains(page, `class="heat"`) {
+		page := render(t, m, "{lambda_ratio: 0.1, pooling: 0}", func(*synth.Data) {})
+		if len(page) > 500_000 || !strings.Contains(page, "<h2>Across the tasks") {
 			t.Errorf("%+v: %d bytes", m, len(page))
 		}
 	}
@@ -75,7 +78,7 @@ func TestLargeRunsGiveSmallPages(t *testing.T) {
 
 func TestAnEmptyModelLeavesNoEmptyPanels(t *testing.T) {
 	page := render(t, synth.DefaultMultiTask(), "{lambda: 1e9, pooling: 0}", func(*synth.Data) {})
-	if !strings.Contains(page, "</b> none.") || regexp.MustCompile("Choice of λ|Selection frequency|Coefficients by").MatchString(page) {
+	if !strings.Contains(page, "No feature was found to matter.") || regexp.MustCompile("Choice of λ|some splits only|<h2>(Effects|Levels|Curves)").MatchString(page) {
 		t.Error(page)
 	}
 }

@@ -14,7 +14,7 @@ import (
 
 // These bounds keep a unit and a report small.
 const (
-	mostPoints      = 1000
+	mostPoints      = 700
 	mostPeriods     = 60
 	calibrationBins = 10
 )

@@ -63,7 +63,8 @@ type Comparison struct {
 	MSE           eval.Number `json:"test_mse"`
 	Groups        eval.Number `json:"groups"`
 	RelativeError eval.Number `json:"relative_error"`
-	Loss          eval.Number `json:"test_loss"`
+	// Loss is left out in results of the first format, where it is MSE.
+	Loss eval.Optional `json:"test_loss,omitzero"`
 	// Difference is the mean of the model's test loss less the baseline's; below zero, the model is better.
 	Difference    eval.Number `json:"difference"`
 	DifferenceStd eval.Number `json:"difference_std"`
@@ -235,7 +236,8 @@ func compare(units []*Unit) (comparisons []Comparison) {
 	for i := range comparisons {
 		c := &comparisons[i]
 		c.MSE, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.MSE })
-		c.Loss, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.TestLoss() })
+		c.Loss.Number, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.TestLoss() })
+		c.Loss.Present = pairs[c.Name][0].Loss.Present
 		c.Groups, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.Groups })
 		c.RelativeError, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.RelativeError })
 		c.Difference, c.DifferenceStd = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.difference })

@@ -61,7 +61,7 @@ func (s *Summary) WriteText(w io.Writer) error {
 	if len(s.Baselines) > 0 {
 		row("\nbaseline", loss, "groups", "mscra − baseline", "std", "mscra better")
 		for _, c := range s.Baselines {
-			row(printable.Name(c.Name), Format(c.Loss), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits))
+			row(printable.Name(c.Name), Format(c.Loss.Number), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits))
 		}
 	}
 	if s.Recovery != nil {

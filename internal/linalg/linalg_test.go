@@ -3,6 +3,7 @@ package linalg
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -80,6 +81,36 @@ func TestNullSpaceHasTheRightSizeAndIsNull(t *testing.T) {
 			if image.Norm(2) > 1e-8 || math.Abs(floats.Norm(v, 2)-1) > 1e-12 {
 				t.Fatalf("%d × %d: ‖Av‖ = %g", rows, columns, image.Norm(2))
 			}
+		}
+	}
+}
+
+func TestASharedStackActsAsItsCopiesDo(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 1))
+	var gram Gram
+	for range 20 {
+		count, order := 3+rng.IntN(20), 1+rng.IntN(40)
+		shared, copies, matrix := NewSharedStack(count, order), NewStack(count, order, nil), gramOf(&gram, randomDense(rng, order+5, order))
+		var shift []float64
+		for task := range count {
+			shared.Set(task, matrix)
+			copies.Set(task, matrix)
+		}
+		for range order {
+			shift = append(shift, slices.Repeat([]float64{rng.Float64()}, count)...)
+		}
+		x := randomDense(rng, order, count).RawMatrix().Data
+		results := func(stack Stack) []float64 {
+			values := make([]float64, 2*len(x))
+			stack.MulAdd(values[:len(x)], x)
+			stack.Factor(shift)
+			stack.SolveAdd(values[len(x):], x)
+			var sum Square
+			stack.SumInverses(&sum, x, x)
+			return append(values, sum.Row(order-1)...)
+		}
+		if !floats.EqualApprox(results(shared), results(copies), 1e-9) {
+			t.Fatalf("%d matrices of order %d differ", count, order)
 		}
 	}
 }

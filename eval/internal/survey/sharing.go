@@ -29,7 +29,7 @@ func FindSharing(ctx context.Context, source data.Source) (*Sharing, error) {
 	if schema.SharedRows {
 		return byRowNumber(ctx, source)
 	}
-	if slices.Max(schema.Rows) < fewestSharedRows {
+	if slices.Max(schema.Rows) < fewestSharedRows || len(schema.Features) == 0 {
 		return nil, nil
 	}
 	c := &sharingCounter{

@@ -49,9 +49,9 @@ func (l *Likelihood) Posterior(weights []float64) Posterior {
 				p.Each[j*count+t] = max(variance, 0)
 			}
 			for i := range left {
-				row := w.row(i)[lane:]
+				row := w.row(i)
 				for k, v := range own {
-					left[i] -= row[k*lanes] * v
+					left[i] -= row[k*lanes+lane] * v
 				}
 			}
 			combined := kernel.Dot(own, left)

@@ -3,7 +3,7 @@ package cell
 import (
 	"testing"
 
-	"github.com/mscra/mscra/tasks/internal/format/proptest"
+	"github.com/mscra/mscra/internal/proptest"
 )
 
 func TestMain(m *testing.M) { proptest.Main(m) }
