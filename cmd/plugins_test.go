@@ -77,7 +77,7 @@ func TestEverySeamFromAnotherModule(t *testing.T) {
 	const demo = "run demo --set split.repeats=1 "
 	fixed := demo + "--set fit.lambda_ratio=0.1 --set fit.pooling=0 "
 	stubborn, lasso, scad := summary(fixed+"--set fit.phi=stubborn").Mean.MSE, summary(fixed+"--set fit.max_stages=1").Mean.MSE, summary(fixed).Mean.MSE
-	if math.Abs(float64(stubborn/lasso)-1) > 1e-6 || math.Abs(float64(stubborn/scad)-1) < 0.05 {
+	if math.Abs(float64(stubborn/lasso)-1) > 1e-6 || stubborn < 1.05*scad {
 		t.Errorf("φ: %v, against %v for one stage and %v for SCAD", stubborn, lasso, scad)
 	}
 

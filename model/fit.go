@@ -6,6 +6,9 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/model/internal/convex"
 )
 
@@ -13,13 +16,6 @@ import (
 const (
 	complementarityTolerance = 1e-6
 	lossTolerance            = 1e-2
-)
-
-// Values of ρ‖xᵢ‖. Below sliver no φ has begun to free a group, though the loss may have
-// stopped moving, as when the intercepts stand in for it. From relieved on, every φ has.
-const (
-	sliver   = 0.25
-	relieved = 2.0
 )
 
 // Fit runs GEP-MSCRA at the given λ.
@@ -32,8 +28,7 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 	point.CopyFrom(e.warmStart)
 	weights := slices.Clone(e.initialWeights)
 	var rho float64
-	// Once the paper's rule would end the stages with a group held at a sliver of its size, they go on until all are free.
-	freeing, eased := false, 0.0
+	freed := false
 	for count := 1; ; count++ {
 		stage, norms, err := e.runStage(ctx, point, lambda, weights)
 		if err != nil {
@@ -50,11 +45,14 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 
 		largest, complementarity := e.complementarity(norms, weights)
 		complementary := complementarity <= complementarityTolerance*largest
-		settled := e.settled(fit.Stages)
-		smallest := e.smallestPenalized(norms, weights, largest)
-		freeing = freeing || settled && rho*smallest < sliver
-		finished := settled && (!freeing || min(eased, rho*smallest) >= relieved)
-		if complementary || finished || count == e.options.MaxStages {
+		if complementary || freed || count == e.options.MaxStages {
+			break
+		}
+		if e.settled(fit.Stages) {
+			freed = e.freeTaskLevel(weights, norms)
+			if freed {
+				continue
+			}
 			break
 		}
 		if e.options.MaxStages == 0 && count == DefaultMaxStages {
@@ -67,7 +65,6 @@ func (e *Estimator) Fit(ctx context.Context, lambda float64) (*Fit, error) {
 		} else {
 			rho = min(2*rho, 1e8/largest)
 		}
-		eased = rho * smallest
 		if e.options.Schedule == Rho {
 			lambda = rho * fit.Lambda
 		}
@@ -147,15 +144,30 @@ func (e *Estimator) settled(stages []Stage) bool {
 	return lossSettled && countSettled
 }
 
-// smallestPenalized returns the least norm of a chosen group that still bears a penalty, or +Inf.
-func (e *Estimator) smallestPenalized(norms, weights []float64, largest float64) float64 {
-	smallest := math.Inf(1)
+// freeTaskLevel lifts the penalty of the chosen groups that hardly vary within a task, and reports whether there were any.
+// The intercepts stand in for such a group, so the loss settles while it is still held at a sliver of its size.
+func (e *Estimator) freeTaskLevel(weights, norms []float64) (freed bool) {
+	if !e.design.Intercept || e.design.Tasks == 1 || e.groups.Columns == nil {
+		return false
+	}
 	for g, norm := range norms {
-		if e.factors[g] > 0 && weights[g] < 1 && norm > complementarityTolerance*largest {
-			smallest = min(smallest, norm)
+		penalized := norm > 0 && e.factors[g] > 0 && weights[g] < 1
+		if penalized && e.withinShare(e.groups.Columns[g]) < 0.1 {
+			weights[g], freed = 1, true
 		}
 	}
-	return smallest
+	return freed
+}
+
+// withinShare returns the share of the columns' sum of squares that lies within the tasks.
+func (e *Estimator) withinShare(columns []int) float64 {
+	var within, between float64
+	for _, j := range columns {
+		means := e.design.Column(e.design.Mean, j)
+		within += floats.Sum(e.design.Diagonal(j))
+		between += kernel.SquaresCentred(means, kernel.Dot(means, e.design.Weight)/e.design.TotalWeight, e.design.Weight)
+	}
+	return within / (within + between)
 }
 
 // reweigh sets each wᵢ to the minimizer of φ(w) − ρ‖xᵢ‖w.

@@ -87,3 +87,10 @@ func TestEveryExampleConfigRuns(t *testing.T) {
 		})
 	}
 }
+
+// The values are those of the first release. Its stages end while the idle groups are still small.
+func TestAFixedLambdaGivesTheReleasedResult(t *testing.T) {
+	config := must(pipeline.Parse("", []byte("data: {synthetic: {}}"), pipeline.Set("split.repeats", "1"), pipeline.Set("fit", "{lambda_ratio: 0.1, pooling: 0}")))
+	unit := must(pipeline.Run(t.Context(), config, pipeline.Options{})).Units[0]
+	requireWithin(t, "the test MSE", unit.MSE, 1.17215, 1.17225)
+}

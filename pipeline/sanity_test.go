@@ -80,7 +80,7 @@ func TestAFeatureOfTheTasksPredictsNewTasks(t *testing.T) {
 		return []any{3*d.own[0] + d.own[1]/2 + d.x[0] + d.noise(), d.own[0]}
 	}}.table()
 	isNew := func(row []string) bool { return len(row[taskColumn]) == 2 }
-	for _, keys := range [][]string{{}, {"fit.rule=1se"}, {"fit.rule=1se", "standardize.per_task=true"}} {
+	for _, keys := range [][]string{{}, {"fit.rule=1se"}, {"fit.rule=1se", "standardize.per_task=true"}, {"fit={lambda: 0.07, pooling: 60, intercept_pooling: 3}"}} {
 		m := cells.where(func(row []string) bool { return !isNew(row) }).fit(t, keys...)
 		requireWithin(t, fmt.Sprint(keys, ": the slope"), must(m.Coefficient("", "size")), 2.7, 3.3)
 		requireWithin(t, fmt.Sprint(keys, ": the error"), cells.where(isNew).mse(t, m), 0.8, 1.7)
