@@ -5,7 +5,9 @@ import (
 	_ "embed"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"log"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,6 +20,8 @@ import (
 var (
 	//go:embed drivers/peers.R
 	rDriver []byte
+	//go:embed drivers/suite.R
+	suiteDriver []byte
 	//go:embed drivers/peers.m
 	octaveDriver []byte
 )
@@ -71,7 +75,21 @@ func (other peer) run(p *problem, betas []float64) (seconds float64, solutions [
 	input = slices.Concat(input, p.rows.Target, slices.Concat(p.rows.Columns...))
 	check(os.WriteFile(filepath.Join(other.dir, "input.bin"), must(binary.Append(nil, binary.LittleEndian, input)), 0o600))
 
+	_, installed := other.execute()
+	if !installed {
+		return 0, nil, false
+	}
+	raw := must(os.ReadFile(filepath.Join(other.dir, "output.bin")))
+	output := make([]float64, len(raw)/8)
+	check(binary.Read(bytes.NewReader(raw), binary.LittleEndian, output))
+	return output[0], slices.Collect(slices.Chunk(output[1:], p.size()+p.tasks())), true
+}
+
+// execute runs the driver on one thread, and returns what it printed.
+func (other peer) execute() (output string, installed bool) {
+	var complaints strings.Builder
 	command := exec.Command(other.command[0], other.command[1:]...)
+	command.Stderr = &complaints
 	command.Dir = other.dir
 	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OPENBLAS_") }), "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1",
 		// Go keeps freed memory for reuse. Unless glibc does too, page faults triple abess's time.
@@ -79,13 +97,26 @@ func (other peer) run(p *problem, betas []float64) (seconds float64, solutions [
 	if other.core != "" {
 		command.Env = append(command.Env, "OPENBLAS_CORETYPE="+other.core)
 	}
-	if text, err := command.CombinedOutput(); errors.Is(err, exec.ErrNotFound) || command.ProcessState.ExitCode() == notInstalled {
-		return 0, nil, false
-	} else if err != nil {
-		log.Panicf("%v: %v\n%s", other.command, err, text)
+	text, err := command.Output()
+	if errors.Is(err, exec.ErrNotFound) || command.ProcessState.ExitCode() == notInstalled {
+		return "", false
 	}
-	raw := must(os.ReadFile(filepath.Join(other.dir, "output.bin")))
-	output := make([]float64, len(raw)/8)
-	check(binary.Read(bytes.NewReader(raw), binary.LittleEndian, output))
-	return output[0], slices.Collect(slices.Chunk(output[1:], p.size()+p.tasks())), true
+	if err != nil {
+		log.Panicf("%v: %v\n%s%s", other.command, err, text, &complaints)
+	}
+	return string(text), true
+}
+
+// onSet fits a job of drivers/suite.R. The seconds are NaN if the package is not installed, or if peers are left out.
+func (b *bench) onSet(set suiteSet, library, job string) (seconds, loss float64) {
+	if b.alone {
+		return math.NaN(), math.NaN()
+	}
+	command := []string{"Rscript", b.script("suite.R", suiteDriver), library, must(filepath.Abs(b.suitePath(set))), set.Family, job}
+	output, installed := peer{library, b.scratch, command, bestCore()}.execute()
+	if !installed {
+		return math.NaN(), math.NaN()
+	}
+	must(fmt.Sscan(output, &seconds, &loss))
+	return seconds, loss
 }

@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -20,6 +21,9 @@ import (
 type bench struct {
 	shared, scratch string
 	slep, malsar    string
+	releasedBinary  string
+	// alone leaves the peers out of the races on the suite.
+	alone bool
 	// sets and assignments narrow and change the runs on the suite.
 	sets        string
 	assignments []string
@@ -33,13 +37,15 @@ func main() {
 		return
 	}
 	b := &bench{}
-	names := []string{"suite", "peers", "school", "growth", "memory", "stream"}
-	parts := []func(){b.suite, b.peers, b.school, b.growth, b.memory, b.stream}
+	names := strings.Fields("suite parts mixed smooths wide crossed peers logistic released school growth memory stream")
+	parts := []func(){b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
 	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")
 	flag.StringVar(&b.malsar, "malsar", "", "the folder of MALSAR")
 	flag.StringVar(&b.sets, "sets", "", "the suite's sets to run, by name or kind; the default is all")
+	flag.StringVar(&b.releasedBinary, "released", "", "a build of the first release's command")
+	flag.BoolVar(&b.alone, "alone", false, "leave the peers out of the races on the suite, as for a profile")
 	flag.BoolVar(&b.verbose, "v", false, "print each set's candidates and warnings")
 	flag.Func("set", "a KEY=VALUE for the runs on the suite; may be repeated", func(assignment string) error {
 		b.assignments = append(b.assignments, assignment)
@@ -104,6 +110,9 @@ func header(cells ...string) {
 }
 
 func duration(seconds float64) string {
+	if math.IsNaN(seconds) {
+		return "not run"
+	}
 	if seconds < 1 {
 		return fmt.Sprintf("%.3g ms", 1000*seconds)
 	}
@@ -111,6 +120,9 @@ func duration(seconds float64) string {
 }
 
 func times(ratio float64) string {
+	if math.IsNaN(ratio) {
+		return "-"
+	}
 	if ratio >= 100 {
 		return fmt.Sprintf("%.0f×", ratio)
 	}
@@ -121,7 +133,7 @@ func times(ratio float64) string {
 func (b *bench) haveShared() bool {
 	_, err := os.Stat(filepath.Join(b.shared, "data", "school.csv"))
 	if err != nil {
-		fmt.Printf("\nThe School benchmarks are left out: %v\n", err)
+		fmt.Printf("\nThe benchmarks on real data are left out: %v\n", err)
 	}
 	return err == nil
 }

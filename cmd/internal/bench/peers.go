@@ -44,7 +44,7 @@ func (b *bench) peers() {
 				[]peer{adelie, b.inOctave("MALSAR, defaults", "malsar", b.malsar)}, "30× adelie"},
 			{"School, group lasso, 50 λ", s, path, fit(s, lasso, path...), s.excess(path...), []peer{adelie}, "10×"},
 			{"School, standardized, GEP-MSCRA, 100 λ", s, nil, func() []*model.Fit { return s.standardizedPath(100) }, s.bestTestMSE(),
-				[]peer{b.inR("grpreg, group SCAD", "grpreg", "grpreg_path")}, "100×"},
+				[]peer{b.inR("grpreg, group SCAD, one intercept for all tasks", "grpreg", "grpreg_path")}, "100×"},
 		}
 	}
 	contests = append(contests,
@@ -57,6 +57,11 @@ func (b *bench) peers() {
 		contest{"Gaussian, group lasso by `alm`", g, []float64{0.13}, fit(g, model.Options{MaxStages: 1, Solver: model.ALM}, 0.13), g.excess(0.13),
 			[]peer{b.inOctave("SLEP, defaults", "slep", b.slep)}, "5×"},
 	)
+	b.hold(contests)
+	b.gram()
+}
+
+func (b *bench) hold(contests []contest) {
 	header("work", "mscra", "peer", "its time", "speed-up", "target", "accuracy", "mscra", "peer")
 	for _, c := range contests {
 		var fits []*model.Fit
@@ -71,7 +76,6 @@ func (b *bench) peers() {
 			row(c.work, duration(ours), other.name, duration(theirs), times(theirs/ours), c.target, c.quality.label, ourQuality, fmt.Sprintf("%.4g", c.quality.of(solutions)))
 		}
 	}
-	b.gram()
 }
 
 func (b *bench) gram() {
@@ -101,7 +105,8 @@ func (b *bench) gram() {
 	for _, name := range map[string][]string{"go": {""}, "avx2": {"", "Haswell"}, "avx512": {"", "Haswell", "SkylakeX"}}[kernel.Name()] {
 		openBLAS := b.inR("", "base", "dsyrk")
 		openBLAS.core = name
-		if seconds, _, ran := openBLAS.run(&problem{rows: rows, groupSize: 1}, nil); ran && seconds < best {
+		seconds, _, ran := openBLAS.run(&problem{rows: rows, groupSize: 1}, nil)
+		if ran && seconds < best {
 			best, core = seconds, cmp.Or(name, "default")
 		}
 	}

@@ -21,6 +21,8 @@ type problem struct {
 	rows, test *features.Rows
 	groupSize  int
 	truth      []float64
+	// loss is half the squared error unless set.
+	loss func(y, eta float64) float64
 
 	source tasks.Source
 	groups features.Groups
@@ -116,7 +118,7 @@ func (p *problem) solutions(fits []*model.Fit) (all [][]float64) {
 	return all
 }
 
-func (p *problem) squaredError(rows *features.Rows, x []float64) float64 {
+func (p *problem) residuals(rows *features.Rows, x []float64) []float64 {
 	residual := slices.Clone(rows.Target)
 	for t := range p.tasks() {
 		from, to := rows.Start[t], rows.Start[t+1]
@@ -125,11 +127,22 @@ func (p *problem) squaredError(rows *features.Rows, x []float64) float64 {
 			floats.AddScaled(residual[from:to], -x[j*p.tasks()+t], column[from:to])
 		}
 	}
+	return residual
+}
+
+func (p *problem) squaredError(rows *features.Rows, x []float64) float64 {
+	residual := p.residuals(rows, x)
 	return floats.Dot(residual, residual)
 }
 
 func (p *problem) objective(x []float64, beta float64) float64 {
 	value := p.squaredError(p.rows, x) / 2
+	if p.loss != nil {
+		value = 0
+		for row, residual := range p.residuals(p.rows, x) {
+			value += p.loss(p.rows.Target[row], p.rows.Target[row]-residual)
+		}
+	}
 	for group := range slices.Chunk(x[:p.size()], p.groupSize*p.tasks()) {
 		value += beta * p.unit * floats.Norm(group, 2)
 	}
@@ -144,7 +157,11 @@ type quality struct {
 
 // excess is the worst relative distance above the optimum, which a solve to a gap of 1e-13 supplies.
 func (p *problem) excess(betas ...float64) quality {
-	optima := p.solutions(p.fitAt(model.Options{MaxStages: 1, Tolerance: 1e-13}, betas...))
+	return p.excessOver(p.fitAt(model.Options{MaxStages: 1, Tolerance: 1e-13}, betas...), betas)
+}
+
+func (p *problem) excessOver(fits []*model.Fit, betas []float64) quality {
+	optima := p.solutions(fits)
 	return quality{"objective excess", func(solutions [][]float64) (worst float64) {
 		if len(solutions) != len(betas) {
 			return math.NaN()

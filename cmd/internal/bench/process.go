@@ -3,9 +3,11 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"time"
 )
 
@@ -29,17 +31,26 @@ func launch(arguments []string) {
 }
 
 // mscra runs the real command, built from this checkout, and returns the median time and the largest peak.
-func (b *bench) mscra(repeats int, arguments ...string) (total usage) {
+func (b *bench) mscra(repeats int, arguments ...string) usage {
 	binary := filepath.Join(b.scratch, "mscra.exe")
 	if _, err := os.Stat(binary); err != nil {
 		check(exec.Command("go", "build", "-o", binary, "./cmd/mscra").Run())
 	}
+	return measure(binary, repeats, arguments)
+}
+
+func measure(binary string, repeats int, arguments []string) (total usage) {
 	var seconds []float64
 	for range repeats {
 		command := exec.Command(must(os.Executable()), append([]string{launchCommand, binary, "--quiet"}, arguments...)...)
-		command.Stderr = os.Stderr
+		var complaints strings.Builder
+		command.Stderr = &complaints
+		output, err := command.Output()
+		if err != nil {
+			log.Panicf("%v: %v\n%s", arguments, err, &complaints)
+		}
 		var u usage
-		check(json.Unmarshal(must(command.Output()), &u))
+		check(json.Unmarshal(output, &u))
 		seconds = append(seconds, u.Seconds)
 		total = usage{median(seconds), max(total.Megabytes, u.Megabytes), u.Output}
 	}

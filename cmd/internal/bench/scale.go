@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -10,6 +12,7 @@ import (
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/data"
 	"github.com/mscra/mscra/tasks/synth"
 )
 
@@ -45,8 +48,8 @@ func (b *bench) growth() {
 	header("tasks × rows × features, one fit from memory", "time", "growth")
 	base := 0.0
 	for _, m := range []synth.MultiTask{shape(1000, 500, 20), shape(10000, 500, 20), shape(1000, 5000, 20), shape(1000, 500, 200)} {
-		data := must(m.Generate())
-		source := tasks.FromBatch(data.Schema(), must(features.Materialize(ctx, data)).Batch())
+		generated := must(m.Generate())
+		source := tasks.FromBatch(generated.Schema(), must(features.Materialize(ctx, generated)).Batch())
 		seconds := timeOf(5, func() { must(pipeline.Fit(ctx, config, pipeline.Options{Source: source})) })
 		if base == 0 {
 			base = seconds
@@ -56,42 +59,70 @@ func (b *bench) growth() {
 }
 
 // withFile writes the data as Parquet, and passes the flags that read it.
-func (b *bench) withFile(m synth.MultiTask, use func(path string, flags []string)) {
+func (b *bench) withFile(generated *synth.Data, use func(path string, flags []string)) {
 	path := filepath.Join(b.scratch, "data.parquet")
-	check(must(m.Generate()).Write(context.Background(), path))
+	check(generated.Write(context.Background(), path))
 	use(path, []string{"--data", path, "--task", "task", "--target", "y"})
 	check(os.Remove(path))
 }
 
 func (b *bench) memory() {
-	header("tasks × rows × features, `mscra fit` from Parquet", "λ", "time", "peak memory", "÷ the data as float64")
-	for _, m := range []synth.MultiTask{shape(100, 100, 5000), shape(100_000, 20, 20)} {
-		b.withFile(m, func(_ string, flags []string) {
+	header("tasks × rows × features, `mscra fit` from Parquet", "fit", "time", "peak memory", "÷ the data as float64", "growth; the target is 12×")
+	before := 0.0
+	for _, m := range []synth.MultiTask{shape(100, 100, 5000), shape(10_000, 20, 20), shape(100_000, 20, 20)} {
+		b.withFile(must(m.Generate()), func(_ string, flags []string) {
 			fit := slices.Concat([]string{"fit", "--model", filepath.Join(b.scratch, "model.json")}, flags)
 			for i, u := range []usage{b.mscra(1, slices.Concat(fit, fixedLambda)...), b.mscra(1, fit...)} {
-				row(describe(m), []string{"fixed", "tuned"}[i], duration(u.Seconds), u.memory(), times(u.Megabytes*1e6/float64(8*m.Tasks*m.Rows*(m.Features+1))))
+				growth := ""
+				if i == 1 && m.Tasks == 100_000 {
+					growth = times(u.Seconds / before)
+				}
+				if i == 1 {
+					before = u.Seconds
+				}
+				row(describe(m), []string{"fixed λ", "default"}[i], duration(u.Seconds), u.memory(), times(u.Megabytes*1e6/float64(8*m.Tasks*m.Rows*(m.Features+1))), growth)
 			}
 		})
 	}
 }
 
 func (b *bench) stream() {
-	ctx := context.Background()
-	header("5-fold CV, Parquet, 1,000 tasks, 30 features", "decoding alone", "fixed λ", "÷ decoding", "growth", "peak memory", "tuned, with baselines", "peak memory")
-	base := 0.0
+	ctx, modelPath := context.Background(), filepath.Join(b.scratch, "model.json")
+	header("Parquet, 1,000 tasks, 30 features", "work", "time", "÷ decoding on one core", "peak memory")
 	for _, rows := range []int{1000, 10_000} {
-		b.withFile(shape(1000, rows, 30), func(path string, flags []string) {
-			decoding := timeOf(3, func() {
+		generated, size, decoding := must(shape(1000, rows, 30).Generate()), fmt.Sprint(rows/1000, " million rows"), 0.0
+		report := func(work string, u usage) {
+			row(size, work, duration(u.Seconds), times(u.Seconds/decoding), u.memory())
+		}
+		b.withFile(generated, func(path string, flags []string) {
+			restore := oneThread()
+			decoding = timeOf(3, func() {
 				table := must(tasks.Open(ctx, tasks.Options{Path: path, Task: "task", Target: "y"}))
 				check(table.Scan(ctx, func(*tasks.Batch) error { return nil }))
 			})
+			restore()
+			row(size, "decoding on one core", duration(decoding), "", "")
 			run := slices.Concat([]string{"run", "--set", "split.folds=5"}, flags)
-			fixed, tuned := b.mscra(3, slices.Concat(run, fixedLambda, []string{"--set", "baselines=off"})...), b.mscra(1, run...)
-			if base == 0 {
-				base = fixed.Seconds
-			}
-			row(fmt.Sprint(rows/1000, " million rows"), duration(decoding), duration(fixed.Seconds), times(fixed.Seconds/decoding), times(fixed.Seconds/base),
-				fixed.memory(), duration(tuned.Seconds), tuned.memory())
+			report("five folds at a fixed λ, no baselines", b.mscra(3, slices.Concat(run, fixedLambda, []string{"--set", "baselines=off"})...))
+			report("five default folds; the target is 6×", b.mscra(3, run...))
+			report("`fit`", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
+			report("`predict --keep task` to Parquet; the target is 2×", b.mscra(3, "predict", "--model", modelPath, "--data", path, "--keep", "task", "--out", filepath.Join(b.scratch, "out.parquet")))
+		})
+		b.withFile(coinFlips(generated), func(_ string, flags []string) {
+			report("`fit`, yes/no target", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
 		})
 	}
+}
+
+// coinFlips draws a yes/no target whose log odds are half the numeric one.
+func coinFlips(generated *synth.Data) *synth.Data {
+	return &synth.Data{Source: data.Mapped(generated, generated.Schema(), func() func(*tasks.Batch) {
+		rng := rand.New(rand.NewPCG(1, 1))
+		return func(b *tasks.Batch) {
+			b.Target = slices.Clone(b.Target)
+			for row, y := range b.Target {
+				b.Target[row] = math.Floor(1/(1+math.Exp(-y/2)) + rng.Float64())
+			}
+		}
+	})}
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,6 +18,7 @@ import (
 	"github.com/mscra/mscra/eval/results"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/pipeline"
+	"github.com/mscra/mscra/tasks"
 )
 
 // suiteSet is an entry of suite/sets.json.
@@ -27,15 +29,15 @@ type suiteSet struct {
 	Peers        map[string]struct{ Loss float64 }
 }
 
-// suiteSets returns the sets whose name, kind or kind/family the flag lists, by kind.
-func (b *bench) suiteSets() (sets []suiteSet) {
+// suiteSets returns the sets whose name, kind or kind/family the flag lists, and only too if it is given, by kind.
+func (b *bench) suiteSets(only ...string) (sets []suiteSet) {
 	var byName map[string]suiteSet
 	check(json.Unmarshal(must(os.ReadFile(filepath.Join(b.shared, "suite", "sets.json"))), &byName))
 	wanted := strings.Split(b.sets, ",")
 	for name, set := range byName {
 		set.Name = name
 		isWanted := func(word string) bool { return word == "" || word == name || word == set.Kind || word == set.group() }
-		if slices.ContainsFunc(wanted, isWanted) {
+		if slices.ContainsFunc(wanted, isWanted) && (only == nil || slices.ContainsFunc(only, isWanted)) {
 			sets = append(sets, set)
 		}
 	}
@@ -49,8 +51,8 @@ func (b *bench) suitePath(set suiteSet) string {
 	return filepath.Join(b.shared, "suite", set.Name+".csv.gz")
 }
 
-// runSet runs a set on its fixed split with the defaults, but for the given keys, and without baselines.
-func (b *bench) runSet(set suiteSet, assignments ...string) (*results.Unit, error) {
+// config is that of a set's fixed split with the defaults, but for the given keys, and without baselines.
+func (b *bench) config(set suiteSet, assignments ...string) *pipeline.Config {
 	overrides := []pipeline.Override{
 		pipeline.SetText("data.path", b.suitePath(set)), pipeline.Set("data.task", "task"), pipeline.Set("data.target", "y"),
 		pipeline.Set("split.column", "split"), pipeline.Set("baselines", "off"),
@@ -64,11 +66,19 @@ func (b *bench) runSet(set suiteSet, assignments ...string) (*results.Unit, erro
 	for _, assignment := range slices.Concat(assignments, b.assignments) {
 		overrides = append(overrides, must(pipeline.ParseOverride(assignment)))
 	}
-	run, err := pipeline.Run(context.Background(), must(pipeline.Load("", overrides...)), pipeline.Options{})
-	if err != nil {
-		return nil, err
-	}
-	return run.Units[0], nil
+	return must(pipeline.Load("", overrides...))
+}
+
+func (b *bench) runSet(set suiteSet, assignments ...string) *results.Unit {
+	return must(pipeline.Run(context.Background(), b.config(set, assignments...), pipeline.Options{})).Units[0]
+}
+
+// timeSet returns the seconds from a set's rows in memory to its fit: splitting, encoding, standardizing and tuning.
+func (b *bench) timeSet(set suiteSet, assignments ...string) float64 {
+	ctx, config := context.Background(), b.config(set, append(assignments, "evaluate=off")...)
+	table := must(tasks.Open(ctx, config.TableOptions()))
+	defer func() { _ = table.Close() }()
+	return timeOf(5, func() { must(pipeline.Run(ctx, config, pipeline.Options{Source: table})) })
 }
 
 func geometricMean(values []float64) float64 { return stat.GeometricMean(values, nil) }
@@ -80,28 +90,40 @@ func (b *bench) suite() {
 	}
 	defer oneThread()()
 	header("set", "kind", "test loss", "÷ best linear peer", "÷ boosting", "90% intervals cover", "groups", "fit time", "chosen")
-	ratios := map[string][]float64{}
+	linear, boosting := map[string][]float64{}, map[string][]float64{}
 	for _, set := range b.suiteSets() {
-		unit, err := b.runSet(set)
-		if err != nil {
-			row(set.Name, set.group(), err.Error())
-			continue
-		}
+		unit := b.runSet(set)
 		loss := float64(unit.Loss.Value())
-		ratio, boosting := loss/set.BestLinear, ""
-		if set.Peers["boosting"].Loss > 0 {
-			boosting = fmt.Sprintf("%.2f", loss/set.Peers["boosting"].Loss)
+		ratio, toBoosting := loss/set.BestLinear, loss/set.Peers["boosting"].Loss
+		for _, group := range []string{set.group(), "whole suite", "without the best set"} {
+			linear[group] = append(linear[group], ratio)
+			if !math.IsInf(toBoosting, 1) {
+				boosting[group] = append(boosting[group], toBoosting)
+			}
 		}
-		ratios[set.group()], ratios["whole suite"] = append(ratios[set.group()], ratio), append(ratios["whole suite"], ratio)
-		row(set.Name, set.group(), fmt.Sprintf("%.5g", loss), fmt.Sprintf("%.3f", ratio), boosting, coverage(unit), fmt.Sprint(len(unit.ActiveGroups)), duration(unit.FitSeconds), chosen(unit))
+		row(set.Name, set.group(), fmt.Sprintf("%.5g", loss), decimals(ratio), decimals(toBoosting), coverage(unit), fmt.Sprint(len(unit.ActiveGroups)), duration(unit.FitSeconds), chosen(unit))
 		if b.verbose {
 			fmt.Printf("    %+v %v %q\n", cmp.Or(unit.Tuning, &eval.Tuning{}).Candidates, unit.ActiveGroups, unit.Warnings)
 		}
 	}
-	header("sets", "count", "÷ best linear peer, geometric mean", "worst")
-	for _, group := range slices.Sorted(maps.Keys(ratios)) {
-		row(group, fmt.Sprint(len(ratios[group])), fmt.Sprintf("%.3f", geometricMean(ratios[group])), fmt.Sprintf("%.3f", slices.Max(ratios[group])))
+	header("sets", "count", "÷ best linear peer, geometric mean", "median", "worst", "÷ boosting, geometric mean", "worst")
+	for _, group := range slices.Sorted(maps.Keys(linear)) {
+		ours, theirs := slices.Sorted(slices.Values(linear[group])), slices.Sorted(slices.Values(boosting[group]))
+		if group == "without the best set" && len(theirs) > 1 {
+			ours, theirs = ours[1:], theirs[1:]
+		}
+		if len(theirs) == 0 {
+			theirs = []float64{math.NaN()}
+		}
+		row(group, fmt.Sprint(len(ours)), decimals(geometricMean(ours)), decimals(median(ours)), decimals(slices.Max(ours)), decimals(geometricMean(theirs)), decimals(slices.Max(theirs)))
 	}
+}
+
+func decimals(ratio float64) string {
+	if !eval.Number(ratio).Defined() {
+		return ""
+	}
+	return fmt.Sprintf("%.3f", ratio)
 }
 
 func chosen(unit *results.Unit) string {

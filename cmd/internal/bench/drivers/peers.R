@@ -49,6 +49,15 @@ abess_best <- function(sizes) {
 switch(arguments[2],
   adelie_sparse = adelie_lasso(adelie::matrix.sparse(block_design()), tol = 1e-11, max_iters = as.integer(1e7)),
   adelie_dense = adelie_lasso(x),
+  adelie_logistic = {
+    # Each task's intercept is a group without a penalty.
+    several <- tasks > 1
+    design <- if (several) adelie::matrix.sparse(cbind(block_design(), Matrix::sparseMatrix(i = seq_len(n), j = task, x = 1))) else x
+    free <- if (several) length(group) + seq_len(tasks)
+    finish(function() adelie::grpnet(design, adelie::glm.binomial(y), groups = c(which(!duplicated(group)), free), penalty = rep(1:0, c(max(group), length(free))),
+                                     lambda = omega / n, standardize = FALSE, intercept = !several, early_exit = FALSE, tol = 1e-9, irls_tol = 1e-9),
+           function(fit) rbind(t(as.matrix(fit$state$betas)), if (!several) fit$state$intercepts), repeats = 3)
+  },
   abess_known = abess_best(15),
   abess_search = abess_best(0:25),
   grpreg_path = {
