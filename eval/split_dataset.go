@@ -160,7 +160,11 @@ func (d *Dataset) surveyRows(ctx context.Context) (*survey.Survey, error) {
 		if err != nil {
 			return nil, err
 		}
-		sample, err := data.Collect(ctx, d.transform(data.FromBatch(d.parent.Source.Schema(), before.Sample)))
+		sample := data.BatchWithRoom(d.Source.Schema(), before.Sample.Len())
+		err = d.transform(data.FromBatch(d.parent.Source.Schema(), before.Sample)).Scan(ctx, func(b *data.Batch) error {
+			sample.Append(b)
+			return nil
+		})
 		return &survey.Survey{Sample: sample}, err
 	})
 }

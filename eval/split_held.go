@@ -9,7 +9,7 @@ import (
 )
 
 // heldBytes is the size up to which rows that are scanned again and again are copied into memory.
-const heldBytes = 64 << 20
+const heldBytes = 256 << 20
 
 // heldRows is a selection that serves many rounds of a fit, each with other targets and weights.
 type heldRows struct {
@@ -20,7 +20,7 @@ type heldRows struct {
 }
 
 func (s *Selection) held(ctx context.Context, rows int) (*heldRows, error) {
-	const bookkeeping = 5 // Task, rank, row, target and weight.
+	const bookkeeping = 4 // Task, rank, target and weight.
 	schema := s.Schema()
 	if s.sample != nil && s.sample.Len() >= rows && s.division.Data.sampleIsWhole(ctx) {
 		return &heldRows{selection: s, source: data.FromBatch(schema, s.sample)}, nil
@@ -28,7 +28,14 @@ func (s *Selection) held(ctx context.Context, rows int) (*heldRows, error) {
 	if 8*rows*(bookkeeping+len(schema.Features)+len(schema.Keys)) > heldBytes {
 		return &heldRows{selection: s, source: s}, nil
 	}
-	all, err := data.Collect(ctx, s)
+	all := data.BatchWithRoom(schema, rows)
+	err := s.Scan(ctx, func(b *data.Batch) error {
+		// Nothing reads the rows' numbers here.
+		unnumbered := *b
+		unnumbered.Row = nil
+		all.Append(&unnumbered)
+		return nil
+	})
 	return &heldRows{selection: s, source: data.FromBatch(schema, all)}, err
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -50,10 +51,6 @@ func (s *Selection) Schema() *data.Schema { return s.division.Source().Schema() 
 
 // Scan streams the selected rows, each with its row number.
 func (s *Selection) Scan(ctx context.Context, visit func(*data.Batch) error) error {
-	return s.filter(ctx, data.Numbered(s.division.Source()), visit)
-}
-
-func (s *Selection) filter(ctx context.Context, source data.Source, visit func(*data.Batch) error) error {
 	if !s.division.Data.HasRows() {
 		return ErrNoRows
 	}
@@ -68,7 +65,7 @@ func (s *Selection) filter(ctx context.Context, source data.Source, visit func(*
 	var chosen []int
 	var part data.Batch
 	var weights []float64
-	return source.Scan(ctx, func(b *data.Batch) error {
+	return data.Numbered(s.division.Source()).Scan(ctx, func(b *data.Batch) error {
 		chosen = chosen[:0]
 		for row := range b.Task {
 			if selected(b, row) {
@@ -83,16 +80,11 @@ func (s *Selection) filter(ctx context.Context, source data.Source, visit func(*
 			part.AppendRows(b, chosen)
 			b = &part
 		}
-		if factors == nil {
-			return visit(b)
+		b = withFactors(b, factors, weights)
+		if factors != nil {
+			weights = b.Weight
 		}
-		weights = weights[:0]
-		for row, t := range b.Task {
-			weights = append(weights, factors[t]*b.WeightOf(row))
-		}
-		reweighted := *b
-		reweighted.Weight = weights
-		return visit(&reweighted)
+		return visit(b)
 	})
 }
 
@@ -140,13 +132,38 @@ func (s *Selection) Sampled(ctx context.Context) (*data.Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	rows := data.EmptyBatch(s.Schema())
-	err = s.filter(ctx, data.FromBatch(s.Schema(), found.Sample), func(b *data.Batch) error {
-		rows.Append(b)
-		return nil
-	})
-	if err == nil {
-		s.sample = rows
+	selected, err := s.test(ctx)
+	if err != nil {
+		return nil, err
 	}
-	return rows, err
+	factors, err := s.taskFactors(ctx)
+	if err != nil {
+		return nil, err
+	}
+	chosen := make([]int, 0, found.Sample.Len())
+	for row := range found.Sample.Task {
+		if selected(found.Sample, row) {
+			chosen = append(chosen, row)
+		}
+	}
+	s.sample = found.Sample
+	if len(chosen) < s.sample.Len() {
+		s.sample = data.BatchWithRoom(s.Schema(), len(chosen))
+		s.sample.AppendRows(found.Sample, chosen)
+	}
+	s.sample = withFactors(s.sample, factors, nil)
+	return s.sample, nil
+}
+
+// withFactors returns the rows with each task's weights multiplied, in buffer if that is large enough. factors may be nil.
+func withFactors(b *data.Batch, factors, buffer []float64) *data.Batch {
+	if factors == nil {
+		return b
+	}
+	reweighted := *b
+	reweighted.Weight = linalg.Zeros(buffer, b.Len())
+	for row, t := range b.Task {
+		reweighted.Weight[row] = factors[t] * b.WeightOf(row)
+	}
+	return &reweighted
 }

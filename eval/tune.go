@@ -181,7 +181,7 @@ type Tuning struct {
 	Estimate Optional `json:"estimate,omitzero"`
 }
 
-// Candidate is a kind of model and its score on the validation rows.
+// Candidate is a kind of model and its score on the validation rows. One that was given up after the first folds has no score.
 type Candidate struct {
 	Name   string `json:"name"`
 	Score  Number `json:"score"`

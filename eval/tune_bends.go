@@ -130,8 +130,9 @@ func (p Problem) residuals(ctx context.Context, tuned *Tuned) (*residualRows, er
 			byTask[t] = append(byTask[t], row)
 		}
 	}
-	r := &residualRows{rows: data.EmptyBatch(p.rows.Schema())}
-	r.rows.AppendRows(sample, slices.Concat(byTask...))
+	order := slices.Concat(byTask...)
+	r := &residualRows{rows: data.BatchWithRoom(p.rows.Schema(), len(order))}
+	r.rows.AppendRows(sample, order)
 	l := &linearization{family: model.Gaussian(), schema: p.rows.Schema(), scale: 1}
 	if tuned.iteration != nil {
 		l = tuned.iteration.now

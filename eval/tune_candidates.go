@@ -8,8 +8,8 @@ import (
 	"github.com/mscra/mscra/model"
 )
 
-// Candidates tunes an estimator that has a short list of settings. It fits each
-// to every fold, and takes the first unless a later one wins clearly.
+// Candidates tunes an estimator that has a short list of settings. It fits them
+// to the folds, and takes the first unless a later one wins clearly.
 type Candidates struct {
 	// Names lists the settings, the simplest first.
 	Names []string
@@ -17,6 +17,9 @@ type Candidates struct {
 	// training rows. What the settings have in common need be computed only once.
 	Prepare func(problem Problem) (func(ctx context.Context, setting int) (*model.Fit, error), error)
 }
+
+// fewestRaceFolds is the number of folds after which a setting that cannot win any more is left out.
+const fewestRaceFolds = 2
 
 // Tune implements Tuner. With too few rows to validate on, it warns and takes the first setting.
 func (c Candidates) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
@@ -55,27 +58,36 @@ func (c Candidates) choose(ctx context.Context, problem Problem, tuned *Tuned) (
 	if err != nil {
 		return 0, err
 	}
-	fits := make([][]*model.Fit, len(c.Names))
-	for _, fold := range v.folds {
+	fits, verdicts := make([][]*model.Fit, len(c.Names)), make([]verdict, len(c.Names))
+	racing := upTo(len(c.Names))
+	for k, fold := range v.folds {
 		fitSetting, err := c.Prepare(problem.on(fold))
 		if err != nil {
 			return 0, err
 		}
-		for setting := range fits {
+		// The folds of a split in time differ too much for the first ones to speak for the rest.
+		if k >= fewestRaceFolds && !problem.Forward && problem.Metric == nil {
+			racing = slices.DeleteFunc(racing, func(setting int) bool { return setting > 0 && verdicts[setting].hopelessAgainst(verdicts[0]) })
+		}
+		for _, setting := range racing {
 			fit, err := fitSetting(ctx, setting)
 			if err != nil {
 				return 0, err
 			}
 			fits[setting] = append(fits[setting], fit)
+			v.add(&verdicts[setting], k, &fit.Coefficients)
 		}
 		problem.tick()
 	}
-	verdicts, record := make([]verdict, len(fits)), &Tuning{Criterion: CV, Metric: problem.metricName()}
-	for setting, name := range c.Names {
-		verdicts[setting] = v.judge(fits[setting])
-		record.Candidates = append(record.Candidates, Candidate{Name: name, Score: Number(verdicts[setting].cost())})
+	record := &Tuning{Criterion: CV, Metric: problem.metricName()}
+	for _, name := range c.Names {
+		record.Candidates = append(record.Candidates, Candidate{Name: name, Score: Undefined()})
 	}
-	chosen = simplestOfTheBest(verdicts)
+	var finishers []verdict
+	for _, setting := range racing {
+		record.Candidates[setting].Score, finishers = Number(verdicts[setting].cost()), append(finishers, verdicts[setting])
+	}
+	chosen = racing[simplestOfTheBest(finishers)]
 	record.Chosen, record.Candidates[chosen].Chosen, record.Estimate = chosen, true, Known(verdicts[chosen].loss())
 	tuned.Tuning, tuned.foldFits = record, fits[chosen]
 	if slices.ContainsFunc(fits[chosen], func(fit *model.Fit) bool { return !fit.Converged }) {

@@ -19,8 +19,8 @@ type Hierarchical struct {
 	Only *model.Variances
 }
 
-// foldGradient is accurate enough to rank the candidates.
-const foldGradient = 0.02
+// These, in standard errors of a variance, are accurate enough to rank the candidates, and for a loss that is itself only linearized.
+const foldGradient, roundGradient = 0.4, 0.05
 
 type varianceCandidate struct {
 	name string
@@ -168,6 +168,9 @@ func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 		options.Phi = p.Options.Phi
 	}
 	options.Roles, options.VaryingColumns = p.curveRoles(options.Roles)
+	if p.working != nil {
+		options.Tolerance = max(options.Tolerance, roundGradient)
+	}
 	if p.isFold {
 		options.Tolerance = max(options.Tolerance, foldGradient)
 	}

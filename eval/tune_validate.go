@@ -29,7 +29,11 @@ type validator struct {
 }
 
 // verdict is a setting's cost in each fold, of which less is better, and its plain loss.
-type verdict struct{ costs, losses, weights []float64 }
+type verdict struct {
+	costs, losses, weights []float64
+	// rows counts the validation rows.
+	rows float64
+}
 
 func (v verdict) cost() float64 { return stat.Mean(v.costs, v.weights) }
 
@@ -59,6 +63,15 @@ func (v verdict) beatsBy(standardErrors, share float64, other verdict) bool {
 	// A setting that blows up does so by very different amounts, and that must not count in its favour.
 	steady = steady || v.farBelow(other) && other.cost() > 2*v.cost()
 	return steady && gain > share*math.Abs(other.cost()) || math.IsNaN(other.cost())
+}
+
+// hopelessAgainst reports whether the folds so far leave v no real chance of clearly beating other.
+// A few folds can agree by luck, so the noise is taken for at least what so many rows would give.
+func (v verdict) hopelessAgainst(other verdict) bool {
+	differences := slices.Clone(other.costs)
+	floats.Sub(differences, v.costs)
+	noise := max(standardError(differences), 0.1*math.Abs(other.cost())/math.Sqrt(v.rows))
+	return other.cost()-v.cost()+2*noise < clearGain*math.Abs(other.cost())
 }
 
 // farBelow reports whether other costs more than v by a twentieth, and in every fold.
@@ -180,6 +193,8 @@ func (v *validator) add(result *verdict, k int, c *model.Coefficients) {
 		tallyRows(tally, v.rows[k].Batch, toMeans(v.family, v.rows[k].etas(c)))
 		cost = v.metric.cost(tally.Value())
 	}
+	rows, _ := features.Total(v.folds[k].Validation)
+	result.rows += float64(rows)
 	result.costs, result.losses, result.weights = append(result.costs, cost), append(result.losses, loss/weight), append(result.weights, weight)
 }
 

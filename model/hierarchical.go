@@ -140,8 +140,13 @@ func checkDisjoint(groups features.Groups, columns int) error {
 	return nil
 }
 
-// StartFrom saves time on a design like other's, by starting from the variances that it found.
-func (h *Hierarchical) StartFrom(other *Hierarchical) { h.starts = other.solutions }
+// StartFrom saves time on a design like other's, by starting from the variances that it found. It takes over other's memory.
+func (h *Hierarchical) StartFrom(other *Hierarchical) {
+	h.starts, h.likelihood, other.likelihood = other.solutions, other.likelihood, nil
+	if h.likelihood != nil {
+		h.likelihood.Reset(h.grams)
+	}
+}
 
 // Follow makes a fit with selection keep the parts that an earlier fit to a like design chose. With hold set, every fit keeps its variances too.
 func (h *Hierarchical) Follow(earlier *Fit, hold bool) {
@@ -283,9 +288,8 @@ func (h *Hierarchical) load(parts []part) {
 		components[i] = p.Component
 	}
 	if h.likelihood == nil {
-		h.likelihood = marginal.NewLikelihood(h.grams, components)
+		h.likelihood = marginal.NewLikelihood(h.grams, components, h.dependence)
 	} else {
-		h.likelihood.SetComponents(components)
+		h.likelihood.SetComponents(components, h.dependence)
 	}
-	h.likelihood.Dependence = h.dependence
 }

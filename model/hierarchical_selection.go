@@ -35,7 +35,7 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 	parts = h.started(unselected, h.withoutRepeats(parts))
 	relief := reliefPoint(h.options.Phi)
 	var stages []Stage
-	settings, pressure := marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps, Gains: true}, 0.0
+	settings, pressure := h.rough(true), 0.0
 	for {
 		progress, err := h.minimize(ctx, parts, settings)
 		if err != nil {
@@ -127,7 +127,7 @@ func reliefPoint(phi Phi) float64 {
 // meetLimit drops the groups that gain least, a few at a time, until there are no more than MaxGroups.
 func (h *Hierarchical) meetLimit(ctx context.Context, parts []part) ([]part, error) {
 	for h.options.MaxGroups > 0 {
-		progress, err := h.minimize(ctx, parts, marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps, Gains: true})
+		progress, err := h.minimize(ctx, parts, h.rough(true))
 		if err != nil {
 			return nil, err
 		}
@@ -176,7 +176,7 @@ func (h *Hierarchical) steadySurvivors(ctx context.Context, parts []part) ([]par
 		return parts, nil
 	}
 	tied = append(tied, slopes)
-	_, err := h.minimize(ctx, tied, marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps})
+	_, err := h.minimize(ctx, tied, h.rough(false))
 	own := slices.Clone(parts)
 	for i, p := range parts {
 		if p.Varying && p.group >= 0 {

@@ -11,11 +11,15 @@ import (
 
 const (
 	maxVarianceSteps = 200
-	// roughGradient is enough for variances that only serve as a start.
-	roughGradient = 0.1
+	roughGradient    = 0.1
 	// mostVaryingColumns bounds the work for each task, which grows as the cube of this.
 	mostVaryingColumns = 64
 )
+
+// rough returns the settings for variances that only serve as a start.
+func (h *Hierarchical) rough(withGains bool) marginal.Settings {
+	return marginal.Settings{Tolerance: max(roughGradient, h.options.Tolerance), MaxSteps: maxVarianceSteps, Gains: withGains}
+}
 
 // minimize fits the variances of the parts in place.
 func (h *Hierarchical) minimize(ctx context.Context, parts []part, settings marginal.Settings) (marginal.Progress, error) {
@@ -130,7 +134,7 @@ func (h *Hierarchical) screen(ctx context.Context) error {
 	}
 	others := slices.DeleteFunc(slices.Clone(h.parts), isSlope)
 	tied, _ := tie(others)
-	if _, err := h.minimize(ctx, tied, marginal.Settings{Tolerance: roughGradient, MaxSteps: maxVarianceSteps}); err != nil {
+	if _, err := h.minimize(ctx, tied, h.rough(false)); err != nil {
 		return err
 	}
 	scores, strength := h.likelihood.VariationScores(), map[int]float64{}

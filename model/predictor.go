@@ -66,10 +66,7 @@ func (p *Predictor) Predict(dst []float64, taskOf []int32, columns [][]float64) 
 		for i, t := range p.terms {
 			values, centre := columns[t.feature][from:][:len(sums)], c.Centre[i]
 			if t.level >= 0 {
-				values = indicators[:len(sums)]
-				for row := range values {
-					values[row] = p.value(i, columns, from+row)
-				}
+				values = p.indicate(indicators[:len(sums)], i, values)
 			}
 			for row, value := range values {
 				// The conversion forbids a fused multiply-add, so every processor gives the same bits.
@@ -80,17 +77,33 @@ func (p *Predictor) Predict(dst []float64, taskOf []int32, columns [][]float64) 
 	return unseen
 }
 
+// indicate fills dst with the i-th column in use, which is an indicator, from its feature's levels.
+func (p *Predictor) indicate(dst []float64, i int, levels []float64) []float64 {
+	own, unseen := p.terms[i].level, 0.0
+	if p.coefficients.Shares != nil {
+		unseen = p.coefficients.Shares[i]
+	}
+	for row, level := range levels {
+		// In this form the comparison needs no branch, which would be mispredicted.
+		var isOwn int
+		if int(level) == own {
+			isOwn = 1
+		}
+		dst[row] = float64(isOwn)
+		if level < 0 {
+			dst[row] = unseen
+		}
+	}
+	return dst
+}
+
 // value returns a row's entry in the i-th column in use.
 func (p *Predictor) value(i int, columns [][]float64, row int) float64 {
 	t := p.terms[i]
 	value := columns[t.feature][row]
-	switch {
-	case t.level < 0:
+	if t.level < 0 {
 		return value
-	case value < 0 && p.coefficients.Shares != nil:
-		return p.coefficients.Shares[i]
-	case int(value) == t.level:
-		return 1
 	}
-	return 0
+	var indicator [1]float64
+	return p.indicate(indicator[:], i, columns[t.feature][row:row+1])[0]
 }

@@ -33,8 +33,7 @@ func (u *Uncertainty) AddStandardErrors(fit *Fit, evidence Evidence) error {
 	if err != nil {
 		return err
 	}
-	likelihood := marginal.NewLikelihood(grams, fit.components(grams))
-	likelihood.Dependence = fit.dependence
+	likelihood := marginal.NewLikelihood(grams, fit.components(grams), fit.dependence)
 	likelihood.Evaluate()
 	noise := slices.Repeat([]float64{likelihood.Noise}, design.Tasks)
 	for t := 0; !hierarchical && t < design.Tasks; t++ {

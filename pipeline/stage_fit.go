@@ -152,6 +152,8 @@ func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
 	state.Data = cmp.Or(tuned.Division, state.Data)
 	if tuned.Effects != nil {
 		state.Data = state.Data.Through(tuned.Effects.Apply)
+		// The effects have seen every training row, so folds of this data could validate nothing.
+		state.Data.TuningFolds = 0
 	}
 	train, err := state.Data.Train(ctx)
 	if err != nil {

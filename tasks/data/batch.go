@@ -10,6 +10,21 @@ func EmptyBatch(schema *Schema) *Batch {
 	return &Batch{Features: make([][]float64, len(schema.Features)), Keys: make([][]float64, len(schema.Keys))}
 }
 
+// BatchWithRoom is EmptyBatch with memory for so many rows. Row and Weight stay nil until rows bring them.
+func BatchWithRoom(schema *Schema, rows int) *Batch {
+	b := EmptyBatch(schema)
+	b.Task, b.Rank = make([]int32, 0, rows), make([]int, 0, rows)
+	room := make([]float64, rows*(1+len(b.Features)+len(b.Keys)))
+	b.Target = room[:0:rows]
+	for _, columns := range [][][]float64{b.Features, b.Keys} {
+		for j := range columns {
+			room = room[rows:]
+			columns[j] = room[:0:rows]
+		}
+	}
+	return b
+}
+
 // WeightOf returns the weight of a row.
 func (b *Batch) WeightOf(row int) float64 {
 	if b.Weight == nil {

@@ -11,6 +11,8 @@ import (
 const (
 	// sketchRows bounds the rows whose hashes are kept. They are chosen by their hash, so equal rows are kept together.
 	sketchRows = 1 << 16
+	// repeatRows is that bound where only a share is wanted.
+	repeatRows = 1 << 11
 	// hashedColumns is enough columns to tell rows apart that differ at all richly.
 	hashedColumns = 16
 )
@@ -40,7 +42,7 @@ type repeatCounter struct {
 
 func newRepeatCounter(schema *data.Schema) *repeatCounter {
 	return &repeatCounter{
-		step: max(1, len(schema.Features)/hashedColumns), tasks: len(schema.Tasks), limit: shareOfHashes(sketchRows, schema.TotalRows()),
+		step: max(1, len(schema.Features)/hashedColumns), tasks: len(schema.Tasks), limit: shareOfHashes(repeatRows, schema.TotalRows()),
 		whole: map[uint64]struct{}{}, halves: [2]map[uint64]struct{}{{}, {}},
 	}
 }

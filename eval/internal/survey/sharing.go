@@ -78,11 +78,11 @@ func (c *sharingCounter) add(b *data.Batch) error {
 			c.kept++
 			c.distinct[hash], c.pairs[taskRow{t, hash}] = struct{}{}, struct{}{}
 		}
-	}
-	c.seen += b.Len()
-	const enough = 50
-	if c.seen >= c.trial && c.kept >= enough && 5*len(c.distinct) > 4*c.kept {
-		return errNotShared
+		c.seen++
+		const enough = 50
+		if c.seen >= c.trial && c.kept >= enough && 5*len(c.distinct) > 4*c.kept {
+			return errNotShared
+		}
 	}
 	return nil
 }

@@ -67,7 +67,7 @@ func Take(ctx context.Context, source data.Source) (*Survey, error) {
 	schema := source.Schema()
 	width := len(schema.Features)
 	s := &Survey{
-		Sample: data.EmptyBatch(schema), Targets: Targets{Counts: true},
+		Sample: data.BatchWithRoom(schema, min(schema.TotalRows(), sampleRows(schema)*33/32)), Targets: Targets{Counts: true},
 		Low: slices.Repeat([]float64{math.Inf(1)}, width), High: slices.Repeat([]float64{math.Inf(-1)}, width), Gaps: make([]bool, width),
 	}
 	sampled := sampler(schema)
@@ -93,9 +93,12 @@ func Take(ctx context.Context, source data.Source) (*Survey, error) {
 	return s, err
 }
 
+func sampleRows(schema *data.Schema) int {
+	return min(max(sampleValues/(len(schema.Features)+1), fewestSampleRows), mostSampleRows)
+}
+
 func sampler(schema *data.Schema) func(task int32, rank int) bool {
-	wanted := min(max(sampleValues/(len(schema.Features)+1), fewestSampleRows), mostSampleRows)
-	limit := shareOfHashes(wanted, schema.TotalRows())
+	limit := shareOfHashes(sampleRows(schema), schema.TotalRows())
 	keys := make([]uint64, len(schema.Tasks))
 	for t, name := range schema.Tasks {
 		keys[t] = permute.Mix(permute.Name(name))

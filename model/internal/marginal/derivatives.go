@@ -11,8 +11,8 @@ type Derivatives struct {
 	Seen, Expected []float64
 	// Gains, if they were asked for, holds the rise in deviance without each component, at fixed other variances.
 	Gains []float64
-	// information is the average information, which is the second derivative in the mean.
-	information linalg.Square
+	// information is the average information, which is the second derivative in the mean. The next differentiation overwrites it.
+	information *linalg.Square
 }
 
 // taskSums is what the derivatives need of the tasks, by place.
@@ -25,23 +25,40 @@ type taskSums struct {
 	gains []float64
 }
 
+// derivativeScratch is memory that every differentiation reuses.
+type derivativeScratch struct {
+	sums                                        taskSums
+	information, curvature                      linalg.Square
+	factor                                      linalg.Cholesky
+	s, covarianceS, covarianceCross, crossCross linalg.Matrix
+	cross, product                              laneMatrix
+	squares, shared, packed, outer              []float64
+}
+
 // Derive differentiates at the last evaluation.
 func (l *Likelihood) Derive(withGains bool) *Derivatives {
+	if l.derived == nil || withGains && l.derived.Gains == nil {
+		l.derived = l.derive(withGains)
+	}
+	return l.derived
+}
+
+func (l *Likelihood) derive(withGains bool) *Derivatives {
 	l.factor.Inverse(&l.covariance, &l.work)
 	sums := l.sumOverTasks(withGains)
 	// For r, the score Σvₜ − Sμ is μ/r and S − SCS is diag(1/r)CS, both without cancellation.
-	var s, covarianceS, covarianceCross, crossCross linalg.Matrix
+	s, covarianceS, covarianceCross, crossCross := &l.scratch.s, &l.scratch.covarianceS, &l.scratch.covarianceCross, &l.scratch.crossCross
 	target := l.target()
 	s.Reset(target, target)
 	for i := range target {
 		copy(s.Row(i), l.sum.Row(i))
 	}
 	covarianceS.Reset(target, target)
-	covarianceS.AddProduct(1, l.covariance.AsMatrix(), &s)
+	covarianceS.AddProduct(1, l.covariance.AsMatrix(), s)
 	covarianceCross.Reset(target, l.varying)
 	covarianceCross.AddProduct(1, l.covariance.AsMatrix(), &sums.cross)
 	crossCross.Reset(l.varying, l.varying)
-	crossCross.AddProduct(1, &sums.cross, &covarianceCross)
+	crossCross.AddProduct(1, &sums.cross, covarianceCross)
 	pair := func(a, b *Component, i, k int) float64 {
 		switch {
 		case a.Varying && b.Varying:
@@ -55,7 +72,7 @@ func (l *Likelihood) Derive(withGains bool) *Derivatives {
 	}
 
 	count := len(l.Components)
-	d := &Derivatives{Seen: make([]float64, count), Expected: make([]float64, count), Gains: sums.gains}
+	d := &Derivatives{Seen: make([]float64, count), Expected: make([]float64, count), Gains: sums.gains, information: &l.scratch.information}
 	for a, c := range l.Components {
 		for _, j := range c.Columns {
 			i := l.places[j]
@@ -92,9 +109,10 @@ func (l *Likelihood) Derive(withGains bool) *Derivatives {
 
 func (l *Likelihood) sumOverTasks(withGains bool) *taskSums {
 	q, target := l.varying, l.target()
-	squares, shared := make([]float64, q*lanes), make([]float64, q*lanes)
-	packed, outer := make([]float64, kernel.BatchSize(q)), make([]float64, kernel.BatchSize(q))
-	var cross, product laneMatrix
+	m := &l.scratch
+	m.squares, m.shared = linalg.Zeros(m.squares, q*lanes), linalg.Zeros(m.shared, q*lanes)
+	m.packed, m.outer = linalg.Zeros(m.packed, kernel.BatchSize(q)), linalg.Zeros(m.outer, kernel.BatchSize(q))
+	squares, shared, packed, outer, cross, product := m.squares, m.shared, m.packed, m.outer, &m.cross, &m.product
 	cross.reset(target, q)
 	var gains *gainSums
 	if withGains {
@@ -118,7 +136,8 @@ func (l *Likelihood) sumOverTasks(withGains bool) *taskSums {
 			gains.add(w, scores)
 		}
 	})
-	sums := &taskSums{squares: make([]float64, q), shared: make([]float64, q)}
+	sums := &m.sums
+	sums.squares, sums.shared, sums.gains = linalg.Zeros(sums.squares, q), linalg.Zeros(sums.shared, q), nil
 	sums.outer.Reset(q)
 	sums.cross.Reset(target, q)
 	for k := range q {

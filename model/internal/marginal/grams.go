@@ -129,6 +129,28 @@ func (m *laneMatrix) at(i, j int) *laneValues { return lanesAt(m.data, (i*m.stri
 // row returns row i of every matrix, entry after entry.
 func (m *laneMatrix) row(i int) []float64 { return m.data[i*m.stride*lanes:][:m.columns*lanes] }
 
+// copyLanes copies one entry. An assignment of arrays that might overlap would call memmove.
+func copyLanes(dst, src []float64) {
+	values := *(*laneValues)(src)
+	*(*laneValues)(dst) = values
+}
+
+// setColumn copies entries into column j, from row top down.
+func (m *laneMatrix) setColumn(top, j int, entries []float64) {
+	for at := (top*m.stride + j) * lanes; len(entries) >= lanes; at, entries = at+m.stride*lanes, entries[lanes:] {
+		copyLanes(m.data[at:], entries)
+	}
+}
+
+// unpack sets both triangles of a square matrix from a packed one.
+func (m *laneMatrix) unpack(packed []float64) {
+	for i := range m.rows {
+		row := packed[entry(i, 0):][:(i+1)*lanes]
+		copy(m.row(i), row)
+		m.setColumn(0, i, row[:i*lanes])
+	}
+}
+
 // addProduct adds αAᵀB to m, from row top on. With lower set it may skip what lies above the diagonal.
 func (m *laneMatrix) addProduct(top int, alpha float64, a, b *laneMatrix, lower bool) {
 	if a.rows == 0 {

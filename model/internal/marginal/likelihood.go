@@ -45,8 +45,8 @@ var cachedValues = 1 << 23
 type Likelihood struct {
 	grams      *Grams
 	Components []Component
-	// Dependence, if above 1, is the number of rows that say as much as one independent row.
-	Dependence float64
+	// dependence, if above 1, is the number of rows that say as much as one independent row.
+	dependence float64
 
 	// columns lists the columns in that order, the target last and −1 for padding. The first
 	// varying may vary, the others start at rest, and places gives each column's place.
@@ -62,19 +62,33 @@ type Likelihood struct {
 	// Noise is σ², Freedom the degrees of freedom behind it, and Deviance −2 log likelihood, but for a constant.
 	Noise, Freedom, Deviance float64
 
-	tasks taskPass
+	tasks   taskPass
+	scratch derivativeScratch
+	// evaluated tells that the results above are those of s and r, and derived holds the derivatives there, if any.
+	evaluated bool
+	derived   *Derivatives
 }
 
 // NewLikelihood prepares evaluations. The components must include the intercept's, column 0.
-func NewLikelihood(grams *Grams, components []Component) *Likelihood {
+func NewLikelihood(grams *Grams, components []Component, dependence float64) *Likelihood {
 	l := &Likelihood{grams: grams}
-	l.SetComponents(components)
+	l.SetComponents(components, dependence)
 	return l
 }
 
-// SetComponents changes the model. The results of the last evaluation no longer hold.
-func (l *Likelihood) SetComponents(components []Component) {
-	l.Components, l.columns = components, l.columns[:0]
+// Reset makes l the likelihood of other data, in the memory that it has.
+func (l *Likelihood) Reset(grams *Grams) { l.grams, l.Components = grams, nil }
+
+// SetComponents changes the model, which then has to be evaluated.
+func (l *Likelihood) SetComponents(components []Component, dependence float64) {
+	sameColumns := func(a, b Component) bool { return a.Varying == b.Varying && slices.Equal(a.Columns, b.Columns) }
+	sameLayout := slices.EqualFunc(components, l.Components, sameColumns)
+	l.evaluated = l.evaluated && sameLayout && dependence == l.dependence
+	l.Components, l.dependence = components, dependence
+	if sameLayout {
+		return
+	}
+	l.columns = l.columns[:0]
 	l.places = slices.Repeat([]int{-1}, l.grams.order)
 	place := func(varying bool) {
 		for _, c := range components {
@@ -90,7 +104,7 @@ func (l *Likelihood) SetComponents(components []Component) {
 	l.columns = append(l.columns, slices.Repeat([]int{-1}, l.rest-l.varying)...)
 	place(false)
 	l.columns = append(l.columns, l.grams.order-1)
-	l.s, l.r, l.mean = make([]float64, l.varying), make([]float64, l.target()), make([]float64, l.target())
+	l.s, l.r, l.mean = make([]float64, l.varying), slices.Repeat([]float64{tiny}, l.target()), make([]float64, l.target())
 	l.tasks.prepare(l)
 }
 
@@ -99,18 +113,20 @@ func (l *Likelihood) target() int { return len(l.columns) - 1 }
 
 // Evaluate computes the deviance, μ and σ² at the components' variances.
 func (l *Likelihood) Evaluate() {
-	for i := range l.r {
-		l.r[i] = tiny
-	}
 	for _, c := range l.Components {
 		variances := l.r
 		if c.Varying {
 			variances = l.s
 		}
 		for _, j := range c.Columns {
+			l.evaluated = l.evaluated && variances[l.places[j]] == max(c.Variance, tiny)
 			variances[l.places[j]] = max(c.Variance, tiny)
 		}
 	}
+	if l.evaluated {
+		return
+	}
+	l.evaluated, l.derived = true, nil
 	logDet := l.tasks.sumWeights(&l.sum)
 
 	target := l.target()
@@ -131,9 +147,9 @@ func (l *Likelihood) Evaluate() {
 	squares := l.grams.total.Row(l.grams.order - 1)[l.grams.order-1]
 	residual := max(0, l.sum.Row(target)[target]-kernel.Dot(l.mean, l.sum.Row(target)))
 	residual += noiseFloor*l.grams.withinSquares + roundingFloor*squares + smallest
-	l.Freedom = max(1, (l.grams.rows-float64(max(rank-shrunk, 0)))/max(1, l.Dependence))
+	l.Freedom = max(1, (l.grams.rows-float64(max(rank-shrunk, 0)))/max(1, l.dependence))
 	if l.grams.noise > 0 {
-		l.Noise = l.grams.noise * max(1, l.Dependence)
+		l.Noise = l.grams.noise * max(1, l.dependence)
 		l.Deviance = logDet + sharedLogDet + residual/l.Noise
 		return
 	}

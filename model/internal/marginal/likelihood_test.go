@@ -104,7 +104,7 @@ func (p denseProblem) likelihood(t *testing.T) *Likelihood {
 	if err != nil {
 		t.Fatal(err)
 	}
-	l := NewLikelihood(grams, p.components)
+	l := NewLikelihood(grams, p.components, 0)
 	l.Evaluate()
 	return l
 }

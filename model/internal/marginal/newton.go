@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 )
@@ -94,6 +96,10 @@ func (l *Likelihood) step(model *localModel, damping *float64) bool {
 		}
 		move(step)
 		gain := before - l.Objective()
+		if gain > -0.75*slope && gain > 100*l.roundingError() {
+			// The curvature was overrated. The parabola through both points tells by how much.
+			gain = l.stretch(move, model, step, min(4, slope/(2*min(gain+slope, 0.1*slope))), before, gain)
+		}
 		if gain >= -1e-4*slope {
 			// A step of the right length gains half of what its slope promises.
 			if gain > -0.3*slope {
@@ -114,17 +120,39 @@ func (l *Likelihood) step(model *localModel, damping *float64) bool {
 	return false
 }
 
+// stretch tries a step at factor times its length, keeps the better of the two, and returns its gain.
+func (l *Likelihood) stretch(move func([]float64), model *localModel, step []float64, factor, before, gain float64) float64 {
+	longer := make([]float64, len(step))
+	for i, length := range step {
+		longer[i] = min(max(factor*length, model.lower[i]), model.upper[i])
+	}
+	if floats.Distance(longer, step, 2) < floats.Norm(step, 2)/2 {
+		return gain
+	}
+	move(longer)
+	if before-l.Objective() < gain {
+		move(step)
+	}
+	return before - l.Objective()
+}
+
 // localModel is a quadratic model of the objective in the variances that can move, each in units of its standard error.
 type localModel struct {
 	moving                 []int
 	start, unit            []float64
 	gradient, lower, upper []float64
-	curvature              linalg.Square
+	curvature              *linalg.Square
+	factor                 *linalg.Cholesky
 }
 
 func (l *Likelihood) localModel(d *Derivatives) *localModel {
-	m := &localModel{}
+	count := len(l.Components)
+	m := &localModel{moving: make([]int, 0, count), curvature: &l.scratch.curvature, factor: &l.scratch.factor}
 	var stretches []float64
+	room := make([]float64, 6*count)
+	for i, list := range []*[]float64{&m.start, &m.unit, &m.gradient, &m.lower, &m.upper, &stretches} {
+		*list = room[i*count:][:0:count]
+	}
 	for a, c := range l.Components {
 		information := l.grams.Information(c.Columns)
 		if c.Varying {
@@ -147,7 +175,7 @@ func (l *Likelihood) localModel(d *Derivatives) *localModel {
 		gradient, lowest := d.Expected[a]-d.Seen[a]+c.Pressure, 0.0
 		if c.Anchor > 0 {
 			gradient += (1 - c.Anchor/c.Variance) / c.Variance
-			curvature += 1 / (c.Variance * c.Variance)
+			curvature += max(1, 2*c.Anchor/c.Variance-1) / (c.Variance * c.Variance)
 			lowest = c.Variance / 20
 		}
 		unit := 1 / math.Sqrt(curvature)
@@ -181,13 +209,12 @@ func (m *localModel) minimizer(damping float64) []float64 {
 	for i, gradient := range m.gradient {
 		held[i] = m.lower[i] == 0 && gradient >= 0 || m.upper[i] == 0 && gradient <= 0
 	}
-	var factor linalg.Cholesky
-	change := make([]float64, count)
+	factor, change := m.factor, make([]float64, count)
 	for range count + 1 {
 		copy(change, m.gradient)
 		m.curvature.MulAdd(change, step)
 		kernel.Axpy(change, damping, step)
-		factor.CopyFrom(&m.curvature)
+		factor.CopyFrom(m.curvature)
 		for i := range count {
 			factor.Row(i)[i] += damping
 			if held[i] {

@@ -14,6 +14,8 @@ type taskPass struct {
 
 	// leading is the varying part of Gₜ, packed, and inverse is Pₜ.
 	leading, inverse, shift, pivots []float64
+	// leadingAt and othersAt tell where a batch of Grams holds each entry of leading and of others.
+	leadingAt, othersAt []int
 	// own and others are the varying rows of Gₜ, by varying and by other columns.
 	own, others, full, solved laneMatrix
 	weightSum, removed        laneMatrix
@@ -28,6 +30,15 @@ func (p *taskPass) prepare(l *Likelihood) {
 	p.own.reset(q, q)
 	p.full.reset(q, q)
 	p.others.reset(q, len(l.columns)-l.rest)
+	p.leadingAt, p.othersAt = p.leadingAt[:0], p.othersAt[:0]
+	for i, row := range l.columns[:q] {
+		for _, column := range l.columns[:i+1] {
+			p.leadingAt = append(p.leadingAt, entry(row, column))
+		}
+		for _, column := range l.columns[l.rest:] {
+			p.othersAt = append(p.othersAt, entry(row, column))
+		}
+	}
 	p.cached = l.grams.batches()*len(l.columns)*l.rest*lanes <= cachedValues
 	if p.cached && len(p.weights) < l.grams.batches() {
 		p.weights = make([]laneMatrix, l.grams.batches())
@@ -38,23 +49,19 @@ func (p *taskPass) prepare(l *Likelihood) {
 
 // load gathers batch b's rows of the varying columns, and inverts.
 func (p *taskPass) load(b int) {
-	batch, varying := p.grams.batch(b), p.columns[:p.varying]
-	for i, row := range varying {
-		for k, column := range varying[:i+1] {
-			values := lanesAt(batch, entry(row, column))
-			*lanesAt(p.leading, entry(i, k)), *p.own.at(i, k), *p.own.at(k, i) = *values, *values, *values
-		}
-		for k, column := range p.columns[p.rest:] {
-			*p.others.at(i, k) = *lanesAt(batch, entry(row, column))
+	batch, q := p.grams.batch(b), p.varying
+	for k, at := range p.leadingAt {
+		copyLanes(p.leading[k*lanes:], batch[at:])
+	}
+	for i := range q {
+		row := p.others.row(i)
+		for k, at := range p.othersAt[i*p.others.columns:][:p.others.columns] {
+			copyLanes(row[k*lanes:], batch[at:])
 		}
 	}
-	kernel.BatchInvert(p.inverse, p.leading, kernel.Vectors{Data: p.shift, Stride: lanes}, p.pivots, p.varying, 0)
-	for i := range p.varying {
-		for k := range i + 1 {
-			values := lanesAt(p.inverse, entry(i, k))
-			*p.full.at(i, k), *p.full.at(k, i) = *values, *values
-		}
-	}
+	kernel.BatchInvert(p.inverse, p.leading, kernel.Vectors{Data: p.shift, Stride: lanes}, p.pivots, q, 0)
+	p.own.unpack(p.leading)
+	p.full.unpack(p.inverse)
 }
 
 // weigh returns the varying columns of the loaded batch's Wₜ, as GₜPₜ diag(1/s), which has no cancellation.
@@ -71,14 +78,12 @@ func (p *taskPass) weigh(b int) *laneMatrix {
 	for i := range p.varying {
 		row := w.row(i)[:(i+1)*lanes]
 		kernel.Multiply(row, p.shift)
-		for k := range i {
-			*w.at(k, i) = *w.at(i, k)
-		}
+		w.setColumn(0, i, row[:i*lanes])
+	}
+	for i := range p.varying {
+		w.setColumn(p.rest, i, p.solved.row(i))
 	}
 	for k := range p.others.columns {
-		for i := range p.varying {
-			*w.at(p.rest+k, i) = *p.solved.at(i, k)
-		}
 		kernel.Multiply(w.row(p.rest+k), p.shift)
 	}
 	return w
