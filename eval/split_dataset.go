@@ -71,6 +71,8 @@ type cells struct {
 	sharedRows bool
 	// sample returns the rows of the chosen cells.
 	sample func(chosen func(part, fold int) bool) features.Sample
+	// ofTasks returns the cells of the listed tasks alone, numbered from 0.
+	ofTasks func(tasks []int) *cells
 }
 
 // HasRows reports whether the source can be scanned.
@@ -217,9 +219,25 @@ func rowCells(rows *features.Rows, assign features.Assign, c cut) *cells {
 			labels[row] = int32(assign(batch, row))
 		}
 	}
-	return &cells{forward: c.partition.forward, sample: func(chosen func(part, fold int) bool) features.Sample {
-		return rows.Sample(func(row int) bool { return chosen(int(labels[row])/c.folds, int(labels[row])%c.folds) })
-	}}
+	return labelledCells(rows, labels, c)
+}
+
+func labelledCells(rows *features.Rows, labels []int32, c cut) *cells {
+	sample := func(chosen func(part, fold int) bool) features.Sample {
+		inSample := make([]bool, c.count())
+		for cell := range inSample {
+			inSample[cell] = chosen(cell/c.folds, cell%c.folds)
+		}
+		return rows.Sample(func(row int) bool { return inSample[labels[row]] })
+	}
+	ofTasks := func(tasks []int) *cells {
+		var own []int32
+		for _, t := range tasks {
+			own = append(own, labels[rows.Start[t]:rows.Start[t+1]]...)
+		}
+		return labelledCells(rows.OfTasks(tasks), own, c)
+	}
+	return &cells{forward: c.partition.forward, sample: sample, ofTasks: ofTasks}
 }
 
 func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {
@@ -233,7 +251,17 @@ func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {
 }
 
 func momentCells(moments []*features.Moments, folds int, forward bool) *cells {
-	return &cells{forward: forward, sample: func(chosen func(part, fold int) bool) features.Sample {
+	ofTasks := func(tasks []int) *cells {
+		own := make([]*features.Moments, len(moments))
+		for cell, m := range moments {
+			own[cell] = &features.Moments{Columns: m.Columns}
+			for _, t := range tasks {
+				own[cell].Tasks = append(own[cell].Tasks, m.Tasks[t])
+			}
+		}
+		return momentCells(own, folds, forward)
+	}
+	return &cells{forward: forward, ofTasks: ofTasks, sample: func(chosen func(part, fold int) bool) features.Sample {
 		sum := features.NewMoments(moments[0].Shape())
 		for cell, m := range moments {
 			if chosen(cell/folds, cell%folds) {

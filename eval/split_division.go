@@ -107,15 +107,7 @@ func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
 	if k == v.TuningFolds && v.folds != nil {
 		return v.folds, nil
 	}
-	err := v.load(ctx)
-	c, way := v.cells, newCut(v.Split.Partition, k)
-	if err == nil && way != newCut(v.Split.Partition, v.TuningFolds) {
-		c, err = v.Data.cells(ctx, way)
-	}
-	if err != nil {
-		return nil, err
-	}
-	folds, err := v.fillFolds(way, c.forward, k, func(rows *Selection) features.Sample { return v.sample(c, rows) })
+	folds, err := v.foldsOf(ctx, k, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -127,10 +119,27 @@ func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
 	return folds, nil
 }
 
+// foldsOf returns the folds of the listed tasks, numbered from 0, or of all if tasks is nil.
+func (v *Division) foldsOf(ctx context.Context, k int, tasks []int) ([]Fold, error) {
+	err := v.load(ctx)
+	c, way := v.cells, newCut(v.Split.Partition, k)
+	if err == nil && way != newCut(v.Split.Partition, v.TuningFolds) {
+		c, err = v.Data.cells(ctx, way)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return v.fillFolds(c, way, k, tasks, v.sample)
+}
+
 // fillFolds gives the folds their samples, and leaves out those that come up empty.
-func (v *Division) fillFolds(way cut, forward bool, k int, sampleOf func(*Selection) features.Sample) (folds []Fold, err error) {
+func (v *Division) fillFolds(c *cells, way cut, k int, tasks []int, sample func(*cells, *Selection) features.Sample) (folds []Fold, err error) {
+	forward, numbered := c.forward, (*[]int)(nil)
+	if tasks != nil {
+		c, numbered = c.ofTasks(tasks), &tasks
+	}
 	for _, fold := range v.foldRows(way, forward, k) {
-		fold.Train, fold.Validation = sampleOf(fold.trainRows), sampleOf(fold.validationRows)
+		fold.Train, fold.Validation, fold.tasks = sample(c, fold.trainRows), sample(c, fold.validationRows), numbered
 		if fold.usable() {
 			folds = append(folds, fold)
 		}
@@ -150,7 +159,8 @@ func (v *Division) Problem(ctx context.Context, folds int) (Problem, error) {
 	shape, err := v.Shape(ctx)
 	return Problem{
 		Train: train, Intercept: true, Shape: shape, rows: v.TrainRows(), foldCount: folds,
-		Folds: func() ([]Fold, error) { return v.Folds(ctx, folds) },
+		Folds:   func() ([]Fold, error) { return v.Folds(ctx, folds) },
+		samples: &taskSamples{of: train, folds: func(tasks []int) ([]Fold, error) { return v.foldsOf(ctx, folds, tasks) }},
 	}, err
 }
 

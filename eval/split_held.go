@@ -2,7 +2,6 @@ package eval
 
 import (
 	"context"
-	"sync"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks/data"
@@ -70,8 +69,8 @@ func (h *heldRows) retargeted(ctx context.Context, changed data.Source) (rows *f
 	return h.encoded.Retargeted(ctx, changed)
 }
 
-// sampleAndFolds is sample, with k tuning folds from the same scan.
-func (h *heldRows) sampleAndFolds(ctx context.Context, changed data.Source, k int) (features.Sample, func() ([]Fold, error), error) {
+// sampleAndFolds is sample, with k tuning folds from the same scan: of the listed tasks, or of all for nil.
+func (h *heldRows) sampleAndFolds(ctx context.Context, changed data.Source, k int) (features.Sample, func(tasks []int) ([]Fold, error), error) {
 	v := h.selection.division
 	way := newCut(v.Split.Partition, k)
 	place, err := v.Data.placer(ctx, way.partition)
@@ -97,8 +96,8 @@ func (h *heldRows) sampleAndFolds(ctx context.Context, changed data.Source, k in
 	if err != nil {
 		return nil, nil, err
 	}
-	sampleOf := func(rows *Selection) features.Sample {
+	sampleOf := func(c *cells, rows *Selection) features.Sample {
 		return c.sample(func(_, fold int) bool { return rows.folds == nil || rows.folds(fold) })
 	}
-	return sampleOf(h.selection), sync.OnceValues(func() ([]Fold, error) { return v.fillFolds(way, c.forward, k, sampleOf) }), nil
+	return sampleOf(c, h.selection), func(tasks []int) ([]Fold, error) { return v.fillFolds(c, way, k, tasks, sampleOf) }, nil
 }

@@ -30,7 +30,8 @@ type Problem struct {
 	// isFold tells that the fit only serves tuning.
 	isFold bool
 	// subset is set if Train holds only some of the tasks.
-	subset *taskSubset
+	subset  *taskSubset
+	samples *taskSamples
 	// rows names the rows behind Train, and foldCount the folds asked for, if a Division made the problem.
 	rows      *Selection
 	foldCount int

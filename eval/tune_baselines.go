@@ -22,7 +22,7 @@ func PooledRegression(ctx context.Context, problem Problem) (*Tuned, error) {
 
 // TaskRidge is [IndependentRidge] as a Tuner.
 func TaskRidge(ctx context.Context, problem Problem) (*Tuned, error) {
-	strength, _, err := bestRidge(ctx, problem)
+	strength, _, err := bestRidge(ctx, problem, verdict{})
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +84,7 @@ func OneRegression(ctx context.Context, problem Problem) (*model.Coefficients, e
 // IndependentRidge fits a ridge regression to each task's own rows, with one
 // strength for all tasks that cross-validation chooses.
 func IndependentRidge(ctx context.Context, problem Problem) (c *model.Coefficients, strength float64, err error) {
-	strength, _, err = bestRidge(ctx, problem)
+	strength, _, err = bestRidge(ctx, problem, verdict{})
 	if err != nil {
 		return nil, 0, err
 	}

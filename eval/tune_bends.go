@@ -161,6 +161,13 @@ func (r *residualRows) evidenceFor(curve *features.Term) float64 {
 	curve.Compute(basis, r.rows.Features[curve.Feature])
 	// own sums each task's χ² less its mean, and ownCount counts them.
 	var own, ownCount, shared, evidence float64
+	// With very many rows a bend can be certain, and still too slight to matter.
+	deviations := func(excess, freedom float64) float64 {
+		if excess < clearGain/4*float64(n)+freedom/20 {
+			return 0
+		}
+		return excess / math.Sqrt(2*freedom)
+	}
 	for k, column := range basis {
 		var lean, variance float64
 		from := 0
@@ -172,6 +179,8 @@ func (r *residualRows) evidenceFor(curve *features.Term) float64 {
 			for row, score := range scores {
 				squares += (values[row] - mean) * score * (values[row] - mean) * score
 			}
+			// Centring has taken one row's worth of the spread.
+			squares *= float64(len(values)) / float64(max(len(values)-1, 1))
 			lean, variance = lean+taskLean, variance+squares
 			if k < varyingBends && squares > 1e-20*kernel.Dot(scores, scores) {
 				own, ownCount = own+taskLean*taskLean/squares-1, ownCount+1
@@ -180,7 +189,8 @@ func (r *residualRows) evidenceFor(curve *features.Term) float64 {
 		if variance > 0 {
 			shared += lean*lean/variance - 1
 		}
-		evidence = max(evidence, shared/math.Sqrt(2*float64(k+1))*0.75)
+		// The best of several widths has to clear a higher bar.
+		evidence = max(evidence, 0.75*deviations(shared, float64(k+1)))
 	}
-	return max(evidence, own/math.Sqrt(2*max(ownCount, 1)))
+	return max(evidence, deviations(own, ownCount))
 }

@@ -62,7 +62,7 @@ func (p Problem) withCurves(curves features.Terms, bent Problem) Problem {
 	p.Groups = p.Groups.Extended(encoding, len(p.rows.Schema().Features))
 	p.Options = p.Options.Extended(p.Groups, straightGroups)
 	p.Scaling = p.Scaling.Extended(bent.Train, encoding)
-	p.Train, p.Folds, p.rows, p.curves = bent.Train, bent.Folds, bent.rows, curves
+	p.Train, p.Folds, p.samples, p.rows, p.curves = bent.Train, bent.Folds, bent.samples, bent.rows, curves
 	return p
 }
 

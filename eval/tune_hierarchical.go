@@ -131,16 +131,13 @@ func (h Hierarchical) Tune(ctx context.Context, problem Problem) (*Tuned, error)
 
 // prepared returns the candidates. Each fit starts from the variances of the one before.
 func (h Hierarchical) prepared(list []varianceCandidate) Candidates {
-	var previous *model.Hierarchical
+	var start model.HierarchicalStart
 	candidates := Candidates{Prepare: func(p Problem) (func(context.Context, int) (*model.Fit, error), error) {
 		estimator, err := h.estimator(p)
 		if err != nil {
 			return nil, err
 		}
-		if previous != nil {
-			estimator.StartFrom(previous)
-		}
-		previous = estimator
+		estimator.StartFrom(&start)
 		estimator.Follow(p.followed.fit, p.followed.held)
 		return func(ctx context.Context, i int) (*model.Fit, error) { return estimator.Fit(ctx, list[i].Variances) }, nil
 	}}

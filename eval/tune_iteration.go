@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -130,7 +131,9 @@ func (it *iteration) linearized(ctx context.Context, l *linearization, leaveOut 
 func (it *iteration) forTuning(ctx context.Context) (p Problem, err error) {
 	p = it.problem
 	p.working = it.now
-	p.Train, p.Folds, err = it.rows.sampleAndFolds(ctx, it.now.working(it.rows.source, true, nil), p.foldCount)
+	train, folds, err := it.rows.sampleAndFolds(ctx, it.now.working(it.rows.source, true, nil), p.foldCount)
+	p.Train, p.samples = train, &taskSamples{of: train, folds: folds}
+	p.Folds = sync.OnceValues(func() ([]Fold, error) { return folds(nil) })
 	return p, err
 }
 

@@ -62,12 +62,14 @@ func (t *searcher) walk(ctx context.Context, criterion Criterion) (*path, error)
 	return p, t.approachLimit(ctx, p)
 }
 
+// isWide reports whether the columns are so many that each fit is worth sparing.
+func (t *searcher) isWide() bool { return t.design.Columns > 100 }
+
 // patience returns how many steps past the best to look: the short count if even the best left nothing in its residual.
 func (t *searcher) patience(criterion Criterion) (long, short int) {
-	const manyColumns = 100
 	// Steps are cheap while the columns are few, and a criterion is less noisy than folds.
 	long, short = 6, 6
-	if t.design.Columns > manyColumns {
+	if t.isWide() {
 		short = 3
 		if criterion != CV {
 			short = 1

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
@@ -22,14 +23,14 @@ func (t *searcher) tuneRidge(ctx context.Context, chosen Trial) (Trial, error) {
 	if !mayKeepAll || !mayDropPooling {
 		return chosen, t.setShrinkage(chosen.Shrinkage)
 	}
-	strength, alone, err := bestRidge(ctx, t.problem)
+	strength, alone, err := bestRidge(ctx, t.problem, chosen.verdict)
 	if errors.Is(err, features.ErrTooLarge) {
 		return chosen, t.setShrinkage(chosen.Shrinkage)
 	}
 	if err != nil {
 		return chosen, err
 	}
-	t.ridgeAlone = alone.clearlyBeats(chosen.verdict)
+	t.ridgeAlone = len(alone.costs) == len(chosen.verdict.costs) && alone.clearlyBeats(chosen.verdict)
 	if t.ridgeAlone {
 		chosen = Trial{Shrinkage: model.Shrinkage{Ridge: strength}, verdict: alone}
 		for i := range t.record.Candidates {
@@ -50,7 +51,8 @@ func (p Problem) fitRidge(ctx context.Context, strength float64) (*model.Fit, er
 }
 
 // bestRidge returns the best strength of a ridge regression per task, and its verdict.
-func bestRidge(ctx context.Context, problem Problem) (strength float64, best verdict, err error) {
+// It gives up, with a verdict of the folds so far, once every strength costs many times what a rival does.
+func bestRidge(ctx context.Context, problem Problem, rival verdict) (strength float64, best verdict, err error) {
 	part, _ := problem.sampled()
 	design, err := part.Design()
 	if err != nil {
@@ -73,6 +75,11 @@ func bestRidge(ctx context.Context, problem Problem) (strength float64, best ver
 		}
 		if err != nil {
 			return 0, best, err
+		}
+		const outclassed = 4
+		least := verdicts[leastCost(verdicts)]
+		if len(least.costs) > 0 && k < len(rival.costs) && problem.Metric == nil && least.cost() > outclassed*slices.Max(rival.costs) {
+			break
 		}
 	}
 	chosen := leastCost(verdicts)

@@ -48,30 +48,54 @@ func (p Problem) sampled() (part Problem, ok bool) {
 	if fewTasks || p.Folds == nil || p.Groups.Columns == nil {
 		return p, false
 	}
-	chosen := make([]int, p.TuningTasks)
+	samples := p.samples
+	if samples == nil || samples.of != p.Train {
+		samples = &taskSamples{of: p.Train, folds: p.subsetsOfFolds}
+	}
+	if samples.subset == nil || len(samples.subset.tasks) != p.TuningTasks {
+		samples.draw(present, p.TuningTasks)
+	}
+	part = p
+	part.Train, part.Folds, part.subset, part.Scaling = samples.train, samples.drawnFolds, samples.subset, p.Scaling.Subset(samples.subset.tasks)
+	return part, true
+}
+
+// taskSamples makes the folds of some tasks without those of all, and keeps them for the next tuner.
+type taskSamples struct {
+	// of is the training rows that the folds belong to.
+	of    features.Sample
+	folds func(tasks []int) ([]Fold, error)
+
+	subset     *taskSubset
+	train      features.Sample
+	drawnFolds func() ([]Fold, error)
+}
+
+func (s *taskSamples) draw(present []int, count int) {
+	chosen := make([]int, count)
 	for i := range chosen {
 		chosen[i] = present[permute.Index(i, len(present), 0)]
 	}
 	slices.Sort(chosen)
-	part = p
-	part.Train, part.Scaling = p.Train.Subset(chosen), p.Scaling.Subset(chosen)
-	_, weight := features.Total(p.Train)
-	_, partWeight := features.Total(part.Train)
-	part.subset = &taskSubset{chosen, partWeight / weight}
-	part.Folds = sync.OnceValues(func() (parts []Fold, err error) {
-		folds, err := p.Folds()
-		for _, fold := range folds {
-			fold = fold.subset(chosen)
-			if fold.usable() {
-				parts = append(parts, fold)
-			}
+	s.train, s.drawnFolds = s.of.Subset(chosen), sync.OnceValues(func() ([]Fold, error) { return s.folds(chosen) })
+	_, weight := features.Total(s.of)
+	_, partWeight := features.Total(s.train)
+	s.subset = &taskSubset{chosen, partWeight / weight}
+}
+
+// subsetsOfFolds serves a problem whose folds a caller made.
+func (p Problem) subsetsOfFolds(tasks []int) (parts []Fold, err error) {
+	folds, err := p.Folds()
+	for _, fold := range folds {
+		fold = fold.subset(tasks)
+		if fold.usable() {
+			parts = append(parts, fold)
 		}
-		if err == nil && len(parts) < min(2, len(folds)) {
-			err = ErrTooFewRows
-		}
-		return parts, err
-	})
-	return part, true
+	}
+	if err == nil && len(parts) < min(2, len(folds)) {
+		err = ErrTooFewRows
+	}
+	return parts, err
 }
 
 // subset returns the fold of the listed tasks alone, numbered from 0.
@@ -132,4 +156,11 @@ func (t *searcher) meetLimit(ctx context.Context, lambda float64) (_ float64, er
 		}
 	}
 	return lambda, err
+}
+
+// TuningTasksFor returns how many of the schema's tasks are enough to tune on. Tasks with many rows each tell more.
+func TuningTasksFor(schema *data.Schema) int {
+	const fewestTasks, enoughRows = 200, 1 << 17
+	rowsPerTask := max(1, schema.TotalRows()/max(1, len(schema.Tasks)))
+	return min(max(enoughRows/rowsPerTask, fewestTasks), DefaultTuningTasks)
 }

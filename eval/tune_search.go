@@ -49,7 +49,8 @@ const (
 )
 
 // searchTolerance is accurate enough to rank settings; the chosen one is refitted at the user's tolerance.
-const searchTolerance = 1e-6
+// With many columns the folds' own noise is far larger, and each digit costs many sweeps.
+const searchTolerance, wideTolerance = 1e-6, 1e-2
 
 // searcher carries out one Search.
 type searcher struct {
@@ -192,6 +193,9 @@ func (t *searcher) tune(ctx context.Context) (float64, error) {
 	tolerance := cmp.Or(t.problem.Options.Tolerance, model.DefaultTolerance)
 	defer t.full.SetTolerance(tolerance)
 	t.problem.Options.Tolerance = max(tolerance, searchTolerance)
+	if t.isWide() && t.Criterion == CV {
+		t.problem.Options.Tolerance = max(tolerance, wideTolerance)
+	}
 	if t.MaxGroups == 0 {
 		t.full.SetTolerance(t.problem.Options.Tolerance)
 	}
@@ -262,6 +266,12 @@ func (t *searcher) search(ctx context.Context) (lambda float64, err error) {
 	chosen := found.trials[t.record.Chosen]
 	if t.Criterion == CV && t.Ridge {
 		chosen, err = t.tuneRidge(ctx, chosen)
+	}
+	t.tuned.foldFits = chosen.foldFits
+	for _, trials := range [][]Trial{t.record.Path, t.record.Pooling} {
+		for i := range trials {
+			trials[i].foldFits = nil
+		}
 	}
 	if t.Criterion == CV {
 		t.record.Estimate, t.record.Metric = Known(chosen.verdict.loss()), t.problem.metricName()

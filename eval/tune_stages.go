@@ -24,7 +24,7 @@ func (t *searcher) tuneStages(ctx context.Context) (*path, error) {
 			return nil, err
 		}
 		paths = append(paths, p)
-		if !p.leader().verdict.clearlyBeats(best.leader().verdict) {
+		if !replaces(p.leader(), best.leader()) {
 			break
 		}
 		best = p
@@ -34,6 +34,15 @@ func (t *searcher) tuneStages(ctx context.Context) (*path, error) {
 	}
 	t.setMaxStages(best.leader().MaxStages)
 	return best, t.setShrinkage(best.leader().Shrinkage)
+}
+
+// replaces reports whether a trial with a limit on its stages is to be taken for the leader so far.
+// The best score of a crowded fit with all its stages is mostly luck, so there the doubt favours the limit.
+func replaces(limited, leader Trial) bool {
+	if leader.crowded && leader.MaxStages == 0 {
+		return !leader.verdict.clearlyBeats(limited.verdict)
+	}
+	return limited.verdict.clearlyBeats(leader.verdict)
 }
 
 func stagesName(count int) string {

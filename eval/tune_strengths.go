@@ -172,7 +172,7 @@ func (t *searcher) climb(ctx context.Context, a *axis, here Trial) (Trial, error
 		}
 		tried[step] = true
 		var trial Trial
-		trial, err = t.tryStrengths(ctx, a.apply(here.Shrinkage, step), here.Lambda)
+		trial, err = t.tryStrengths(ctx, a.apply(here.Shrinkage, step), here, a.step == a.lowest)
 		// A gain of less than a ten-thousandth is not worth another walk of the path.
 		better := err == nil && t.cost(trial) < t.cost(here) && !(t.cost(here)-t.cost(trial) <= 1e-4*math.Abs(t.cost(trial)))
 		if better {
@@ -199,14 +199,20 @@ func (t *searcher) climb(ctx context.Context, a *axis, here Trial) (Trial, error
 	return here, t.setShrinkage(here.Shrinkage)
 }
 
-func (t *searcher) tryStrengths(ctx context.Context, shrinkage model.Shrinkage, lambda float64) (Trial, error) {
+func (t *searcher) tryStrengths(ctx context.Context, shrinkage model.Shrinkage, here Trial, fromZero bool) (trial Trial, err error) {
 	if err := t.setShrinkage(shrinkage); err != nil {
 		return Trial{}, err
 	}
+	lambda := here.Lambda
 	if t.Criterion == "" {
 		lambda = t.fixedLambda()
 	}
-	trial, err := t.try(ctx, lambda, CV)
+	mayRace := len(here.verdict.costs) == len(t.estimators) && len(t.estimators) > fewestRaceFolds && here.Score > 0 && t.problem.Metric == nil
+	if t.isWide() && mayRace {
+		trial, err = t.race(ctx, lambda, here, fromZero)
+	} else {
+		trial, err = t.try(ctx, lambda, CV)
+	}
 	t.record.Pooling = append(t.record.Pooling, trial)
 	return trial, err
 }

@@ -90,6 +90,7 @@ func (t *searcher) refitWithTaskLevel(ctx context.Context, fit *model.Fit, toler
 	rows, weight := features.Total(t.problem.Train)
 	t.shrinkage.InterceptPooling = max(t.shrinkage.InterceptPooling, 1e-3*weight/float64(rows))
 	problem := t.problem
+	t.tuned.foldFits = nil
 	problem.Options.Shrinkage, problem.Options.MaxStages, problem.Options.Tolerance = t.shrinkage, t.maxStages, tolerance
 	return problem.fitAt(ctx, fit.Lambda)
 }

@@ -27,12 +27,42 @@ type Trial struct {
 
 	exhausted, saturated bool
 	// dense tells that the columns in use far outnumber the distinct rows: a smaller λ would only act as a ridge.
-	dense   bool
+	dense bool
+	// crowded tells that they are about as many, or more: freed of their penalty, they could fit any noise.
+	crowded bool
 	verdict verdict
+	// foldFits is kept unless it is large.
+	foldFits []*model.Fit
 }
 
 // try scores one λ at the current pooling.
 func (t *searcher) try(ctx context.Context, lambda float64, criterion Criterion) (Trial, error) {
+	return t.complete(ctx, lambda, criterion, nil)
+}
+
+// race is try by CV, but gives up once the first folds show that the trial will not beat its rival. It then has no score.
+func (t *searcher) race(ctx context.Context, lambda float64, rival Trial, mustWinClearly bool) (Trial, error) {
+	var fits []*model.Fit
+	for _, estimator := range t.estimators[:fewestRaceFolds] {
+		fit, err := t.fit(ctx, estimator, lambda)
+		if err != nil {
+			return Trial{}, err
+		}
+		fits = append(fits, fit)
+	}
+	ours, losing := t.validator.judge(fits), true
+	var gain float64
+	for k, cost := range ours.costs {
+		losing, gain = losing && cost >= rival.verdict.costs[k], gain+1-cost/rival.verdict.costs[k]
+	}
+	if losing || mustWinClearly && gain < clearGain {
+		return Trial{Lambda: lambda, Shrinkage: t.shrinkage, Score: Undefined(), StandardError: Undefined(), Groups: []string{}}, nil
+	}
+	return t.complete(ctx, lambda, CV, fits)
+}
+
+// complete does the work of try, but for the folds whose fits it is given.
+func (t *searcher) complete(ctx context.Context, lambda float64, criterion Criterion, foldFits []*model.Fit) (Trial, error) {
 	t.problem.tick()
 	fit, err := t.fit(ctx, t.full, lambda)
 	if err != nil {
@@ -47,7 +77,7 @@ func (t *searcher) try(ctx context.Context, lambda float64, criterion Criterion)
 	if t.problem.SharedRows {
 		rows = slices.Max(t.design.Rows)
 	}
-	trial.dense = len(fit.Columns) > 3*rows
+	trial.dense, trial.crowded = len(fit.Columns) > 3*rows, 2*len(fit.Columns) > rows
 	if criterion != CV {
 		trial.Score = t.information(fit, freedom, criterion)
 		if trial.saturated {
@@ -56,9 +86,11 @@ func (t *searcher) try(ctx context.Context, lambda float64, criterion Criterion)
 		}
 		return trial, nil
 	}
-	var foldFits []*model.Fit
 	empty := !slices.ContainsFunc(fit.Active, t.penalized)
-	for _, estimator := range t.estimators {
+	if empty {
+		foldFits = nil
+	}
+	for _, estimator := range t.estimators[len(foldFits):] {
 		emptying := 0.0
 		if empty {
 			// A fold may still hold groups at this λ, and the empty model must not get their credit.
@@ -71,7 +103,14 @@ func (t *searcher) try(ctx context.Context, lambda float64, criterion Criterion)
 		if err != nil {
 			return Trial{}, err
 		}
-		foldFits, trial.FoldConverged = append(foldFits, fit), append(trial.FoldConverged, fit.Converged)
+		foldFits = append(foldFits, fit)
+	}
+	for _, fit := range foldFits {
+		trial.FoldConverged = append(trial.FoldConverged, fit.Converged)
+	}
+	const keptSlopes = 1 << 14
+	if len(fit.Slopes) <= keptSlopes {
+		trial.foldFits = foldFits
 	}
 	trial.verdict = t.validator.judge(foldFits)
 	trial.Score, trial.StandardError = Number(trial.verdict.cost()), Number(trial.verdict.standardError())

@@ -53,7 +53,8 @@ func Accumulate(ctx context.Context, source data.Source, cells int, assign Assig
 				}
 			}
 			copy(place, rows)
-			if from = to; len(filling.slots) == capacity {
+			from = to
+			if len(filling.slots) == capacity {
 				reducing.Wait()
 				full := filling
 				filling, spare = spare, full
@@ -62,7 +63,8 @@ func Accumulate(ctx context.Context, source data.Source, cells int, assign Assig
 		}
 		return ctx.Err()
 	})
-	if reducing.Wait(); err != nil {
+	reducing.Wait()
+	if err != nil {
 		return nil, err
 	}
 	r.drain(filling)
@@ -83,7 +85,7 @@ type reducer struct {
 	// ends is zero between buffers; touched lists the slots of the current one.
 	ends, touched, sorted []int32
 	gram                  linalg.Gram
-	offset                []float64
+	offset, slab, packed  []float64
 }
 
 func newReducer(cells, taskCount, width int) *reducer {
@@ -99,11 +101,14 @@ func newReducer(cells, taskCount, width int) *reducer {
 func (r *reducer) drain(b *rowBuffer) {
 	for row, slot := range b.slots {
 		if b.weights[row] > 0 {
-			if r.ends[slot]++; r.ends[slot] == 1 {
+			r.ends[slot]++
+			if r.ends[slot] == 1 {
 				r.touched = append(r.touched, slot)
 			}
 		}
 	}
+	// In this order the moments are visited as they lie in memory.
+	slices.Sort(r.touched)
 	var total int32
 	for _, slot := range r.touched {
 		r.ends[slot], total = total, total+r.ends[slot]
@@ -119,12 +124,26 @@ func (r *reducer) drain(b *rowBuffer) {
 	for _, slot := range r.touched {
 		for end := r.ends[slot]; from < end; {
 			to := min(end, from+linalg.GramDepth-1)
-			r.add(&r.cells[int(slot)/r.taskCount].Tasks[int(slot)%r.taskCount], b, r.sorted[from:to])
+			r.add(r.moment(slot), b, r.sorted[from:to])
 			from = to
 		}
 		r.ends[slot] = 0
 	}
 	r.touched, b.slots, b.weights = r.touched[:0], b.slots[:0], b.weights[:0]
+}
+
+// moment returns that of a slot. A new one gets its memory next to the last new one's.
+func (r *reducer) moment(slot int32) *Moment {
+	const slabValues = 1 << 16
+	m, size := &r.cells[int(slot)/r.taskCount].Tasks[int(slot)%r.taskCount], momentSize(r.width)
+	if m.Rows == 0 {
+		if len(r.slab) < size {
+			r.slab = make([]float64, size*min(max(1, slabValues/size), len(r.ends)))
+		}
+		m.place(r.slab[:size], r.width)
+		r.slab = r.slab[size:]
+	}
+	return m
 }
 
 // add merges some rows into m by one Gram product: of the rows about their
@@ -133,7 +152,8 @@ func (r *reducer) add(m *Moment, b *rowBuffer, members []int32) {
 	// The heaviest row cannot be far from the mean, so differences from it keep their digits.
 	weight, heaviest := 0.0, members[0]
 	for _, row := range members {
-		if weight += b.weights[row]; b.weights[row] > b.weights[heaviest] {
+		weight += b.weights[row]
+		if b.weights[row] > b.weights[heaviest] {
 			heaviest = row
 		}
 	}
@@ -146,13 +166,17 @@ func (r *reducer) add(m *Moment, b *rowBuffer, members []int32) {
 		}
 		for i, row := range members {
 			centred := chunk[i*stride:][:r.stride]
-			if kernel.Axpy(centred, -1, offset); b.weights[row] != 1 {
+			kernel.Axpy(centred, -1, offset)
+			if b.weights[row] != 1 {
 				linalg.Scale(centred, math.Sqrt(b.weights[row]))
 			}
 		}
 		m.addMean(chunk[len(members)*stride:][:r.width], &Moment{Rows: len(members), Weight: weight, Origin: origin[:r.width], Offset: offset[:r.width]})
 	})
+	// Packed first, the product is added in one run, which lets the processor fetch the moment ahead.
+	r.packed = r.packed[:0]
 	for i := range r.width {
-		kernel.Axpy(m.row(i), 1, product.Row(i)[i:])
+		r.packed = append(r.packed, product.Row(i)[i:]...)
 	}
+	kernel.Axpy(m.Scatter, 1, r.packed)
 }

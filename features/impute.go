@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/tasks/data"
 )
@@ -89,7 +90,9 @@ func (f Fill) Apply(source data.Source) data.Source {
 func (f Fill) Columns(columns [][]float64) [][]float64 {
 	filled := slices.Clone(columns)
 	for j, fill := range f {
-		filled[j] = replaced(columns[j], math.IsNaN, fill)
+		if kernel.HasNaN(columns[j]) {
+			filled[j] = replaced(columns[j], math.IsNaN, fill)
+		}
 	}
 	return filled
 }

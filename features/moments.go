@@ -25,13 +25,21 @@ func (m *Moment) row(i int) []float64 {
 	return m.Scatter[i*n-linalg.Triangle(i-1):][:n-i]
 }
 
+func momentSize(width int) int { return 2*width + linalg.Triangle(width) }
+
+// place gives m its three lists in one run of memory.
+func (m *Moment) place(memory []float64, width int) {
+	m.Origin, m.Offset, m.Scatter = memory[:width:width], memory[width:2*width:2*width], slices.Clip(memory[2*width:])
+}
+
 // Add merges other's rows into m.
 func (m *Moment) Add(other *Moment) {
 	if other.Rows == 0 {
 		return
 	}
 	if m.Rows == 0 {
-		*m = Moment{other.Rows, other.Weight, slices.Clone(other.Origin), slices.Clone(other.Offset), slices.Clone(other.Scatter)}
+		m.place(slices.Concat(other.Origin, other.Offset, other.Scatter), len(other.Origin))
+		m.Rows, m.Weight = other.Rows, other.Weight
 		return
 	}
 	var small [64]float64
@@ -43,11 +51,13 @@ func (m *Moment) Add(other *Moment) {
 	}
 }
 
-// addMean merges all of other but the scatter. It sets between to the vector whose
+// addMean merges all of other but the scatter into m, which must have its memory. It sets between to the vector whose
 // outer product the distance of the two means adds to the scatter.
 func (m *Moment) addMean(between []float64, other *Moment) {
 	if m.Rows == 0 {
-		*m = Moment{other.Rows, other.Weight, slices.Clone(other.Origin), slices.Clone(other.Offset), make([]float64, linalg.Triangle(len(between)))}
+		m.Rows, m.Weight = other.Rows, other.Weight
+		copy(m.Origin, other.Origin)
+		copy(m.Offset, other.Offset)
 		clear(between)
 		return
 	}
@@ -148,7 +158,8 @@ func (m *Moments) Subset(tasks []int) Sample {
 func (m *Moments) Reweighted(factors []float64) Sample {
 	scaled := NewMoments(len(m.Tasks), m.Columns)
 	for t, factor := range factors {
-		if moment := &scaled.Tasks[t]; factor > 0 {
+		moment := &scaled.Tasks[t]
+		if factor > 0 {
 			moment.Add(&m.Tasks[t])
 			moment.Weight *= factor
 			linalg.Scale(moment.Scatter, factor)

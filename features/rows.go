@@ -82,6 +82,29 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 	return rows, err
 }
 
+// OfTasks returns a copy of the columns, targets and weights of the listed tasks, numbered from 0.
+func (r *Rows) OfTasks(tasks []int) *Rows {
+	own := &Rows{Start: []int{0}}
+	for i, t := range tasks {
+		own.Start = append(own.Start, own.Start[i]+r.Start[t+1]-r.Start[t])
+	}
+	take := func(column []float64) []float64 {
+		if column == nil {
+			return nil
+		}
+		values := make([]float64, 0, own.Start[len(tasks)])
+		for _, t := range tasks {
+			values = append(values, column[r.Start[t]:r.Start[t+1]]...)
+		}
+		return values
+	}
+	for _, column := range r.Columns {
+		own.Columns = append(own.Columns, take(column))
+	}
+	own.Target, own.Weight = take(r.Target), take(r.Weight)
+	return own
+}
+
 // Retargeted returns the same rows with the targets and weights that source gives them.
 // It shares their columns. A row that source lacks has no weight.
 func (r *Rows) Retargeted(ctx context.Context, source data.Source) (*Rows, error) {

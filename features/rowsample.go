@@ -28,7 +28,8 @@ func newRowSample(rows *Rows, start []int, weight []float64) *rowSample {
 	s := &rowSample{rows: rows, start: start, weight: weight, tasks: make([]rowTask, len(start)-1)}
 	for t := range s.tasks {
 		for row := start[t+1] - 1; row >= start[t]; row-- {
-			if task := s.tasks[t]; weight[row] > 0 {
+			task := s.tasks[t]
+			if weight[row] > 0 {
 				s.tasks[t] = rowTask{row, task.rows + 1, task.weight + weight[row]}
 			}
 		}

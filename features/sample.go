@@ -65,7 +65,8 @@ func Spread(s Sample, j int) (mean, variance float64) {
 	taskCount, _ := s.Shape()
 	total := 0.0
 	for t := range taskCount {
-		if _, w := s.Count(t); w > 0 {
+		_, w := s.Count(t)
+		if w > 0 {
 			offset := s.Mean(t, j, mean)
 			variance += s.Scatter(t, j) + w*offset*offset
 			total += w
@@ -82,7 +83,8 @@ func overallMean(s Sample, j int) float64 {
 	taskCount, _ := s.Shape()
 	var origin, sum, total float64
 	for t := range taskCount {
-		if _, w := s.Count(t); w > 0 {
+		_, w := s.Count(t)
+		if w > 0 {
 			if total == 0 {
 				origin = s.Mean(t, j, 0)
 			}
@@ -101,7 +103,8 @@ func EqualTasks(s Sample) Sample {
 	factors := make([]float64, taskCount)
 	var present, total float64
 	for t := range factors {
-		if _, w := s.Count(t); w > 0 {
+		_, w := s.Count(t)
+		if w > 0 {
 			factors[t], present, total = 1/w, present+1, total+w
 		}
 	}

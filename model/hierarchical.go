@@ -140,12 +140,24 @@ func checkDisjoint(groups features.Groups, columns int) error {
 	return nil
 }
 
-// StartFrom saves time on a design like other's, by starting from the variances that it found. It takes over other's memory.
-func (h *Hierarchical) StartFrom(other *Hierarchical) {
-	h.starts, h.likelihood, other.likelihood = other.solutions, other.likelihood, nil
-	if h.likelihood != nil {
-		h.likelihood.Reset(h.grams)
+// HierarchicalStart carries what one fit learns to the next on a like design. The zero value holds nothing yet.
+type HierarchicalStart struct {
+	solutions  map[Variances]*solution
+	likelihood *marginal.Likelihood
+}
+
+// StartFrom saves time by starting from the variances that the last estimator to use start found, and in
+// its memory. That one must not fit again. Of a large design only the variances are kept.
+func (h *Hierarchical) StartFrom(start *HierarchicalStart) {
+	const keptValues = 1 << 22
+	h.starts, start.solutions = start.solutions, h.solutions
+	if h.design.Tasks*h.design.Columns*h.design.Columns > keptValues {
+		start.likelihood = nil
+		return
 	}
+	start.likelihood = cmp.Or(start.likelihood, &marginal.Likelihood{})
+	h.likelihood = start.likelihood
+	h.likelihood.Reset(h.grams)
 }
 
 // Follow makes a fit with selection keep the parts that an earlier fit to a like design chose. With hold set, every fit keeps its variances too.

@@ -124,8 +124,7 @@ func (m *Model) checkShapes(out Predictions, level float64, rows int, columns []
 func (m *Model) derive(raw [][]float64) ([][]float64, error) {
 	columns := m.Terms.Append(raw, m.Clips.Columns(m.Fill.Columns(raw)), new([]float64))
 	for _, f := range m.predictor.Features() {
-		_, _, gaps := kernel.Range(columns[f])
-		if gaps {
+		if kernel.HasNaN(columns[f]) {
 			return nil, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage",
 				m.encoding.Features[f].Name, slices.IndexFunc(columns[f], math.IsNaN)+1)
 		}

@@ -86,8 +86,7 @@ func (p *predictor) predict(rows *tasks.Unlabelled, out model.Predictions) error
 func countGaps(columns [][]float64) (rows int) {
 	var lacking [][]float64
 	for _, values := range columns {
-		_, _, gaps := kernel.Range(values)
-		if gaps {
+		if kernel.HasNaN(values) {
 			lacking = append(lacking, values)
 		}
 	}

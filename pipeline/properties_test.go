@@ -2,11 +2,11 @@ package pipeline_test
 
 import (
 	"encoding/csv"
+	"encoding/json"
 	"fmt"
 	"math"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -51,8 +51,12 @@ func TestTestRowsCannotInfluenceAFit(t *testing.T) {
 		for _, standardize := range []string{"standardize.per_task=false", "standardize.per_task=true"} {
 			options := []string{"split.column=split", "data.weight=w", "impute=on", "stability.subsamples=4", standardize}
 			a, b := cells.run(t, options...).Units[0], spoiled.run(t, options...).Units[0]
-			if !reflect.DeepEqual(a.Coefficients, b.Coefficients) || !reflect.DeepEqual(a.Tuning, b.Tuning) || !reflect.DeepEqual(a.Stability, b.Stability) || a.MSE == b.MSE {
-				t.Errorf("%s: %+v\n%+v", standardize, a.Split, b.Split)
+			// As JSON, since a candidate that was given up scores NaN.
+			learned := func(u *results.Unit) string {
+				return string(must(json.Marshal([]any{u.Coefficients, u.Tuning, u.Stability})))
+			}
+			if learned(a) != learned(b) || a.MSE == b.MSE {
+				t.Errorf("%s: %s\n%s", standardize, learned(a), learned(b))
 			}
 		}
 	})

@@ -87,7 +87,7 @@ func (s fitStage) prepare(state *State) (eval.Tuner, error) {
 		options.Phi = s.phi
 	}
 	state.Groups, state.Options, state.Intercept, state.metric = groups, options, *s.options.Intercept, s.metric
-	state.tuningTasks = cmp.Or(s.options.TuningTasks, eval.DefaultTuningTasks)
+	state.tuningTasks = cmp.Or(s.options.TuningTasks, eval.TuningTasksFor(state.Schema))
 	return s.estimator(s.options, groups)
 }
 

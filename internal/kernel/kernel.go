@@ -211,3 +211,6 @@ func Range(x []float64) (low, high float64, gaps bool) {
 	}
 	return low, high, gaps
 }
+
+// HasNaN reports whether any value is NaN. A sum of squares is NaN for no other reason.
+func HasNaN(x []float64) bool { return math.IsNaN(Dot(x, x)) }

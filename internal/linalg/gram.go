@@ -14,7 +14,8 @@ type Gram struct {
 func (g *Gram) Compute(rows, columns int, fill func(chunk []float64, stride, from, count int)) *Square {
 	resized := g.product.Order != columns
 	g.product.Reset(columns)
-	if size := min(rows, GramDepth) * g.product.stride; resized || len(g.chunk) < size {
+	size := min(rows, GramDepth) * g.product.stride
+	if resized || len(g.chunk) < size {
 		g.chunk = Zeros(g.chunk, size)
 	}
 	for from := 0; from < rows && columns > 0; from += GramDepth {

@@ -12,7 +12,7 @@ const (
 	// sketchRows bounds the rows whose hashes are kept. They are chosen by their hash, so equal rows are kept together.
 	sketchRows = 1 << 16
 	// repeatRows is that bound where only a share is wanted.
-	repeatRows = 1 << 11
+	repeatRows = 1 << 13
 	// hashedColumns is enough columns to tell rows apart that differ at all richly.
 	hashedColumns = 16
 )
@@ -56,7 +56,13 @@ func (c *repeatCounter) add(b *data.Batch) {
 		hash := permute.Mix(left + 3*right)
 		if hash <= c.limit {
 			c.rows++
-			c.whole[hash], c.halves[0][left], c.halves[1][right] = struct{}{}, struct{}{}, struct{}{}
+			c.whole[hash] = struct{}{}
+		}
+		// Each half is sampled by its own hash, so that the three counts are on one scale.
+		for half, own := range [2]uint64{permute.Mix(left), permute.Mix(right)} {
+			if own <= c.limit {
+				c.halves[half][own] = struct{}{}
+			}
 		}
 	}
 }

@@ -56,35 +56,44 @@ func newColumnHessian(s *system, v []float64, moving []int, own []float64) colum
 			}
 		}
 	}
-	shared := s.shared()
-	if shared > 0 {
-		if s.pooled() > 0 {
-			s.blocks.SumInverses(sums, nil, v)
-		}
-		// Row a of projections is VᵀM⁻¹v for the a-th moving group.
-		projections := make([]float64, len(moving)*shared)
-		solved := make([]float64, shared)
-		for b, g := range moving {
-			z := projections[b*shared:][:shared]
-			for _, j := range s.members[g] {
-				for i := range s.pooled() {
-					z[i] += sums.Row(i)[j]
-				}
-				if s.q.meanCostSum > 0 {
-					z[shared-1] += kernel.Dot(s.column(s.pulled, j), s.column(v, j))
-				}
-			}
-			copy(solved, z)
-			s.schur.Solve(solved)
-			for a := range b + 1 {
-				h.matrix.Row(a)[b] -= kernel.Dot(solved, projections[a*shared:])
-			}
-		}
+	if s.shared() > 0 {
+		h.subtractShared(s, v, moving)
 	}
 	for a := range moving {
 		h.matrix.Row(a)[a] = max(h.matrix.Row(a)[a], 1e-14*own[a])
 	}
 	return h
+}
+
+// subtractShared takes off what the tasks' coupling adds to the inverse: ZᵀS⁻¹Z, where column a of Z is VᵀM⁻¹v for the a-th moving group.
+func (h columnHessian) subtractShared(s *system, v []float64, moving []int) {
+	shared, sums := s.shared(), &s.inverseSum
+	z, solved, product := &s.couplingSpace[0], &s.couplingSpace[1], &s.couplingSpace[2]
+	z.Reset(shared, len(moving))
+	if s.pooled() > 0 {
+		s.blocks.SumInverses(sums, nil, v)
+	}
+	for i := range s.pooled() {
+		to, from := z.Row(i), sums.Row(i)
+		for a, g := range moving {
+			for _, j := range s.members[g] {
+				to[a] += from[j]
+			}
+		}
+	}
+	for a := 0; s.q.meanCostSum > 0 && a < len(moving); a++ {
+		for _, j := range s.members[moving[a]] {
+			z.Row(shared - 1)[a] += kernel.Dot(s.column(s.pulled, j), s.column(v, j))
+		}
+	}
+	s.schur.Inverse(sums, &h.work.Square)
+	solved.Reset(shared, len(moving))
+	solved.AddProduct(1, sums.AsMatrix(), z)
+	product.Reset(len(moving), len(moving))
+	product.AddProduct(1, z, solved)
+	for a := range moving {
+		kernel.Axpy(h.matrix.Row(a)[a:], -1, product.Row(a)[a:])
+	}
 }
 
 func (h columnHessian) multiply(y, p []float64, damping float64) {

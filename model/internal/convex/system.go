@@ -33,6 +33,7 @@ type system struct {
 	shift, scratch []float64
 	inverseSum     linalg.Square
 	hessianSpace   [2]linalg.Cholesky
+	couplingSpace  [3]linalg.Matrix
 	// shifts holds the per-group shifts of the current factorization.
 	shifts []float64
 }
