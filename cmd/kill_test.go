@@ -27,8 +27,10 @@ var timing = regexp.MustCompile(`"fit_seconds": ?[^,}\n]+|"crc32":\d+`)
 func untimed(t *testing.T, dir string) map[string]string {
 	files := map[string]string{}
 	err := filepath.WalkDir(dir, func(path string, entry os.DirEntry, err error) error {
-		if name := strings.TrimPrefix(path, dir); err == nil && !entry.IsDir() {
-			if files[name] = ""; entry.Name() != "splits.parquet" {
+		name := strings.TrimPrefix(path, dir)
+		if err == nil && !entry.IsDir() {
+			files[name] = ""
+			if entry.Name() != "splits.parquet" {
 				files[name] = timing.ReplaceAllString(string(must(os.ReadFile(path))), "")
 			}
 		}
@@ -80,12 +82,14 @@ func TestSignalsStopARunAndKeepItsWork(t *testing.T) {
 		}
 		last := ""
 		for lines.Scan() {
-			if last = lines.Text(); strings.Contains(last, `"split":2,`) {
+			last = lines.Text()
+			if strings.Contains(last, `"split":2,`) {
 				_ = run.Process.Signal(signal)
 			}
 		}
 		_ = run.Wait()
-		if units := must(os.ReadDir(filepath.Join(out, "units"))); run.ProcessState.ExitCode() != 1 || !strings.Contains(last, "resumes") || len(units) < 3 {
+		units := must(os.ReadDir(filepath.Join(out, "units")))
+		if run.ProcessState.ExitCode() != 1 || !strings.Contains(last, "resumes") || len(units) < 3 {
 			t.Errorf("%v: status %d, %d units, last line %s", signal, run.ProcessState.ExitCode(), len(units), last)
 		}
 	}

@@ -38,7 +38,8 @@ func TestTheKubernetesJobsPodsCompleteItsRun(t *testing.T) {
 	}
 	run := func(arguments ...string) {
 		var output bytes.Buffer
-		if status := cmd.Execute(t.Context(), arguments, nil, &output, &output); status != 0 {
+		status := cmd.Execute(t.Context(), arguments, nil, &output, &output)
+		if status != 0 {
 			t.Fatalf("%v: status %d\n%s", arguments, status, &output)
 		}
 	}

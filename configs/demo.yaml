@@ -5,6 +5,6 @@ data:
 stages:
   - split: {train_fraction: 0.75, repeats: 5, seed: 1}
   - standardize: {}
-  - fit: {}        # lambda and pooling are cross-validated within each split
+  - fit: {}        # the estimator is chosen and tuned within each split
   - baselines: {}
   - evaluate: {}

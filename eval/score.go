@@ -47,12 +47,3 @@ func scoreErrors(sample features.Sample, squaredErrorOf func(task int) float64) 
 	_, variance := features.Spread(sample, target)
 	return newScore(sum, total, variance), perTask
 }
-
-func squaredError(c *model.Coefficients, sample features.Sample) (sum float64) {
-	taskCount, _ := sample.Shape()
-	for t := range taskCount {
-		f, _ := c.Of(t)
-		sum += sample.SquaredError(t, f)
-	}
-	return sum
-}

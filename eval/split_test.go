@@ -86,7 +86,8 @@ func TestEveryPairOfRowsIsEquallyLikelyToBeHeldOut(t *testing.T) {
 
 func TestForwardSplitsTestOnLaterRows(t *testing.T) {
 	splits := Forward("day", []float64{1.0 / 3, 2.0 / 3}, 1)
-	if got, want := place(t, splits[1], []int{12, 6})[0], []int{0, 0, 0, 0, 1, 1, 2, 2, 2, 2, 2, 2}; !slices.Equal(got, want) {
+	got, want := place(t, splits[1], []int{12, 6})[0], []int{0, 0, 0, 0, 1, 1, 2, 2, 2, 2, 2, 2}
+	if !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	if !slices.Equal(splits[1].Train, []int{0, 1}) || !slices.Equal(splits[1].Test, []int{2}) {

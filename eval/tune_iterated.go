@@ -97,7 +97,8 @@ func (i Iterated) tuneAndSettle(ctx context.Context, it *iteration) (*Tuned, err
 	if inner == nil || inner.Fit == nil || inner.Refit == nil {
 		return nil, errNoRefit
 	}
-	tuned, settled := *inner, false
+	tuned := *inner
+	var settled bool
 	tuned.Fit, settled, err = it.settle(ctx, inner.Refit, inner.Fit, finalChange)
 	if err != nil {
 		return nil, err

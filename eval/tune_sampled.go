@@ -136,7 +136,8 @@ func (t *searcher) tuneOnSample(ctx context.Context, part Problem) (float64, err
 		}
 	}
 	t.setMaxStages(tuned.MaxStages)
-	if err := t.setShrinkage(tuned.Shrinkage); err != nil || t.Criterion == "" {
+	err = t.setShrinkage(tuned.Shrinkage)
+	if err != nil || t.Criterion == "" {
 		return t.fixedLambda(), err
 	}
 	return t.meetLimit(ctx, tuned.Lambda*scale)

@@ -164,7 +164,7 @@ func (t *searcher) finish(ctx context.Context, problem Problem, lambda float64) 
 		tuned.warn("%d fits during tuning did not converge; the tuning record marks them", t.unconverged)
 	}
 	if t.Criterion == CV && !t.OneStandardError && t.MaxGroups == 0 {
-		tuned.Selecting = t.Search.selecting(problem, shrinkage)
+		tuned.Selecting = t.selecting(problem, shrinkage)
 	}
 	return tuned, nil
 }

@@ -40,7 +40,8 @@ func TestSparseRulesFindTheRelevantFeatures(t *testing.T) {
 	for seed := range uint64(10) {
 		problem, truth := syntheticProblem(t, synth.MultiTask{Tasks: 30, Rows: 40, Features: 200, Relevant: 8, Spread: 0.5, Noise: 1, Seed: seed + 1})
 		for name, search := range searches {
-			if problem.Options.MaxStages = 0; name == "group lasso" {
+			problem.Options.MaxStages = 0
+			if name == "group lasso" {
 				problem.Options.MaxStages = 1
 			}
 			tuned := must(Tune(t.Context(), problem, search))
@@ -81,7 +82,8 @@ func TestSearchComesCloseToAFullGrid(t *testing.T) {
 func TestMaxGroupsIsReachedAndKept(t *testing.T) {
 	problem, _ := syntheticProblem(t, synth.DefaultMultiTask())
 	for limit := 1; limit <= 4; limit++ {
-		if tuned := must(Tune(t.Context(), problem, Search{Criterion: CV, MaxGroups: limit})); len(tuned.Active) != limit {
+		tuned := must(Tune(t.Context(), problem, Search{Criterion: CV, MaxGroups: limit}))
+		if len(tuned.Active) != limit {
 			t.Errorf("limit %d: groups %v", limit, tuned.Active)
 		}
 	}
@@ -99,7 +101,8 @@ func TestChoicesAtTheGridsEdgeWarn(t *testing.T) {
 	} {
 		problem, _ := syntheticProblem(t, c.data)
 		problem.Options.MaxStages = 1
-		if got := must(Tune(t.Context(), problem, c.search)).Warnings; len(got) != 1 || !strings.Contains(got[0], want) {
+		got := must(Tune(t.Context(), problem, c.search)).Warnings
+		if len(got) != 1 || !strings.Contains(got[0], want) {
 			t.Errorf("want a warning of the %s, got %q", want, got)
 		}
 	}
@@ -109,7 +112,8 @@ func TestScoresFollowTheirDefinitions(t *testing.T) {
 	rows := &features.Rows{Start: []int{0, 2, 3}, Columns: [][]float64{{0, 1, 2}}, Target: []float64{1, 5, 3}, Weight: []float64{1, 1, 2}}
 	c := &model.Coefficients{Columns: []int{0}, Centre: []float64{0}, Tasks: []int{0}, Levels: []float64{1}, Slopes: []float64{2}, MeanSlopes: []float64{1}}
 	overall, perTask := Evaluate(c, rows.Sample(nil))
-	if want := (Score{1.5, Number(math.Sqrt(1.5)), 0.75, 0.25}); overall != want || perTask[0].MSE != 2 || perTask[1].MSE != 1 || perTask[1].NMSE.Defined() {
+	want := (Score{1.5, Number(math.Sqrt(1.5)), 0.75, 0.25})
+	if overall != want || perTask[0].MSE != 2 || perTask[1].MSE != 1 || perTask[1].NMSE.Defined() {
 		t.Errorf("got %+v and %+v", overall, perTask)
 	}
 }
@@ -139,7 +143,8 @@ func TestTuningOnSomeTasksIsAsGoodAsOnAll(t *testing.T) {
 			t.Errorf("%d rows: %d tasks fitted with error %v, against %v; warnings %q", rows, len(some.Tasks), got, want, some.Warnings)
 		}
 		search.MaxGroups = 2
-		if active := must(Tune(t.Context(), problem, search)).Active; len(active) > 2 || len(active) == 0 {
+		active := must(Tune(t.Context(), problem, search)).Active
+		if len(active) > 2 || len(active) == 0 {
 			t.Errorf("%d rows: a limit of 2 gave groups %v", rows, active)
 		}
 	}

@@ -96,7 +96,8 @@ func TestGroups(t *testing.T) {
 	for want, members := range map[string]map[string][]string{
 		`did you mean "colour"`: {"g": {"color"}}, "again in": {"g": {"far"}, "h": {"far"}}, "name of a feature": {"tiny": {"far"}}, "no features": {"g": {}},
 	} {
-		if _, err := features.ByName(e, members); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := features.ByName(e, members)
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%v: want %q, got %v", members, want, err)
 		}
 	}

@@ -22,11 +22,13 @@ func TestVersion1FixturePredicts(t *testing.T) {
 	got := make([]float64, 4)
 	// Seen tasks, then an unseen task with an unseen level, then missing values.
 	unseen, err := m.Predict(got, []string{"007", "7", "new", "7"}, [][]float64{{3, 4, 2, nan}, {0, 0, 0, 0}, {0, 1, -1, nan}})
-	if want := []float64{11.5, 25, 15, 20.5}; err != nil || unseen != 1 || !slices.Equal(got, want) {
+	want := []float64{11.5, 25, 15, 20.5}
+	if err != nil || unseen != 1 || !slices.Equal(got, want) {
 		t.Errorf("got %v with %d unseen (%v), want %v", got, unseen, err, want)
 	}
 	path := filepath.Join(t.TempDir(), "again.json")
-	if err := m.Save(path); err != nil || !bytes.Equal(must(os.ReadFile(path)), must(os.ReadFile(fixture))) {
+	err = m.Save(path)
+	if err != nil || !bytes.Equal(must(os.ReadFile(path)), must(os.ReadFile(fixture))) {
 		t.Errorf("saving it again lost something (%v): %s", err, must(os.ReadFile(path)))
 	}
 }
@@ -64,7 +66,8 @@ func TestFaultyModelFilesAreRefused(t *testing.T) {
 		cases[text[:length]] = "truncated"
 	}
 	for content, want := range cases {
-		if _, err := model.Read([]byte(content)); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := model.Read([]byte(content))
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want an error with %q, got %v for %s", want, err, content)
 		}
 	}

@@ -48,7 +48,8 @@ func TestFaultyConfigsAreRefusedWithTheirLine(t *testing.T) {
 		"data: &a [*a]":                                       `itself`,
 	} {
 		_, err := pipeline.Parse("job.yaml", []byte(text))
-		if _, isConfig := errors.AsType[*pipeline.ConfigError](err); !isConfig || !strings.HasPrefix(err.Error(), "job.yaml: ") || !strings.Contains(err.Error(), want) {
+		_, isConfig := errors.AsType[*pipeline.ConfigError](err)
+		if !isConfig || !strings.HasPrefix(err.Error(), "job.yaml: ") || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q:\n got %v\nwant %s", text, err, want)
 		}
 	}
@@ -69,7 +70,8 @@ func TestConfigsSavedOnWindows(t *testing.T) {
 		"UTF-16":            must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(text)),
 		"Windows-1252":      must(charmap.Windows1252.NewEncoder().Bytes(text)),
 	} {
-		if got := resolved(saved); !bytes.Equal(got, want) {
+		got := resolved(saved)
+		if !bytes.Equal(got, want) {
 			t.Errorf("%s:\n%s", name, got)
 		}
 	}
@@ -78,7 +80,8 @@ func TestConfigsSavedOnWindows(t *testing.T) {
 func TestResolvedConfigsResolveToThemselves(t *testing.T) {
 	for _, name := range configs.Names() {
 		text, _ := configs.Text(name)
-		if once := resolved(text); !bytes.Equal(resolved(once), once) {
+		once := resolved(text)
+		if !bytes.Equal(resolved(once), once) {
 			t.Errorf("%s:\n%s\nbecame\n%s", name, once, resolved(once))
 		}
 	}
@@ -91,7 +94,8 @@ func TestOverridesDisplaceTheFilesRivalKeys(t *testing.T) {
 		!strings.Contains(got, "column: fold\n        seed: 1\n    - impute: {}\n    - fit:") {
 		t.Error(got)
 	}
-	if _, err := pipeline.Parse("", school, pipeline.Set("fit.lambda", "1"), pipeline.Set("fit.lambda_ratio", "1")); err == nil {
+	_, err := pipeline.Parse("", school, pipeline.Set("fit.lambda", "1"), pipeline.Set("fit.lambda_ratio", "1"))
+	if err == nil {
 		t.Error("two overrides that contradict each other were accepted")
 	}
 }
@@ -99,14 +103,16 @@ func TestOverridesDisplaceTheFilesRivalKeys(t *testing.T) {
 func TestUnknownGroupsAreRefusedBeforeAnySplit(t *testing.T) {
 	options := pipeline.Options{Progress: func(pipeline.Progress) { t.Error("work began") }}
 	_, err := pipeline.Run(t.Context(), randomTable(1, 20).config(t, "fit.keep=[color]"), options)
-	if want := `fit.keep: there is no group "color"; did you mean "colour"?`; fmt.Sprint(err) != want {
+	want := `fit.keep: there is no group "color"; did you mean "colour"?`
+	if fmt.Sprint(err) != want {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestGroupNamesMatchInAnyLetterCase(t *testing.T) {
 	run := randomTable(1, 20).run(t, "fit.groups={pair: [A, b]}", "fit.keep=[PAIR, Colour]", "fit.lambda=1e9", "fit.pooling=0")
-	if got := fmt.Sprint(run.Units[0].ActiveGroups); got != "[pair colour]" {
+	got := fmt.Sprint(run.Units[0].ActiveGroups)
+	if got != "[pair colour]" {
 		t.Errorf("kept %s", got)
 	}
 }

@@ -48,7 +48,8 @@ func TestShardsMergeIntoTheSingleRun(t *testing.T) {
 		rows   int
 	}{"splits": {"test_mse", 6}, "tasks": {"n_train", 72}, "coefficients": {"coefficient", 6 * 12 * 6}} {
 		table := must(tasks.Open(t.Context(), tasks.Options{Path: filepath.Join(out, name+".parquet"), Task: "setting", Target: want.column, Features: []string{"split"}}))
-		if got := table.Schema().TotalRows(); got != want.rows {
+		got := table.Schema().TotalRows()
+		if got != want.rows {
 			t.Errorf("%s has %d rows, want %d", name, got, want.rows)
 		}
 	}
@@ -64,7 +65,8 @@ func TestResumingRunsOnlyWhatIsMissingOrDamaged(t *testing.T) {
 	}
 	var reports []pipeline.Progress
 	options.Progress = func(p pipeline.Progress) { reports = append(reports, p) }
-	if got := untimed(must(pipeline.Run(t.Context(), config, options))); got != want || fmt.Sprint(reports) != "[{4 6 0} {5 6 0} {6 6 0}]" {
+	got := untimed(must(pipeline.Run(t.Context(), config, options)))
+	if got != want || fmt.Sprint(reports) != "[{4 6 0} {5 6 0} {6 6 0}]" {
 		t.Errorf("progress %v; same result: %v", reports, got == want)
 	}
 }
@@ -85,7 +87,8 @@ func TestAnotherRunIsRefusedUnlessToldToOverwrite(t *testing.T) {
 	if err := run(cells, "split.repeats=1"); err != nil {
 		t.Fatal(err)
 	}
-	if units := must(os.ReadDir(filepath.Join(options.Out, "units"))); len(units) != 3 || units[2].Name() != filepath.Base(mine) {
+	units := must(os.ReadDir(filepath.Join(options.Out, "units")))
+	if len(units) != 3 || units[2].Name() != filepath.Base(mine) {
 		t.Errorf("left %v", units)
 	}
 
@@ -107,7 +110,8 @@ func TestAFolderInUseCannotBeOverwritten(t *testing.T) {
 		}
 	}})
 	stop()
-	if _, summaryErr := os.Stat(filepath.Join(out, "summary.json")); !errors.Is(err, context.Canceled) || !errors.Is(summaryErr, fs.ErrNotExist) {
+	_, summaryErr := os.Stat(filepath.Join(out, "summary.json"))
+	if !errors.Is(err, context.Canceled) || !errors.Is(summaryErr, fs.ErrNotExist) {
 		t.Errorf("after a stop: %v, and %v", err, summaryErr)
 	}
 	_, err = store.Read(out)
@@ -119,7 +123,8 @@ func TestVersion1ResultsAndMomentsOpen(t *testing.T) {
 	fixture := filepath.Join("testdata", "results-v1")
 	stored := must(store.Read(fixture))
 	var summary strings.Builder
-	if err := stored.Summarize().WriteJSON(&summary); err != nil || summary.String() != string(must(os.ReadFile(filepath.Join(fixture, "summary.json")))) {
+	err := stored.Summarize().WriteJSON(&summary)
+	if err != nil || summary.String() != string(must(os.ReadFile(filepath.Join(fixture, "summary.json")))) {
 		t.Errorf("the stored units no longer give the stored summary (%v):\n%s", err, &summary)
 	}
 	run := func(data pipeline.Override) *results.Run {

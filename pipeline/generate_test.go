@@ -184,7 +184,8 @@ func requireText(t *testing.T, want string, texts ...string) {
 
 func requireWithin[N ~float64 | ~int](t *testing.T, what string, value, low, high N) {
 	t.Helper()
-	if !(value >= low && value <= high) {
+	within := value >= low && value <= high
+	if !within {
 		t.Errorf("%s is %v, outside %v to %v", what, value, low, high)
 	}
 }

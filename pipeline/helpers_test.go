@@ -62,7 +62,8 @@ func forBothShapes(t *testing.T, test func(t *testing.T, cells table)) {
 // changed returns a copy with change applied to each row below the header.
 func (cells table) changed(change func(row []string)) (out table) {
 	for i, row := range cells {
-		if out = append(out, slices.Clone(row)); i > 0 {
+		out = append(out, slices.Clone(row))
+		if i > 0 {
 			change(out[i])
 		}
 	}
@@ -71,7 +72,8 @@ func (cells table) changed(change func(row []string)) (out table) {
 
 func (cells table) writeTo(path string) string {
 	file := must(os.Create(path))
-	if err := csv.NewWriter(file).WriteAll(cells); err != nil || file.Close() != nil {
+	err := csv.NewWriter(file).WriteAll(cells)
+	if err != nil || file.Close() != nil {
 		panic(err)
 	}
 	return path

@@ -38,7 +38,8 @@ func newPredictor(m *model.Model, want PredictOptions) (*predictor, error) {
 // wanted returns what to ask of a reader, and has that read as training's did.
 func (p *predictor) wanted(in *tasks.Options) tasks.Wanted {
 	in.Automatic = in.Automatic || p.FillUnasked
-	fills := p.Fill != nil && !(p.FillUnasked && in.Missing != "")
+	overruled := p.FillUnasked && in.Missing != ""
+	fills := p.Fill != nil && !overruled
 	w := tasks.Wanted{Task: p.Task, Targets: p.Targets, Features: p.Features, KeepMissing: fills, Keep: p.want.Keep, Outputs: []string{"prediction"}}
 	if p.want.Interval != 0 {
 		w.Outputs = append(w.Outputs, "prediction_lower", "prediction_upper")

@@ -90,7 +90,8 @@ func (cells table) predict(t *testing.T, assignments ...string) (predictions []f
 		squares += math.Pow(predictions[i]-number(cells[i+1][targetColumn]), 2)
 	}
 	// This ties the coefficients in original units to the loss that the solver saw.
-	if loss := m.Settings.Stages[len(m.Settings.Stages)-1].Loss; math.Abs(squares/float64(2*len(predictions))-loss) > 1e-6*loss {
+	loss := m.Settings.Stages[len(m.Settings.Stages)-1].Loss
+	if math.Abs(squares/float64(2*len(predictions))-loss) > 1e-6*loss {
 		t.Errorf("%v: the predictions' loss is %v, the fit's %v", assignments, squares/float64(2*len(predictions)), loss)
 	}
 	return predictions
@@ -128,7 +129,8 @@ func TestShardedMomentsEqualOneScan(t *testing.T) {
 	}
 	options := []string{"split.folds=3", "data.weight=w"}
 	for shard := range 3 {
-		if _, err := pipeline.Run(t.Context(), configFor(moments, options...), pipeline.Options{}); shard > 0 && !strings.Contains(fmt.Sprint(err), "lacks the moments of shards") {
+		_, err := pipeline.Run(t.Context(), configFor(moments, options...), pipeline.Options{})
+		if shard > 0 && !strings.Contains(fmt.Sprint(err), "lacks the moments of shards") {
 			t.Errorf("with %d shards: %v", shard, err)
 		}
 		must(pipeline.Reduce(t.Context(), configFor(data, options...), pipeline.Options{Out: moments, Shard: pipeline.Shard{Index: shard, Count: 3}}))
@@ -137,10 +139,12 @@ func TestShardedMomentsEqualOneScan(t *testing.T) {
 		return must(pipeline.Run(t.Context(), configFor(path, options...), pipeline.Options{}))
 	}
 	requireClose(t, run(data), run(moments), 1e-9)
-	if m := must(pipeline.Fit(t.Context(), configFor(moments, options...), pipeline.Options{})); len(m.Coefficients.Tasks) != 12 {
+	m := must(pipeline.Fit(t.Context(), configFor(moments, options...), pipeline.Options{}))
+	if len(m.Coefficients.Tasks) != 12 {
 		t.Errorf("a model of %d tasks", len(m.Coefficients.Tasks))
 	}
-	if _, err := pipeline.Run(t.Context(), configFor(moments, "split.folds=4"), pipeline.Options{}); !strings.Contains(fmt.Sprint(err), "do not cover the split") {
+	_, err := pipeline.Run(t.Context(), configFor(moments, "split.folds=4"), pipeline.Options{})
+	if !strings.Contains(fmt.Sprint(err), "do not cover the split") {
 		t.Errorf("another split: %v", err)
 	}
 }

@@ -26,7 +26,8 @@ func TestGroupOptions(t *testing.T) {
 		"standardize=off;fit.ridge=1;fit.w0=0.2":              "a b colour",
 	} {
 		assignments := strings.Split("split.repeats=1;baselines=off;fit.lambda=ebic;fit.pooling=0;"+options, ";")
-		if got := cells.run(t, assignments...).Units[0].ActiveGroups; strings.Join(got, " ") != want {
+		got := cells.run(t, assignments...).Units[0].ActiveGroups
+		if strings.Join(got, " ") != want {
 			t.Errorf("%s: got %v, want %s", options, got, want)
 		}
 	}
@@ -42,11 +43,13 @@ func TestTasksLeftOutGetTheMeanModel(t *testing.T) {
 			intercept, slope = intercept+f.Intercept()/8, slope+f.Slopes[0]/8
 		}
 		for _, row := range cells[1:] {
-			if _, seen := unit.Coefficients.Of(slices.Index(run.Schema.Tasks, row[taskColumn])); !seen {
+			_, seen := unit.Coefficients.Of(slices.Index(run.Schema.Tasks, row[taskColumn]))
+			if !seen {
 				squares += math.Pow(number(row[targetColumn])-intercept-slope*number(row[firstFeature]), 2)
 			}
 		}
-		if want := squares / float64(unit.NTest); len(unit.Coefficients.Tasks) != 8 || math.Abs(float64(unit.MSE)-want) > 1e-10*want {
+		want := squares / float64(unit.NTest)
+		if len(unit.Coefficients.Tasks) != 8 || math.Abs(float64(unit.MSE)-want) > 1e-10*want {
 			t.Errorf("trained on %v; MSE %v, want %v", unit.Coefficients.Tasks, unit.MSE, want)
 		}
 		for _, task := range unit.Tasks {
@@ -97,7 +100,8 @@ func TestOverflowNamesTheColumn(t *testing.T) {
 	forBothShapes(t, func(t *testing.T, cells table) {
 		for _, option := range []string{"standardize=on", "standardize=off"} {
 			config := cells.changed(func(row []string) { row[firstFeature+1] += "e200" }).config(t, option)
-			if _, err := pipeline.Run(t.Context(), config, pipeline.Options{}); !strings.Contains(fmt.Sprint(err), `column "b"`) {
+			_, err := pipeline.Run(t.Context(), config, pipeline.Options{})
+			if !strings.Contains(fmt.Sprint(err), `column "b"`) {
 				t.Errorf("%s: %v", option, err)
 			}
 		}
@@ -133,7 +137,8 @@ func TestStagesThatEditRows(t *testing.T) {
 		t.Errorf("%d/%d rows became %d/%d", plain.NTrain, plain.NTest, edited.NTrain, edited.NTest)
 	}
 	for does, want := range map[string]string{"drop": "<nil>", "scale": "cannot record", "panic": "stage edit: the stage panicked: on purpose"} {
-		if _, err := pipeline.Fit(t.Context(), cells.config(t, "edit.does="+does), pipeline.Options{}); !strings.Contains(fmt.Sprint(err), want) {
+		_, err := pipeline.Fit(t.Context(), cells.config(t, "edit.does="+does), pipeline.Options{})
+		if !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: %v", does, err)
 		}
 	}

@@ -56,7 +56,8 @@ func (c *Config) chooseTarget(ctx context.Context, in *input, s *setting) error 
 	if options.Event != "" && !s.target.Family.TwoValued {
 		return c.locate(stage.blame(&OptionError{"event", fmt.Sprintf("the family %s has no event; the target must have two values, and the family be binomial", name)}))
 	}
-	if err := in.checkFamily(&s.target); err != nil || s.target.Family.Quadratic {
+	err = in.checkFamily(&s.target)
+	if err != nil || s.target.Family.Quadratic {
 		return err
 	}
 	if s.target.Family.TwoValued {

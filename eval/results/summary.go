@@ -134,7 +134,7 @@ func (v splitView) MarshalJSON() ([]byte, error) {
 		deeper
 		model.NoPenalties
 		LambdaRatio *float64 `json:"lambda_ratio"`
-	}{deeper: deeper{v.Split}})
+	}{deeper: deeper(v)})
 }
 
 // meanStd returns the mean and the sample standard deviation of the values that are defined.

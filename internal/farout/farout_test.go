@@ -32,7 +32,8 @@ func TestOnlyValuesBeyondAGapAreFarOut(t *testing.T) {
 
 func TestFewOrTwoValuesHaveNoFarOutOne(t *testing.T) {
 	for _, values := range [][]float64{{1, 2, 9999}, append(make([]float64, 99), 9999), make([]float64, 50)} {
-		if fence := Find(values); slices.ContainsFunc(values, fence.Excludes) {
+		fence := Find(values)
+		if slices.ContainsFunc(values, fence.Excludes) {
 			t.Errorf("%v: %+v", values, fence)
 		}
 	}

@@ -28,7 +28,8 @@ func requireTwins(t *testing.T, compute func(rng *rand.Rand) []float64) {
 		active = plain
 		want := compute(rand.New(rand.NewPCG(seed, 1)))
 		for active = avx2; active <= best; active++ {
-			if got := compute(rand.New(rand.NewPCG(seed, 1))); !floats.EqualApprox(got, want, 1e-11) {
+			got := compute(rand.New(rand.NewPCG(seed, 1)))
+			if !floats.EqualApprox(got, want, 1e-11) {
 				t.Fatalf("%s, seed %d:\n got %v\nwant %v", Name(), seed, got, want)
 			}
 		}

@@ -151,7 +151,8 @@ func (s *laneStack) NearSingular(t int) bool {
 	matrix, inverse := s.batch(s.matrix, t/lanes), s.inverse(t/lanes)
 	for i := range s.order {
 		at := entry(i, i) + t%lanes
-		if inflation := inverse[at] * (matrix[at] + s.shift[i*s.count+t]); inflation <= 0 || inflation > 1/nearSingular {
+		inflation := inverse[at] * (matrix[at] + s.shift[i*s.count+t])
+		if inflation <= 0 || inflation > 1/nearSingular {
 			return true
 		}
 	}
@@ -177,7 +178,8 @@ func (s *laneStack) SumInverses(dst *Square, left, right []float64) {
 	for i := range s.order {
 		for j := range i + 1 {
 			total := sumLanes(lower[entry(i, j):])
-			if dst.data[i*dst.stride+j] = total; !symmetric {
+			dst.data[i*dst.stride+j] = total
+			if !symmetric {
 				total = sumLanes(upper[entry(i, j):])
 			}
 			dst.data[j*dst.stride+i] = total

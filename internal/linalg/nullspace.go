@@ -22,7 +22,8 @@ func NewNullSpace(s *Square) (null NullSpace) {
 	scale, left := make([]float64, n), make([]float64, n)
 	for i := range n {
 		scale[i] = 1
-		if d := s.Upper(i, i); d > 0 {
+		d := s.Upper(i, i)
+		if d > 0 {
 			scale[i], left[i] = 1/math.Sqrt(d), 1
 		}
 	}
@@ -57,7 +58,8 @@ func NewNullSpace(s *Square) (null NullSpace) {
 		v[free] = 1
 		for l, row := range slices.Backward(rows) {
 			// Rounding noise would dominate once divided by a tiny column's norm.
-			if entry := -kernel.Dot(row, v) / row[pivots[l]]; math.Abs(entry) > 1e-12 {
+			entry := -kernel.Dot(row, v) / row[pivots[l]]
+			if math.Abs(entry) > 1e-12 {
 				v[pivots[l]] = entry
 			}
 		}

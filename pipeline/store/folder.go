@@ -104,7 +104,8 @@ func (f *Folder) claim(alone, overwrite bool) error {
 		}
 	}
 	for _, path := range f.paths(old) {
-		if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		err := os.Remove(path)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
