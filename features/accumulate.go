@@ -27,9 +27,9 @@ func Accumulate(ctx context.Context, source data.Source, cells int, assign Assig
 		return nil, err
 	}
 	r := newReducer(cells, taskCount, width)
-	// Enough rows for each Gram product to pay for its merge, within 32 MB; but
+	// Enough rows for each Gram product to pay for its merge, within 64 MB; but
 	// few slots need few rows, which then stay in the cache.
-	capacity := max(1, min(schema.TotalRows(), max(1024, min(32*cells*taskCount, 1<<22/r.stride))))
+	capacity := max(1, min(schema.TotalRows(), max(1024, min(32*cells*taskCount, 1<<23/r.stride))))
 	filling, spare := &rowBuffer{}, &rowBuffer{}
 	// Columns turn into rows much faster in a short run that stays in the cache.
 	const runRows = 64

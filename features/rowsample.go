@@ -75,15 +75,25 @@ func (s *rowSample) Scatter(t, j int) float64 {
 	return kernel.SquaresCentred(s.part(s.column(j), t), s.Mean(t, j, 0), s.part(s.weight, t))
 }
 
+// ones weighs a run of rows that is long enough for the processor to fetch a column ahead.
+var ones = [256]float64(slices.Repeat([]float64{1}, 256))
+
 func (s *rowSample) SquaredError(t int, f Linear) (sum float64) {
-	var buffer, ones [64]float64
-	for i := range ones {
-		ones[i] = 1
-	}
+	var buffer [len(ones)]float64
+	var quad kernel.Quad
+	var alphas [4]float64
 	for from := s.start[t]; from < s.start[t+1] && s.tasks[t].rows > 0; from += len(buffer) {
 		residual := buffer[:copy(buffer[:], s.rows.Target[from:s.start[t+1]])]
+		inQuads := len(f.Columns) / 4 * 4
 		for i, j := range f.Columns {
-			kernel.AxpyCentred(residual, -f.Slopes[i], s.rows.Columns[j][from:], f.Centre[i], ones[:])
+			if i >= inQuads {
+				kernel.AxpyCentred(residual, -f.Slopes[i], s.rows.Columns[j][from:], f.Centre[i], ones[:])
+				continue
+			}
+			quad.Columns[i%4], quad.Centres[i%4], alphas[i%4] = s.rows.Columns[j][from:], f.Centre[i], -f.Slopes[i]
+			if i%4 == 3 {
+				quad.Axpy(residual, &alphas, ones[:])
+			}
 		}
 		sum += kernel.SquaresCentred(residual, f.Level, s.weight[from:])
 	}
