@@ -45,11 +45,8 @@ func (u *Uncertainty) AddStandardErrors(fit *Fit, evidence Evidence) error {
 
 // components returns the priors that a fit stands for.
 func (f *Fit) components(grams *marginal.Grams) (components []marginal.Component) {
-	for _, p := range f.damped {
-		components = append(components, p.Component)
-	}
-	if components != nil {
-		return components
+	if f.damped != nil {
+		return f.hierarchicalComponents(grams)
 	}
 	tasks := float64(grams.Tasks)
 	add := func(column int, shared, varying float64) {
@@ -66,6 +63,28 @@ func (f *Fit) components(grams *marginal.Grams) (components []marginal.Component
 	add(0, 0, f.Shrinkage.InterceptPooling)
 	for _, j := range f.Columns {
 		add(j+1, f.Shrinkage.Ridge, f.Shrinkage.Pooling+f.Shrinkage.Ridge)
+	}
+	return components
+}
+
+// hierarchicalComponents loosens the prior of a varying group's mean. Its variance is
+// estimated from that one mean, and where it comes out near zero the mean would seem to be known exactly.
+func (f *Fit) hierarchicalComponents(grams *marginal.Grams) (components []marginal.Component) {
+	const looseness = 10
+	parts := slices.Clone(f.damped)
+	for _, varying := range f.damped {
+		if !varying.Varying || varying.group < 0 {
+			continue
+		}
+		shared := slices.IndexFunc(parts, func(p part) bool { return p.group == varying.group && !p.Varying })
+		if shared < 0 {
+			shared, parts = len(parts), append(parts, part{varying.group, marginal.Component{Columns: varying.Columns}})
+		}
+		errorOfMean := varying.Variance/float64(grams.Tasks) + 1/grams.Information(varying.Columns)
+		parts[shared].Variance = max(parts[shared].Variance, looseness*errorOfMean)
+	}
+	for _, p := range parts {
+		components = append(components, p.Component)
 	}
 	return components
 }

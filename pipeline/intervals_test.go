@@ -188,3 +188,22 @@ func TestTheTableOfCoefficientsHasStandardErrors(t *testing.T) {
 		requireWithin(t, feature, stat.Mean(errors, nil)/want, 0.9, 1.15)
 	}
 }
+
+func TestAnExplanationClaimsNoMoreThanTheFitKnows(t *testing.T) {
+	cells := recipe{seed: 1, tasks: 20, rows: 100, features: 3, cells: func(d draw) []any {
+		// The slopes of x1 cancel exactly, and x2 has a bend but no slope.
+		return []any{float64(2*(d.task%2)-1)*d.x[0] + d.x[1]*d.x[1] + d.noise()}
+	}}.table()
+	selected := must(explain.Of(cells.fit(t, "fit.nu=4"), ""))
+	requireNames(t, selected.Absent, "x3")
+	x1 := selected.Effects[slices.IndexFunc(selected.Effects, func(e explain.Effect) bool { return e.Name == "x1" })]
+	// The mean of 20 slopes with a spread of 1 has a margin of 1.96/√20.
+	requireWithin(t, "the margin of a mean slope of zero", x1.Slope.Margin(), 0.38, 0.5)
+	for _, key := range []string{"fit.nu=0", "fit.estimator=least_squares"} {
+		unselected := must(explain.Of(cells.fit(t, key), ""))
+		requireText(t, "without testing whether they do", unselected.Notes...)
+		if unselected.KindsSelected || !selected.KindsSelected {
+			t.Errorf("kinds are selected: %v with %s, and %v with selection", unselected.KindsSelected, key, selected.KindsSelected)
+		}
+	}
+}

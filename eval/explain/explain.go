@@ -41,6 +41,8 @@ type Explanation struct {
 	Effects []Effect `json:"effects"`
 	Absent  []string `json:"absent"`
 	Notes   []string `json:"notes"`
+	// KindsSelected tells that the fit decided which effects vary. Otherwise it lets all vary, and only their spreads say anything.
+	KindsSelected bool `json:"kinds_selected"`
 }
 
 // Effect describes one group.
@@ -61,7 +63,7 @@ type Effect struct {
 	Spread eval.Number `json:"spread"`
 	// Extremes lists the tasks that differ most, each with its slope, or else with the size of its difference.
 	Extremes []Part `json:"extremes,omitempty"`
-	// Across holds the tasks' slopes in order, or evenly spaced quantiles of them.
+	// Across holds those values of all tasks in order, or evenly spaced quantiles of them.
 	Across []Estimate `json:"across,omitempty"`
 }
 
@@ -109,6 +111,7 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 		Target: m.Target, Family: cmp.Or(m.Family, model.GaussianName), Estimator: cmp.Or(m.Settings.Estimator, model.LeastSquaresName),
 		Scale: scaleOf(m), Tasks: len(m.Tasks), Task: task, Baseline: r.baseline(), Effects: []Effect{}, Absent: []string{}, Notes: notesOn(m),
 	}
+	e.KindsSelected = selectsKinds(m)
 	if m.Outcomes != nil {
 		e.Event = m.Outcomes[1]
 	}
@@ -123,9 +126,18 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 		// The groups are tasks, or were not recorded.
 		e.Effects, e.Absent = r.effectsByFeature(), []string{}
 	}
-	e.Absent = append(e.Absent, idleFeatures(m)...)
+	e.Absent = slices.DeleteFunc(append(e.Absent, idleFeatures(m)...), r.actsThroughATerm)
 	slices.SortStableFunc(e.Effects, func(a, b Effect) int { return cmp.Compare(b.Importance, a.Importance) })
 	return e, nil
+}
+
+// actsThroughATerm reports whether the named feature has a term in use, such as a curve. It is then not absent, though its straight part is.
+func (r *reader) actsThroughATerm(name string) bool {
+	return slices.ContainsFunc(r.Coefficients.Columns, func(column int) bool {
+		f, _ := r.encoding.Feature(column)
+		term := r.termAt(f)
+		return term != nil && term.Kind != features.Gap && r.encoding.Features[term.Feature].Name == name
+	})
 }
 
 // idleFeatures lists those with many levels whose effects were left out.
@@ -137,6 +149,11 @@ func idleFeatures(m *model.Model) (names []string) {
 		}
 	}
 	return names
+}
+
+// selectsKinds knows a hierarchical fit without selection by its single stage.
+func selectsKinds(m *model.Model) bool {
+	return m.Settings.Estimator == model.HierarchicalName && len(m.Settings.Stages) > 1
 }
 
 func scaleOf(m *model.Model) string {
@@ -159,6 +176,9 @@ func notesOn(m *model.Model) (notes []string) {
 		notes = append(notes, "There are no intervals: they need a built-in estimator with intercepts, at most 400 columns, and at most 64 in use for least_squares.")
 	default:
 		notes = append(notes, fmt.Sprintf("Intervals are %.0f%% ones, and take the selection of the features as given.", 100*Level))
+	}
+	if len(m.Tasks) > 1 && !selectsKinds(m) {
+		notes = append(notes, "This fit lets effects vary without testing whether they do, so judge that by the spread; fit.nu=4 tests it.")
 	}
 	if !m.Settings.Converged {
 		notes = append(notes, "The fit did not converge.")

@@ -28,7 +28,7 @@ func (r *reader) compareTasks(e *Effect, columns []int, unit float64) {
 		}
 		parts[place] = Part{r.Tasks[t], estimate(distances[place], math.NaN())}
 	}
-	e.describeTasks(parts, distances, e.Slope != nil)
+	e.describeTasks(parts, distances)
 	variance, known := 0.0, false
 	for _, j := range columns {
 		if r.Uncertainty == nil {
@@ -57,14 +57,14 @@ func (r *reader) deviation(column int) float64 {
 }
 
 // describeTasks takes each task's estimate, and its distance from the mean.
-func (e *Effect) describeTasks(parts []Part, distances []float64, ordered bool) {
+func (e *Effect) describeTasks(parts []Part, distances []float64) {
 	if len(parts) < 2 {
 		return
 	}
 	e.Spread = eval.Number(floats.Norm(distances, 2) / math.Sqrt(float64(len(parts)-1)))
 	order := make([]int, len(parts))
 	floats.Argsort(distances, order)
-	for i := 0; ordered && i < min(len(parts), mostAcross); i++ {
+	for i := range min(len(parts), mostAcross) {
 		e.Across = append(e.Across, parts[order[i*(len(parts)-1)/(min(len(parts), mostAcross)-1)]].Estimate)
 	}
 	for low, high := 0, len(order)-1; low <= high && len(e.Extremes) < mostExtremes; {
@@ -99,7 +99,7 @@ func (r *reader) baseline() Effect {
 		parts, distances = append(parts, Part{r.Tasks[t], estimate(at(f), math.NaN())}), append(distances, at(f)-float64(e.Slope.Value))
 	}
 	e.Kind = model.KindVarying
-	e.describeTasks(parts, distances, true)
+	e.describeTasks(parts, distances)
 	if r.Uncertainty != nil {
 		e.Spread = eval.Number(math.Sqrt(r.Uncertainty.Between.Variance(0)))
 	}

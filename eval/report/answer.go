@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/mscra/mscra/eval/explain"
@@ -48,12 +47,15 @@ func accuracy(s *results.Summary) []string {
 	if best == nil {
 		return []string{text + "."}
 	}
-	side := "below"
-	if best.Difference > 0 {
-		side = "above"
+	percent := 100 * float64(best.Difference/best.Loss.Number)
+	side := "level with"
+	switch {
+	case percent <= -0.05:
+		side = fmt.Sprintf("%.1f%% below", -percent)
+	case percent >= 0.05:
+		side = fmt.Sprintf("%.1f%% above", percent)
 	}
-	return []string{text + ".", fmt.Sprintf("Its %s is %.1f%% %s that of the best baseline, %s.",
-		results.LossName(s.Family), 100*math.Abs(float64(best.Difference/best.Loss.Number)), side, short(best.Name))}
+	return []string{text + ".", fmt.Sprintf("Its %s is %s that of the best baseline, %s.", results.LossName(s.Family), side, short(best.Name))}
 }
 
 // findings says which features matter, and which differ between tasks.
@@ -76,6 +78,8 @@ func findings(e *explain.Explanation) []string {
 	case e.Tasks < 2 || e.Task != "":
 	case len(varying) == 0:
 		sentences = append(sentences, "Every effect is the same in all tasks.")
+	case !e.KindsSelected:
+		sentences = append(sentences, "Effects may differ between tasks; their spreads show by how much.")
 	case len(varying) <= shownNames:
 		sentences = append(sentences, fmt.Sprintf("The tasks differ in the effect of %s.", leading(varying)))
 	default:

@@ -121,7 +121,11 @@ func (g *gallery) across(effect explain.Effect, tasks int) figure {
 	points := withMargins(ranks, effect.Across)
 	points.Unjoined = true
 	caption := fmt.Sprintf("The spread is %s. Farthest from the mean: %s.", threeDigits(effect.Spread), effect.Outliers())
+	label, mean := "distance from the mean effect", 0.0
+	if effect.Slope != nil {
+		label, mean = "effect", float64(effect.Slope.Value)
+	}
 	return g.draw(effect.Name, caption, chart.Chart{
-		X: chart.Axis{Label: "tasks, in order", Whole: true}, Y: chart.Axis{Label: "effect"}, Series: []chart.Series{level(ranks, float64(effect.Slope.Value)), points},
+		X: chart.Axis{Label: "tasks, in order", Whole: true}, Y: chart.Axis{Label: label}, Series: []chart.Series{level(ranks, mean), points},
 	})
 }
