@@ -55,8 +55,10 @@ func firstRows[T any](rows []T) list[T] {
 }
 
 // Write renders the run; for a sweep it compares the settings and details the best.
-func Write(w io.Writer, run *results.Run) error {
-	summary := run.Summarize()
+func Write(w io.Writer, run *results.Run) error { return WriteSummarized(w, run, run.Summarize()) }
+
+// WriteSummarized is Write for a caller that has the run's summary already.
+func WriteSummarized(w io.Writer, run *results.Run, summary *results.Summary) error {
 	units := run.Of(summary.Setting)
 	first := units[0]
 	explanation, err := explanationOf(run, first)

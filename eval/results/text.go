@@ -74,7 +74,10 @@ func (s *Summary) WriteText(w io.Writer) error {
 		}
 	}
 	row("\ngroups chosen (share of splits): " + listFrequencies(s.Selection))
-	if len(s.Variation) > 0 {
+	switch {
+	case len(s.Variation) > 1 && slices.Equal(s.Variation, s.Selection):
+		row("all of these may vary between tasks")
+	case len(s.Variation) > 0:
 		row("of these, varying between tasks: " + listFrequencies(s.Variation))
 	}
 	if len(s.Stability) > 0 {

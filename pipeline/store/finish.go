@@ -18,15 +18,16 @@ import (
 
 // Finish writes the tables, the report and, last, summary.json, which so marks a complete folder.
 func (f *Folder) Finish(ctx context.Context, run *results.Run) error {
+	summary := run.Summarize()
 	steps := []func() error{
 		func() error { return run.WriteSplits(f.path(splitsFile)) },
 		func() error { return run.WriteTasks(f.path(tasksFile)) },
 		func() error { return run.WriteCoefficients(f.path(coefficientsFile)) },
 		func() error { return f.joinPredictions(run) },
 		func() error {
-			return atomicfile.Write(f.path(reportFile), func(w io.Writer) error { return report.Write(w, run) })
+			return atomicfile.Write(f.path(reportFile), func(w io.Writer) error { return report.WriteSummarized(w, run, summary) })
 		},
-		func() error { return atomicfile.Write(f.path(summaryFile), run.Summarize().WriteJSON) },
+		func() error { return atomicfile.Write(f.path(summaryFile), summary.WriteJSON) },
 	}
 	return exclusively(ctx, f.dir, func() error {
 		for _, step := range steps {
