@@ -23,13 +23,14 @@ func (t *Tuned) Uncertainty(ctx context.Context, problem Problem) (*model.Uncert
 			return nil, err
 		}
 	}
-	u := model.NewUncertainty(t.Fit, solved.evidence())
-	err := u.AddStandardErrors(t.Fit, solved.evidence())
+	evidence := solved.evidence()
+	u := model.NewUncertainty(t.Fit, evidence)
+	err := u.AddStandardErrors(t.Fit, evidence)
 	if err == nil && problem.hasRows() && problem.target().family().Standardize != nil {
 		err = problem.calibrate(ctx, inner, t.Tasks, u)
 	}
 	for i := range t.Effects {
-		variance := t.iteration.now.effects[i].variance * cmp.Or(solved.evidence().Noise, u.MeanNoise)
+		variance := t.iteration.now.effects[i].variance * cmp.Or(evidence.Noise, u.MeanNoise)
 		u.UnseenLevels = append(u.UnseenLevels, model.LevelVariance{Feature: len(problem.rows.Schema().Features) + i, Variance: variance})
 	}
 	u.Round()

@@ -55,11 +55,16 @@ const clearGain = 0.005
 // clearlyBeats reports whether v saves more than other's noise: by a standard error of their differences in the folds.
 func (v verdict) clearlyBeats(other verdict) bool { return v.beatsBy(1, clearGain, other) }
 
-func (v verdict) beatsBy(standardErrors, share float64, other verdict) bool {
+// noiseAgainst is the standard error of the two verdicts' difference over the folds.
+func (v verdict) noiseAgainst(other verdict) float64 {
 	differences := slices.Clone(other.costs)
 	floats.Sub(differences, v.costs)
+	return standardError(differences)
+}
+
+func (v verdict) beatsBy(standardErrors, share float64, other verdict) bool {
 	gain := other.cost() - v.cost()
-	steady := gain > standardErrors*standardError(differences)
+	steady := gain > standardErrors*v.noiseAgainst(other)
 	// A setting that blows up does so by very different amounts, and that must not count in its favour.
 	steady = steady || v.farBelow(other) && other.cost() > 2*v.cost()
 	return steady && gain > share*math.Abs(other.cost()) || math.IsNaN(other.cost())
@@ -68,9 +73,7 @@ func (v verdict) beatsBy(standardErrors, share float64, other verdict) bool {
 // hopelessAgainst reports whether the folds so far leave v no real chance of clearly beating other.
 // A few folds can agree by luck, so the noise is taken for at least what so many rows would give.
 func (v verdict) hopelessAgainst(other verdict) bool {
-	differences := slices.Clone(other.costs)
-	floats.Sub(differences, v.costs)
-	noise := max(standardError(differences), 0.1*math.Abs(other.cost())/math.Sqrt(v.rows))
+	noise := max(v.noiseAgainst(other), 0.1*math.Abs(other.cost())/math.Sqrt(v.rows))
 	return other.cost()-v.cost()+2*noise < clearGain*math.Abs(other.cost())
 }
 

@@ -102,7 +102,8 @@ func (m *Model) validate() error {
 			return err
 		}
 	}
-	c, width := &m.Coefficients, m.Encoding().Width()
+	encoding := m.Encoding()
+	c, width := &m.Coefficients, encoding.Width()
 	k := len(c.Columns)
 	switch {
 	case len(m.Tasks) == 0:
@@ -126,7 +127,7 @@ func (m *Model) validate() error {
 	case m.Fill != nil && len(m.Fill) != len(m.Features):
 		return fmt.Errorf("it has %d fill values for %d features", len(m.Fill), len(m.Features))
 	}
-	names := slices.Concat(m.Tasks, []string{m.Task, m.Target}, m.Encoding().Names())
+	names := slices.Concat(m.Tasks, []string{m.Task, m.Target}, encoding.Names())
 	i := slices.IndexFunc(names, func(name string) bool { return !utf8.ValidString(name) })
 	if i >= 0 {
 		return fmt.Errorf("the name %q is not valid UTF-8", names[i])
@@ -138,7 +139,7 @@ func (m *Model) validate() error {
 		}
 	}
 	if m.Uncertainty != nil {
-		return m.Uncertainty.validate(len(c.Tasks), m.Encoding())
+		return m.Uncertainty.validate(len(c.Tasks), encoding)
 	}
 	return nil
 }

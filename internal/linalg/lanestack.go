@@ -35,7 +35,8 @@ func newLaneStack(count, order int, arena *Arena) *laneStack {
 
 func (s *laneStack) batch(data []float64, b int) []float64 { return data[b*s.size:][:s.size] }
 
-func entry(i, j int) int { return (Triangle(i) + j) * lanes }
+// LaneEntry returns where a packed batch holds the lanes of entry (i, j), for j ≤ i.
+func LaneEntry(i, j int) int { return (Triangle(i) + j) * lanes }
 
 // vectors returns batch b's part of vector, where nil stands for ones. A last batch that is not full is copied to a tail.
 func (s *laneStack) vectors(vector []float64, b, tail int) kernel.Vectors {
@@ -56,7 +57,7 @@ func (s *laneStack) Set(t int, m *Square) {
 	batch := s.batch(s.matrix, t/lanes)
 	for i := range s.order {
 		for j := range i + 1 {
-			batch[entry(i, j)+t%lanes] = m.data[j*m.stride+i]
+			batch[LaneEntry(i, j)+t%lanes] = m.data[j*m.stride+i]
 		}
 	}
 }
@@ -67,7 +68,7 @@ func (s *laneStack) Get(t int, indices []int, dst *Square) {
 	for a, i := range indices {
 		row := dst.Row(a)
 		for b := a; b < len(row); b++ {
-			row[b] = batch[entry(max(i, indices[b]), min(i, indices[b]))+t%lanes]
+			row[b] = batch[LaneEntry(max(i, indices[b]), min(i, indices[b]))+t%lanes]
 		}
 	}
 }
@@ -82,7 +83,7 @@ func (s *laneStack) Select(indices []int, arena *Arena) Stack {
 		to, from := selected.batch(selected.matrix, b), s.batch(s.matrix, b)
 		for a, i := range indices {
 			for c, j := range indices[:a+1] {
-				copy(to[entry(a, c):][:lanes], from[entry(i, j):])
+				copy(to[LaneEntry(a, c):][:lanes], from[LaneEntry(i, j):])
 			}
 		}
 	}
@@ -150,7 +151,7 @@ func (s *laneStack) inverse(b int) []float64 {
 func (s *laneStack) NearSingular(t int) bool {
 	matrix, inverse := s.batch(s.matrix, t/lanes), s.inverse(t/lanes)
 	for i := range s.order {
-		at := entry(i, i) + t%lanes
+		at := LaneEntry(i, i) + t%lanes
 		inflation := inverse[at] * (matrix[at] + s.shift[i*s.count+t])
 		if inflation <= 0 || inflation > 1/nearSingular {
 			return true
@@ -177,17 +178,18 @@ func (s *laneStack) SumInverses(dst *Square, left, right []float64) {
 	}
 	for i := range s.order {
 		for j := range i + 1 {
-			total := sumLanes(lower[entry(i, j):])
+			total := SumLanes(lower[LaneEntry(i, j):])
 			dst.data[i*dst.stride+j] = total
 			if !symmetric {
-				total = sumLanes(upper[entry(i, j):])
+				total = SumLanes(upper[LaneEntry(i, j):])
 			}
 			dst.data[j*dst.stride+i] = total
 		}
 	}
 }
 
-func sumLanes(values []float64) float64 {
+// SumLanes adds up the lanes of the first entry of values.
+func SumLanes(values []float64) float64 {
 	v := (*[lanes]float64)(values)
 	return ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]))
 }

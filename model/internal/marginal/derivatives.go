@@ -141,12 +141,12 @@ func (l *Likelihood) sumOverTasks(withGains bool) *taskSums {
 	sums.outer.Reset(q)
 	sums.cross.Reset(target, q)
 	for k := range q {
-		sums.squares[k], sums.shared[k] = sumLanes(squares, k*lanes), sumLanes(shared, k*lanes)
+		sums.squares[k], sums.shared[k] = linalg.SumLanes(squares[k*lanes:]), linalg.SumLanes(shared[k*lanes:])
 		for i := k; i < q; i++ {
-			sums.outer.Row(k)[i] = sumLanes(outer, entry(i, k))
+			sums.outer.Row(k)[i] = linalg.SumLanes(outer[entry(i, k):])
 		}
 		for i := range target {
-			sums.cross.Row(i)[k] = sumLanes(cross.row(i), k*lanes)
+			sums.cross.Row(i)[k] = linalg.SumLanes(cross.row(i)[k*lanes:])
 		}
 	}
 	if withGains {

@@ -85,8 +85,8 @@ func (g *Grams) batch(b int) []float64 {
 	return g.packed[b*size:][:size]
 }
 
-// entry returns where a packed batch holds the lanes of entry (i, j).
-func entry(i, j int) int { return (linalg.Triangle(max(i, j)) + min(i, j)) * lanes }
+// entry is linalg.LaneEntry for either triangle.
+func entry(i, j int) int { return linalg.LaneEntry(max(i, j), min(i, j)) }
 
 // Information returns the mean over some columns of their sum of squares in all tasks.
 func (g *Grams) Information(columns []int) (mean float64) {
@@ -107,11 +107,6 @@ func (g *Grams) Repeats(j, k int) bool {
 type laneValues = [lanes]float64
 
 func lanesAt(batch []float64, at int) *laneValues { return (*laneValues)(batch[at:]) }
-
-func sumLanes(batch []float64, at int) float64 {
-	v := lanesAt(batch, at)
-	return ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]))
-}
 
 // laneMatrix is a batch of full matrices, padded with zeros to whole tiles.
 type laneMatrix struct {

@@ -110,10 +110,10 @@ func (p *taskPass) sumWeights(sum *linalg.Square) float64 {
 	sum.Reset(len(p.columns))
 	for i, row := range p.columns {
 		for k := range min(i+1, p.varying) {
-			sum.Row(k)[i] = sumLanes(p.weightSum.at(i, k)[:], 0)
+			sum.Row(k)[i] = linalg.SumLanes(p.weightSum.at(i, k)[:])
 		}
 		for k := p.rest; k <= i; k++ {
-			sum.Row(k)[i] = p.grams.total.Row(row)[p.columns[k]] - sumLanes(p.removed.at(i-p.rest, k-p.rest)[:], 0)
+			sum.Row(k)[i] = p.grams.total.Row(row)[p.columns[k]] - linalg.SumLanes(p.removed.at(i-p.rest, k-p.rest)[:])
 		}
 	}
 	sum.Mirror()
