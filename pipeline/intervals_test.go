@@ -199,6 +199,10 @@ func TestAnExplanationClaimsNoMoreThanTheFitKnows(t *testing.T) {
 	x1 := selected.Effects[slices.IndexFunc(selected.Effects, func(e explain.Effect) bool { return e.Name == "x1" })]
 	// The mean of 20 slopes with a spread of 1 has a margin of 1.96/√20.
 	requireWithin(t, "the margin of a mean slope of zero", x1.Slope.Margin(), 0.38, 0.5)
+	empty := must(explain.Of(cells.fit(t, "fit.lambda=1e9", "fit.pooling=0"), ""))
+	if len(empty.Effects) > 0 || slices.ContainsFunc(empty.Notes, func(note string) bool { return strings.Contains(note, "lets effects vary") }) {
+		t.Errorf("a model with %d effects has the notes %q", len(empty.Effects), empty.Notes)
+	}
 	for _, key := range []string{"fit.nu=0", "fit.estimator=least_squares"} {
 		unselected := must(explain.Of(cells.fit(t, key), ""))
 		requireText(t, "without testing whether they do", unselected.Notes...)

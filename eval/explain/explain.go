@@ -127,6 +127,9 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 		e.Effects, e.Absent = r.effectsByFeature(), []string{}
 	}
 	e.Absent = slices.DeleteFunc(append(e.Absent, idleFeatures(m)...), r.actsThroughATerm)
+	if !e.KindsSelected && e.Count(model.KindVarying) > 0 {
+		e.Notes = append(e.Notes, "This fit lets effects vary without testing whether they do, so judge that by the spread; fit.nu=4 tests it.")
+	}
 	slices.SortStableFunc(e.Effects, func(a, b Effect) int { return cmp.Compare(b.Importance, a.Importance) })
 	return e, nil
 }
@@ -176,9 +179,6 @@ func notesOn(m *model.Model) (notes []string) {
 		notes = append(notes, "There are no intervals: they need a built-in estimator with intercepts, at most 400 columns, and at most 64 in use for least_squares.")
 	default:
 		notes = append(notes, fmt.Sprintf("Intervals are %.0f%% ones, and take the selection of the features as given.", 100*Level))
-	}
-	if len(m.Tasks) > 1 && !selectsKinds(m) {
-		notes = append(notes, "This fit lets effects vary without testing whether they do, so judge that by the spread; fit.nu=4 tests it.")
 	}
 	if !m.Settings.Converged {
 		notes = append(notes, "The fit did not converge.")
