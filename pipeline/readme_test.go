@@ -130,3 +130,24 @@ func TestDamagedModelsCauseNoPanic(t *testing.T) {
 	}
 	requireWithin(t, "the damaged models that opened", opened, 100, 9*len(places)/2)
 }
+
+func TestAStageOfOnesOwnComposesWithTheBuiltInOnes(t *testing.T) {
+	x := mat.NewDense(100, 1, nil)
+	x.Apply(func(row, _ int, _ float64) float64 { return float64(row) }, x)
+	steps := must(pipeline.Compose(pipeline.SplitOptions{Folds: 2}, pipeline.Use("record", recordOptions{Value: 7}), pipeline.FitOptions{}))
+	summary := must(steps.CrossValidate(t.Context(), pipeline.Matrix{X: x, Y: mat.Col(nil, 0, x)}))
+	requireWithin(t, "what the stage recorded", summary.Metrics["value"], 7, 7)
+}
+
+type recordOptions struct {
+	Value float64 `yaml:"value"`
+}
+
+func init() {
+	pipeline.Register("record", pipeline.PhasePrepare, recordOptions{}, func(o *recordOptions) (pipeline.Stage, error) {
+		return pipeline.StageFunc(func(_ context.Context, state *pipeline.State) error {
+			state.Record("value", o.Value)
+			return nil
+		}), nil
+	})
+}
