@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
@@ -75,7 +76,7 @@ func (v *Division) Unseen(ctx context.Context) (taskRows, levelRows int, err err
 		}
 	}
 	unseen, share := unseenLevels(features.NewEncoding(schema.Features), train, test)
-	if !v.Data.HasRows() || len(unseen) == 0 && len(idleEffects(schema)) == 0 {
+	if !v.Data.HasRows() || len(unseen) == 0 && len(engine.LevelEffects(schema)) == 0 {
 		rows, _ := features.Total(test)
 		return taskRows, int(math.Round(min(share, 1) * float64(rows))), nil
 	}
@@ -107,18 +108,20 @@ func (v *Division) lackingLevels(ctx context.Context, listed []level) (map[int][
 		}
 		lacking[l.feature][l.index] = true
 	}
-	aside := idleEffects(schema)
-	if len(aside) == 0 {
+	var aside []int
+	for f, feature := range schema.Features {
+		if feature.Aside && len(feature.Levels) > 0 {
+			aside, lacking[f] = append(aside, f), slices.Repeat([]bool{true}, len(feature.Levels))
+		}
+	}
+	if aside == nil {
 		return lacking, nil
 	}
-	for _, e := range aside {
-		lacking[e.feature] = slices.Repeat([]bool{true}, len(e.effects))
-	}
 	return lacking, v.TrainRows().Scan(ctx, func(b *data.Batch) error {
-		for _, e := range aside {
-			for row, index := range b.Features[e.feature] {
+		for _, f := range aside {
+			for row, index := range b.Features[f] {
 				if index >= 0 && b.WeightOf(row) > 0 {
-					lacking[e.feature][int(index)] = false
+					lacking[f][int(index)] = false
 				}
 			}
 		}
@@ -150,7 +153,7 @@ func FarAbove(loss, estimate Number, rows float64) bool {
 // Predictions streams the selected rows with the model's prediction for each.
 func (s *Selection) Predictions(ctx context.Context, c *model.Coefficients, visit func(b *data.Batch, predictions []float64) error) error {
 	predict, family := s.linearPredictor(c), s.division.Target.family()
-	return s.Scan(ctx, func(b *data.Batch) error { return visit(b, toMeans(family, predict(b))) })
+	return s.Scan(ctx, func(b *data.Batch) error { return visit(b, engine.ToMeans(family, predict(b))) })
 }
 
 // Measure returns the value of each metric on the selected rows.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/model"
@@ -54,6 +55,6 @@ func (s *Selection) LeastPrediction(ctx context.Context, c *model.Coefficients) 
 	if err != nil {
 		return 0, err
 	}
-	least, _, _ := kernel.Range(toMeans(s.division.Target.family(), s.linearPredictor(c)(rows)))
+	least, _, _ := kernel.Range(engine.ToMeans(s.division.Target.family(), s.linearPredictor(c)(rows)))
 	return least, nil
 }

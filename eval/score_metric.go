@@ -39,12 +39,14 @@ func (m *meanTally) Add(target, prediction, weight float64) {
 
 func (m *meanTally) Value() float64 { return m.sum / m.weight }
 
-// cost turns a value into one of which less is better.
-func (m *Metric) cost(value float64) float64 {
+// cost returns the metric of some predictions, with the sign that makes less better.
+func (m *Metric) cost(rows *data.Batch, predictions []float64) float64 {
+	tally := m.New()
+	tallyRows(tally, rows, predictions)
 	if m.HigherIsBetter {
-		return -value
+		return -tally.Value()
 	}
-	return value
+	return tally.Value()
 }
 
 func tallyRows(tally Tally, rows *data.Batch, predictions []float64) {

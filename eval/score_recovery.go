@@ -85,7 +85,7 @@ func (truth Truth) Recover(ctx context.Context, problem Problem, fit *model.Fit,
 		}
 	}
 	score := NoScore()
-	if problem.target().family().Quadratic {
+	if problem.target().Family.Quadratic {
 		score, _ = Evaluate(&oracle.Coefficients, test)
 	}
 	return &Recovery{

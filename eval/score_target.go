@@ -2,8 +2,6 @@ package eval
 
 import (
 	"context"
-	"math"
-	"slices"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/linalg"
@@ -26,17 +24,6 @@ func (t Target) family() *model.Family {
 	return t.Family
 }
 
-// addExposure adds the logarithm of each row's exposure to its linear predictor.
-func (t Target) addExposure(etas []float64, schema *data.Schema, b *data.Batch) {
-	if t.Exposure == "" {
-		return
-	}
-	f := slices.IndexFunc(schema.Features, func(c data.Column) bool { return c.Name == t.Exposure })
-	for row, exposure := range b.Features[f] {
-		etas[row] += math.Log(exposure)
-	}
-}
-
 // linearPredictor returns a function that gives each row's η, in memory that it reuses.
 func (s *Selection) linearPredictor(c *model.Coefficients) func(b *data.Batch) []float64 {
 	predictor := c.Predictor(features.NewEncoding(s.Schema().Features))
@@ -44,17 +31,9 @@ func (s *Selection) linearPredictor(c *model.Coefficients) func(b *data.Batch) [
 	return func(b *data.Batch) []float64 {
 		etas = linalg.Zeros(etas, b.Len())
 		predictor.Predict(etas, b.Task, b.Features)
-		s.division.Target.addExposure(etas, s.Schema(), b)
+		s.division.target().AddExposure(etas, s.Schema(), b)
 		return etas
 	}
-}
-
-// toMeans turns linear predictors into the target's means, in place.
-func toMeans(family *model.Family, etas []float64) []float64 {
-	for row, eta := range etas {
-		etas[row] = family.Mean(eta)
-	}
-	return etas
 }
 
 // Scored is a model's result on the test rows.

@@ -2,10 +2,10 @@ package eval
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/eval/internal/survey"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks/data"
@@ -31,7 +31,7 @@ type Dataset struct {
 }
 
 // ErrNoRows tells that work needs rows, and the data holds only their moments.
-var ErrNoRows = errors.New("this needs the rows, and the data holds only their moments")
+var ErrNoRows = engine.ErrNoRows
 
 // reduced is a source that was cut into cells when it was stored, and has no rows.
 type reduced interface {
@@ -71,8 +71,6 @@ type cells struct {
 	sharedRows bool
 	// sample returns the rows of the chosen cells.
 	sample func(chosen func(part, fold int) bool) features.Sample
-	// ofTasks returns the cells of the listed tasks alone, numbered from 0.
-	ofTasks func(tasks []int) *cells
 }
 
 // HasRows reports whether the source can be scanned.
@@ -219,10 +217,6 @@ func rowCells(rows *features.Rows, assign features.Assign, c cut) *cells {
 			labels[row] = int32(assign(batch, row))
 		}
 	}
-	return labelledCells(rows, labels, c)
-}
-
-func labelledCells(rows *features.Rows, labels []int32, c cut) *cells {
 	sample := func(chosen func(part, fold int) bool) features.Sample {
 		inSample := make([]bool, c.count())
 		for cell := range inSample {
@@ -230,14 +224,7 @@ func labelledCells(rows *features.Rows, labels []int32, c cut) *cells {
 		}
 		return rows.Sample(func(row int) bool { return inSample[labels[row]] })
 	}
-	ofTasks := func(tasks []int) *cells {
-		var own []int32
-		for _, t := range tasks {
-			own = append(own, labels[rows.Start[t]:rows.Start[t+1]]...)
-		}
-		return labelledCells(rows.OfTasks(tasks), own, c)
-	}
-	return &cells{forward: c.partition.forward, sample: sample, ofTasks: ofTasks}
+	return &cells{forward: c.partition.forward, sample: sample}
 }
 
 func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {
@@ -251,17 +238,7 @@ func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {
 }
 
 func momentCells(moments []*features.Moments, folds int, forward bool) *cells {
-	ofTasks := func(tasks []int) *cells {
-		own := make([]*features.Moments, len(moments))
-		for cell, m := range moments {
-			own[cell] = &features.Moments{Columns: m.Columns}
-			for _, t := range tasks {
-				own[cell].Tasks = append(own[cell].Tasks, m.Tasks[t])
-			}
-		}
-		return momentCells(own, folds, forward)
-	}
-	return &cells{forward: forward, ofTasks: ofTasks, sample: func(chosen func(part, fold int) bool) features.Sample {
+	return &cells{forward: forward, sample: func(chosen func(part, fold int) bool) features.Sample {
 		sum := features.NewMoments(moments[0].Shape())
 		for cell, m := range moments {
 			if chosen(cell/folds, cell%folds) {

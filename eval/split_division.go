@@ -2,9 +2,10 @@ package eval
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"reflect"
 
+	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks/data"
 )
@@ -22,28 +23,29 @@ type Division struct {
 	relativeWeights bool
 	cells           *cells
 	train, test     features.Sample
-	folds           []Fold
 	trainRows       *Selection
+	// extended is the division with the terms that a fit last asked for.
+	terms    features.Terms
+	extended *Division
 }
 
 // Fold is one division of the training rows, for tuning.
 type Fold struct {
 	Train, Validation features.Sample
 
-	// trainRows and validationRows name the same rows, if a Division made the fold.
-	trainRows, validationRows *Selection
-	// tasks, if set, lists the only tasks of those rows that the samples hold. It is a pointer so that folds can be compared.
-	tasks *[]int
+	// rows has the rows behind the samples, if a Division made the fold.
+	rows engine.Fold
 }
 
-func (f Fold) usable() bool {
-	train, _ := features.Total(f.Train)
-	validation, _ := features.Total(f.Validation)
-	return min(train, validation) > 0
+func foldsOf(folds []engine.Fold, err error) (converted []Fold, _ error) {
+	for _, fold := range folds {
+		converted = append(converted, Fold{fold.Train.Sample, fold.Validation.Sample, fold})
+	}
+	return converted, err
 }
 
 // ErrTooFewRows tells that the training rows do not fill two folds.
-var ErrTooFewRows = errors.New("there are too few training rows to cross-validate")
+var ErrTooFewRows = engine.ErrTooFewRows
 
 // Source returns the rows that the division is of, as the stages so far have left them.
 func (v *Division) Source() data.Source { return v.Data.Source }
@@ -59,8 +61,17 @@ func (v *Division) load(ctx context.Context) error {
 	return err
 }
 
-func (v *Division) sample(c *cells, rows *Selection) features.Sample {
-	return v.reweighted(c.sample(rows.holds))
+// cellsOf returns the cells of a cut. Any will do for whole parts.
+func (v *Division) cellsOf(ctx context.Context, way cut) (*cells, error) {
+	if way.partition != v.Split.Partition || way.folds > 1 && way != newCut(way.partition, v.TuningFolds) {
+		return v.Data.cells(ctx, way)
+	}
+	err := v.load(ctx)
+	return v.cells, err
+}
+
+func (v *Division) target() engine.Target {
+	return engine.Target{Family: v.Target.family(), Exposure: v.Target.Exposure}
 }
 
 // Shape describes what the tuning folds are like.
@@ -96,7 +107,7 @@ func (v *Division) side(ctx context.Context, cache *features.Sample, rows *Selec
 		return nil, err
 	}
 	if *cache == nil {
-		*cache = v.sample(v.cells, rows)
+		*cache = v.reweighted(v.cells.sample(rows.holds))
 	}
 	return *cache, nil
 }
@@ -104,50 +115,33 @@ func (v *Division) side(ctx context.Context, cache *features.Sample, rows *Selec
 // Folds divides the training rows for k-fold tuning, and leaves out folds that come up empty.
 // Under a split in time the folds go forward, and their number does not depend on k.
 func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
-	if k == v.TuningFolds && v.folds != nil {
-		return v.folds, nil
-	}
-	folds, err := v.foldsOf(ctx, k, nil)
+	way := newCut(v.Split.Partition, k)
+	c, err := v.cellsOf(ctx, way)
 	if err != nil {
 		return nil, err
 	}
-	// Sums of moments are slow to form, while masks over rows are large to keep.
-	_, summed := folds[0].Train.(*features.Moments)
-	if summed && k == v.TuningFolds {
-		v.folds = folds
-	}
-	return folds, nil
-}
-
-// foldsOf returns the folds of the listed tasks, numbered from 0, or of all if tasks is nil.
-func (v *Division) foldsOf(ctx context.Context, k int, tasks []int) ([]Fold, error) {
-	err := v.load(ctx)
-	c, way := v.cells, newCut(v.Split.Partition, k)
-	if err == nil && way != newCut(v.Split.Partition, v.TuningFolds) {
-		c, err = v.Data.cells(ctx, way)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return v.fillFolds(c, way, k, tasks, v.sample)
-}
-
-// fillFolds gives the folds their samples, and leaves out those that come up empty.
-func (v *Division) fillFolds(c *cells, way cut, k int, tasks []int, sample func(*cells, *Selection) features.Sample) (folds []Fold, err error) {
-	forward, numbered := c.forward, (*[]int)(nil)
-	if tasks != nil {
-		c, numbered = c.ofTasks(tasks), &tasks
-	}
-	for _, fold := range v.foldRows(way, forward, k) {
-		fold.Train, fold.Validation, fold.tasks = sample(c, fold.trainRows), sample(c, fold.validationRows), numbered
-		if fold.usable() {
+	var folds []engine.Fold
+	add := func(trains, validates func(fold int) bool) {
+		fold := engine.Fold{Train: v.foldRows(way, trains).encodedIn(c), Validation: v.foldRows(way, validates).encodedIn(c)}
+		if fold.Usable() {
 			folds = append(folds, fold)
 		}
 	}
-	if len(folds) == 0 || len(folds) == 1 && !forward {
+	for i := 0; c.forward && i < len(forwardFolds); i++ {
+		span := forwardFolds[i]
+		add(func(period int) bool { return period < span[0] }, func(period int) bool { return span[0] <= period && period < span[1] })
+	}
+	for held := 0; !c.forward && held < k; held++ {
+		add(func(fold int) bool { return fold != held }, func(fold int) bool { return fold == held })
+	}
+	if len(folds) == 0 || len(folds) == 1 && !c.forward {
 		return nil, ErrTooFewRows
 	}
-	return folds, nil
+	return foldsOf(folds, nil)
+}
+
+func (v *Division) foldRows(way cut, folds func(fold int) bool) *Selection {
+	return &Selection{division: v, cut: way, parts: v.Split.Train, folds: folds}
 }
 
 // Problem returns the training rows as a problem with so many tuning folds. It has no groups, scaling or options yet.
@@ -158,55 +152,33 @@ func (v *Division) Problem(ctx context.Context, folds int) (Problem, error) {
 	}
 	shape, err := v.Shape(ctx)
 	return Problem{
-		Train: train, Intercept: true, Shape: shape, rows: v.TrainRows(), foldCount: folds,
-		Folds:   func() ([]Fold, error) { return v.Folds(ctx, folds) },
-		samples: &taskSamples{of: train, folds: func(tasks []int) ([]Fold, error) { return v.foldsOf(ctx, folds, tasks) }},
+		Train: train, Intercept: true, Shape: shape, Folds: func() ([]Fold, error) { return v.Folds(ctx, folds) },
+		division: v, inner: &engine.Problem{Rows: v.TrainRows().behind(train)},
 	}, err
-}
-
-// foldRows returns folds that only name their rows.
-func (v *Division) foldRows(way cut, forward bool, k int) (folds []Fold) {
-	add := func(trains, validates func(fold int) bool) {
-		folds = append(folds, Fold{
-			trainRows:      &Selection{division: v, cut: way, parts: v.Split.Train, folds: trains},
-			validationRows: &Selection{division: v, cut: way, parts: v.Split.Train, folds: validates},
-		})
-	}
-	if forward {
-		for _, span := range forwardFolds {
-			add(func(period int) bool { return period < span[0] }, func(period int) bool { return span[0] <= period && period < span[1] })
-		}
-		return folds
-	}
-	for held := range k {
-		add(func(fold int) bool { return fold != held }, func(fold int) bool { return fold == held })
-	}
-	return folds
 }
 
 // Halves divides the training rows at random into two halves, differently for each draw.
 // What the split keeps together stays together.
 func (v *Division) Halves(ctx context.Context, draw uint64) ([2]features.Sample, error) {
-	folds, err := v.halves(ctx, draw)
-	return [2]features.Sample{folds[0].Train, folds[1].Train}, err
+	halves, err := v.halves(ctx, draw)
+	return [2]features.Sample{halves[0].Sample, halves[1].Sample}, err
 }
 
-// halves returns each half as the training side of a fold.
-func (v *Division) halves(ctx context.Context, draw uint64) (folds [2]Fold, err error) {
+func (v *Division) halves(ctx context.Context, draw uint64) (halves [2]engine.Rows, err error) {
 	base, find := v.Split.Partition, v.Split.Partition.units
 	if find == nil {
 		find = sharedOrOwnRows
 	}
 	if !v.Data.HasRows() {
-		return folds, ErrNoRows
+		return halves, ErrNoRows
 	}
 	parts, err := v.Data.placer(ctx, base)
 	if err != nil {
-		return folds, err
+		return halves, err
 	}
 	u, err := find(ctx, v.Data.placedSource())
 	if err != nil {
-		return folds, err
+		return halves, err
 	}
 	order := u.shuffle(^draw, 0, nil)
 	place := func(b *data.Batch, row int) (part, position int) {
@@ -216,15 +188,10 @@ func (v *Division) halves(ctx context.Context, draw uint64) (folds [2]Fold, err 
 	prepare := func(context.Context, data.Source) (Placer, error) { return place, nil }
 	way := newCut(&Partition{Name: fmt.Sprintf("%s halves=%d", base.Name, draw), Parts: base.Parts, Prepare: prepare}, 2)
 	c, err := v.Data.cutRows(ctx, way, place)
-	if err != nil {
-		return folds, err
+	for half := 0; err == nil && half < len(halves); half++ {
+		halves[half] = v.foldRows(way, func(fold int) bool { return fold == half }).encodedIn(c)
 	}
-	copy(folds[:], v.foldRows(way, false, 2))
-	for half := range folds {
-		folds[half].Train = v.sample(c, folds[half].validationRows)
-		folds[half].trainRows = folds[half].validationRows
-	}
-	return folds, nil
+	return halves, err
 }
 
 // IsTrain returns a test of whether a row of the source is a training row.
@@ -243,6 +210,14 @@ func (v *Division) Through(transform func(data.Source) data.Source) *Division {
 	derived := v.With(transform(v.Source()))
 	derived.Data.transform = transform
 	return derived
+}
+
+// withTerms is Through for the terms' columns. Asked again, it has their moments ready.
+func (v *Division) withTerms(terms features.Terms) *Division {
+	if !reflect.DeepEqual(terms, v.terms) {
+		v.terms, v.extended = terms, v.Through(terms.Apply)
+	}
+	return v.extended
 }
 
 // WithRelativeWeights returns the same division with the weights of every sample rescaled to a mean of 1.

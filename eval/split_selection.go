@@ -15,6 +15,8 @@ type Selection struct {
 	parts    []int
 	// folds is nil for all of them.
 	folds func(fold int) bool
+	// tasks, if set, has a zero for each task that is left out.
+	tasks []float64
 	// factors caches taskFactors.
 	factors []float64
 	// sample caches Sampled.
@@ -42,7 +44,7 @@ func (s *Selection) test(ctx context.Context) (func(b *data.Batch, row int) bool
 	place, err := s.division.Data.placer(ctx, s.cut.partition)
 	return func(b *data.Batch, row int) bool {
 		part, position := place(b, row)
-		return s.holds(part, position%s.cut.folds)
+		return (s.tasks == nil || s.tasks[b.Task[row]] > 0) && s.holds(part, position%s.cut.folds)
 	}, err
 }
 
@@ -94,11 +96,7 @@ func (s *Selection) taskFactors(ctx context.Context) ([]float64, error) {
 	if s.factors != nil || !v.Data.EqualTasks && !v.relativeWeights {
 		return s.factors, nil
 	}
-	err := v.load(ctx)
-	c := v.cells
-	if err == nil && s.folds != nil {
-		c, err = v.Data.cells(ctx, s.cut)
-	}
+	c, err := v.cellsOf(ctx, s.cut)
 	if err != nil {
 		return nil, err
 	}
@@ -113,11 +111,6 @@ func (s *Selection) taskFactors(ctx context.Context) ([]float64, error) {
 		}
 	}
 	return s.factors, nil
-}
-
-// in returns the same rows of another division of the same split.
-func (s *Selection) in(v *Division) *Selection {
-	return &Selection{division: v, cut: s.cut, parts: s.parts, folds: s.folds}
 }
 
 // Sampled returns the selected rows if the table is small, and a random part of them if it is large. They are read-only.

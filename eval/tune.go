@@ -1,13 +1,13 @@
 package eval
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 
+	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Problem is a model to fit to training rows. It never sees test rows.
@@ -27,71 +27,73 @@ type Problem struct {
 	// Progress, if set, hears of each setting tried.
 	Progress func()
 
-	// isFold tells that the fit only serves tuning.
-	isFold bool
-	// subset is set if Train holds only some of the tasks.
-	subset  *taskSubset
-	samples *taskSamples
-	// rows names the rows behind Train, and foldCount the folds asked for, if a Division made the problem.
-	rows      *Selection
-	foldCount int
-	// working is set if Train holds the working targets and weights of a linearized loss.
-	working *linearization
-	// nearby, if set, is where a like problem was solved.
-	nearby   *linearization
-	followed following
-	// curves lists the spline terms whose groups end Groups.
-	curves features.Terms
+	// division is set if one made the problem, and inner holds what the engine knows of it beyond the fields above.
+	division *Division
+	inner    *engine.Problem
+	// nested tells that the engine made the problem, so that only a least squares problem is left.
+	nested bool
+}
+
+// DefaultTuningTasks is enough tasks to place λ and the pooling far more exactly than their grids do.
+const DefaultTuningTasks = 5000
+
+// TuningTasksFor returns how many of the schema's tasks are enough to tune on. Tasks with many rows each tell more.
+func TuningTasksFor(schema *data.Schema) int {
+	const fewestTasks, enoughRows = 200, 1 << 17
+	rowsPerTask := max(1, schema.TotalRows()/max(1, len(schema.Tasks)))
+	return min(max(enoughRows/rowsPerTask, fewestTasks), DefaultTuningTasks)
 }
 
 // Design returns the block design of the training rows.
-func (p Problem) Design() (*features.Design, error) {
-	design, err := features.NewDesign(p.Train, p.Scaling, p.Intercept)
-	if err == nil && p.working != nil {
-		design.Observations, design.Noise = p.observations(), p.working.knownNoise()
-	}
-	return design, err
+func (p Problem) Design() (*features.Design, error) { return p.forEngine().Design() }
+
+// Estimator returns the paper's estimator of the problem, on the loss of its family.
+func (p Problem) Estimator(ctx context.Context) (*model.Estimator, error) {
+	return engine.PaperEstimator(ctx, p.forEngine(), p.target())
 }
 
-// observations is what the training rows weigh, before any linearization.
-func (p Problem) observations() float64 {
-	rows, weight := features.Total(p.Train)
-	if p.working != nil {
-		return float64(rows) * p.working.rowWeight
+func (p Problem) target() engine.Target {
+	if p.division == nil {
+		return engine.Target{Family: model.Gaussian()}
 	}
-	return weight
+	return p.division.target()
 }
 
-func (p Problem) target() Target {
-	if p.rows == nil {
-		return Target{}
+func (p Problem) forEngine() (q engine.Problem) {
+	if p.inner != nil {
+		q = *p.inner
 	}
-	return p.rows.division.Target
+	if q.Sample != p.Train && !p.nested {
+		// The caller has put other rows in their place.
+		q.Table = nil
+	}
+	q.Sample, q.Scaling, q.Intercept, q.Groups, q.Options = p.Train, p.Scaling, p.Intercept, p.Groups, p.Options
+	q.Shape, q.TuningTasks, q.Progress, q.Metric, q.Folds = engine.Shape(p.Shape), p.TuningTasks, p.Progress, nil, nil
+	if p.Metric != nil {
+		q.Metric = p.Metric.cost
+	}
+	if p.Folds != nil {
+		q.Folds = func() (converted []engine.Fold, err error) {
+			folds, err := p.Folds()
+			for _, fold := range folds {
+				fold.rows.Train.Sample, fold.rows.Validation.Sample = fold.Train, fold.Validation
+				converted = append(converted, fold.rows)
+			}
+			return converted, err
+		}
+	}
+	return q
 }
 
-func (p Problem) hasRows() bool { return p.rows != nil && p.rows.division.Data.HasRows() }
-
-// on returns the problem with a fold's training rows.
-func (p Problem) on(fold Fold) Problem {
-	p.Train, p.Folds, p.rows, p.isFold = fold.Train, nil, cmp.Or(fold.trainRows, p.rows), true
+// around returns a problem that the engine made of p, for a caller's estimator.
+func (p Problem) around(q engine.Problem) Problem {
+	p.Train, p.Scaling, p.Intercept, p.Groups, p.Options = q.Sample, q.Scaling, q.Intercept, q.Groups, q.Options
+	p.Folds, p.inner, p.nested = nil, &q, true
 	return p
 }
 
-func (p Problem) folds() ([]Fold, error) {
-	if p.Folds == nil {
-		return nil, errors.New("cross-validation needs Problem.Folds")
-	}
-	return p.Folds()
-}
-
-func (p Problem) tick() {
-	if p.Progress != nil {
-		p.Progress()
-	}
-}
-
-// Tuner is an estimator together with its way of choosing settings. [Search] is
-// that of the paper's estimator, and [Candidates] serves any with a short list of settings.
+// Tuner is an estimator together with its way of choosing settings: [Hierarchical], [Search] for the paper's
+// estimator, or [Candidates] for any with a short list of settings. A [Plan] adds terms and scales to one.
 type Tuner interface {
 	// Tune chooses a setting, and fits it to all the training rows.
 	Tune(ctx context.Context, problem Problem) (*Tuned, error)
@@ -113,7 +115,7 @@ type Tuned struct {
 	LambdaRatio float64
 	// MaxStages is the number of stages after which the paper's estimator was ended, or zero.
 	MaxStages int
-	// TargetScale is set if the tasks' targets were fitted on a common scale; see [CommonScale].
+	// TargetScale is set if the tasks' targets were fitted on a common scale.
 	TargetScale []float64
 	// Curves lists the terms that the fit adds to the problem's features, and Division is then the data that has them.
 	Curves   features.Terms
@@ -123,47 +125,25 @@ type Tuned struct {
 	// Tuning is nil if nothing was tuned.
 	Tuning   *Tuning
 	Warnings []string
-	// Refit fits the chosen setting.
+	// Refit fits the chosen setting, and learns any effects of levels anew.
 	Refit Refit
-	// Selecting is set where that setting aims at prediction. It finds one that selects groups.
+	// Selecting is set where that setting aims at prediction, or has Effects. It finds one that
+	// selects groups, and lists those of the effects after all others.
 	Selecting func(ctx context.Context) (Refit, error)
 
-	// foldFits holds the chosen setting's fit to each fold of the sampled problem, if tuning left them.
-	foldFits []*model.Fit
-	// scales is set if the tasks differ much in size, whether or not the fit used that.
-	scales *[]float64
-	// inner is set if the tuning was done on another problem than the one given.
-	inner *innerTuning
-	// iteration is set if the fit is the end of one.
-	iteration *iteration
+	choice *engine.Choice
 }
 
-// innerTuning is a least squares problem, and the outcome of tuning on it.
-type innerTuning struct {
-	problem Problem
-	tuned   *Tuned
-}
-
-// behind returns the least squares problem whose folds the setting was chosen on, given the problem that was tuned.
-func (t *Tuned) behind(problem Problem) (Problem, *Tuned) {
-	if t.inner == nil {
-		return problem, t
+// Uncertainty returns that of a tuned fit to the problem, calibrated on its tuning folds where there are rows for that.
+func (t *Tuned) Uncertainty(ctx context.Context, problem Problem) (_ *model.Uncertainty, err error) {
+	choice := t.choice
+	if choice == nil {
+		choice, err = engine.Given(ctx, problem.forEngine(), problem.target(), t.Fit, problem.solver(t.Refit))
 	}
-	return t.inner.problem, t.inner.tuned
-}
-
-// wrapRefits passes Refit, and what Selecting finds, through wrap.
-func (t *Tuned) wrapRefits(wrap func(Refit) Refit) {
-	selecting := t.Selecting
-	if t.Refit != nil {
-		t.Refit = wrap(t.Refit)
+	if err != nil {
+		return nil, err
 	}
-	if selecting != nil {
-		t.Selecting = func(ctx context.Context) (Refit, error) {
-			refit, err := selecting(ctx)
-			return wrap(refit), err
-		}
-	}
+	return choice.Uncertainty(ctx, t.Fit)
 }
 
 // Tuning records a search.
@@ -191,21 +171,4 @@ type Candidate struct {
 
 func (t *Tuned) warn(format string, arguments ...any) {
 	t.Warnings = append(t.Warnings, fmt.Sprintf(format, arguments...))
-}
-
-var errNoRefit = errors.New("the estimator's Tuned has no Refit")
-
-// onFolds returns the chosen setting's fit to each fold.
-func (t *Tuned) onFolds(ctx context.Context, problem Problem, folds []Fold) ([]*model.Fit, error) {
-	if t.Refit == nil && len(t.foldFits) < len(folds) {
-		return nil, errNoRefit
-	}
-	for k := len(t.foldFits); k < len(folds); k++ {
-		fit, err := t.Refit(ctx, problem.on(folds[k]))
-		if err != nil {
-			return nil, err
-		}
-		t.foldFits = append(t.foldFits, fit)
-	}
-	return t.foldFits[:len(folds)], nil
 }

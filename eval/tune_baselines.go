@@ -4,8 +4,9 @@ import (
 	"context"
 	"errors"
 
+	"github.com/mscra/mscra/eval/internal/engine"
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
-
 	"github.com/mscra/mscra/model"
 )
 
@@ -15,18 +16,27 @@ func GroupLasso(ctx context.Context, problem Problem) (*Tuned, error) {
 	return Search{Criterion: CV}.Tune(ctx, problem)
 }
 
-// PooledRegression is [OneRegression] as a Tuner.
+// PooledRegression fits one regression to all training rows, as if they were one task.
 func PooledRegression(ctx context.Context, problem Problem) (*Tuned, error) {
-	return fitted(ctx, problem, OneRegression)
+	return oneSetting(func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
+		merged := p.Problem
+		merged.Sample, merged.Scaling = p.Sample.Merged(), p.Scaling.Overall()
+		fit, err := ridgeAt(ctx, merged, 0)
+		// With no task of its own, every task gets the mean model.
+		fit.Tasks, fit.Levels, fit.Slopes = nil, nil, nil
+		return fit, err
+	}).Tune(ctx, problem)
 }
 
-// TaskRidge is [IndependentRidge] as a Tuner.
+// TaskRidge fits a ridge regression to each task's own rows, with one strength for all tasks that cross-validation chooses.
 func TaskRidge(ctx context.Context, problem Problem) (*Tuned, error) {
-	strength, _, err := bestRidge(ctx, problem, verdict{})
-	if err != nil {
-		return nil, err
-	}
-	return fitted(ctx, problem, func(ctx context.Context, p Problem) (*model.Coefficients, error) { return ridgeAt(ctx, p, strength) })
+	return builtIn(func(ctx context.Context, v *engine.Validator) ([]engine.Setting, error) {
+		strength, _, err := bestRidge(ctx, v, engine.Verdict{})
+		solve := func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
+			return ridgeAt(ctx, p.Problem, strength)
+		}
+		return []engine.Setting{{Solver: solve}}, err
+	}).Tune(ctx, problem)
 }
 
 // ErrUnsuited tells that a baseline is not made for data of this shape.
@@ -34,60 +44,35 @@ var ErrUnsuited = errors.New("it needs several tasks, and far more rows than col
 
 // RandomIntercept is the mixed model with common slopes and an intercept that varies by task, fitted by REML.
 func RandomIntercept(ctx context.Context, problem Problem) (*Tuned, error) {
-	shape := problem.shapeForHierarchy()
-	if !shape.possible || shape.distinctRows < 2*shape.columns {
+	size := problem.forEngine().Size()
+	if size.Tasks < 2 || !size.SuitsHierarchy() || size.DistinctRows < policy.LeastRowsPerColumn*size.Columns {
 		return nil, ErrUnsuited
 	}
-	problem.Intercept, problem.Groups = true, features.Groups{Names: []string{"all"}, Columns: [][]int{upTo(shape.columns)}}
-	problem.Scaling = problem.Scaling.Overall()
-	tuned, err := Hierarchical{Options: model.HierarchicalOptions{Roles: []model.Role{model.Shared}}, Only: &model.Variances{Common: true}}.Tune(ctx, problem)
-	if err != nil {
-		return nil, err
-	}
-	refit := tuned.Refit
-	tuned.Active, tuned.Refit = nil, func(ctx context.Context, p Problem) (*model.Fit, error) {
-		p.Intercept, p.Groups, p.Scaling = true, problem.Groups, problem.Scaling
-		fit, err := refit(ctx, p)
+	solve := engine.Hierarchical{Options: model.HierarchicalOptions{Roles: []model.Role{model.Shared}}}.Solver(model.Variances{Common: true})
+	return oneSetting(func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
+		pooled := engine.Prepared{Problem: p.Problem}
+		pooled.Intercept, pooled.Scaling = true, p.Scaling.Overall()
+		pooled.Groups = features.Groups{Names: []string{"all"}, Columns: [][]int{upTo(size.Columns)}}
+		fit, err := solve(ctx, &pooled)
 		if err == nil {
 			fit.Active = nil
 		}
 		return fit, err
-	}
-	return tuned, nil
+	}).Tune(ctx, problem)
 }
 
-// fitted returns the outcome of a direct solve, which has nothing to tune and selects no groups.
-func fitted(ctx context.Context, problem Problem, solve func(context.Context, Problem) (*model.Coefficients, error)) (*Tuned, error) {
-	refit := func(ctx context.Context, p Problem) (*model.Fit, error) {
-		c, err := solve(ctx, p)
-		if err != nil {
-			return nil, err
-		}
-		return &model.Fit{Coefficients: *c, Converged: true}, nil
+func oneSetting(solver engine.Solver) builtIn {
+	return func(context.Context, *engine.Validator) ([]engine.Setting, error) {
+		return []engine.Setting{{Solver: solver}}, nil
 	}
-	fit, err := refit(ctx, problem)
-	return &Tuned{Fit: fit, Refit: refit}, err
 }
 
-// OneRegression fits least squares to all training rows as if they were one task.
-func OneRegression(ctx context.Context, problem Problem) (*model.Coefficients, error) {
-	problem.Train, problem.Scaling = problem.Train.Merged(), problem.Scaling.Overall()
-	c, err := ridgeAt(ctx, problem, 0)
-	if err != nil {
-		return nil, err
+// ridgeAt is a direct solve, which selects no groups.
+func ridgeAt(ctx context.Context, p engine.Problem, strength float64) (*model.Fit, error) {
+	fit := &model.Fit{Shrinkage: model.Shrinkage{Ridge: strength}, Converged: true}
+	design, err := p.Design()
+	if err == nil {
+		err = model.Ridge(ctx, design, []float64{strength}, func(_ int, c *model.Coefficients) { fit.Coefficients = *c })
 	}
-	// With no task of its own, every task gets the mean model.
-	c.Tasks, c.Levels, c.Slopes = nil, nil, nil
-	return c, nil
-}
-
-// IndependentRidge fits a ridge regression to each task's own rows, with one
-// strength for all tasks that cross-validation chooses.
-func IndependentRidge(ctx context.Context, problem Problem) (c *model.Coefficients, strength float64, err error) {
-	strength, _, err = bestRidge(ctx, problem, verdict{})
-	if err != nil {
-		return nil, 0, err
-	}
-	c, err = ridgeAt(ctx, problem, strength)
-	return c, strength, err
+	return fit, err
 }

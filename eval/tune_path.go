@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/mscra/mscra/eval/internal/policy"
 )
 
 // path is the trials at one pooling, by falling λ.
@@ -22,9 +24,9 @@ func (p *path) leader() Trial { return p.trials[p.best] }
 // improves reports whether a cost beats another by more than the solves' own error.
 func improves(cost, than float64, criterion Criterion) bool {
 	if criterion == CV {
-		return cost < than && !(than-cost <= 1e-5*math.Abs(cost))
+		return cost < than && !(than-cost <= policy.EqualError*math.Abs(cost))
 	}
-	return cost < than-1e-2
+	return cost < than-policy.EqualInformation
 }
 
 // walk follows the λ grid down until the score has stopped improving and the
@@ -48,10 +50,10 @@ func (t *searcher) walk(ctx context.Context, criterion Criterion) (*path, error)
 		}
 		stale, spent := step-p.best, trial.exhausted || trial.saturated
 		// Noise that tasks share never looks exhausted, but a CV error that has risen well clear of its least says as much.
-		overfits := criterion == CV && stale >= short && p.leader().verdict.farBelow(trial.verdict)
+		overfits := criterion == CV && stale >= short && p.leader().verdict.FarBelow(trial.verdict)
 		nothingLeft := overfits || spent && (stale >= long || stale >= short && p.leader().exhausted)
 		gridEnded := stale >= long && step+1 >= t.PathLength
-		if largest == 0 || overLimit == 3 || nothingLeft || gridEnded || trial.dense {
+		if largest == 0 || overLimit == policy.OverLimit || nothingLeft || gridEnded || trial.dense {
 			break
 		}
 		p.cutShort = step+1 == 2*t.PathLength && stale == 0
@@ -62,17 +64,15 @@ func (t *searcher) walk(ctx context.Context, criterion Criterion) (*path, error)
 	return p, t.approachLimit(ctx, p)
 }
 
-// isWide reports whether the columns are so many that each fit is worth sparing.
-func (t *searcher) isWide() bool { return t.design.Columns > 100 }
+func (t *searcher) isWide() bool { return t.design.Columns > policy.WideColumns }
 
 // patience returns how many steps past the best to look: the short count if even the best left nothing in its residual.
 func (t *searcher) patience(criterion Criterion) (long, short int) {
-	// Steps are cheap while the columns are few, and a criterion is less noisy than folds.
-	long, short = 6, 6
+	long, short = policy.Patience, policy.Patience
 	if t.isWide() {
-		short = 3
+		short = policy.WidePatience
 		if criterion != CV {
-			short = 1
+			short = policy.CriterionPatience
 		}
 	}
 	density := max(1, int(math.Round(float64(t.PathLength-1)/-math.Log10(t.MinRatio)/8)))
@@ -93,7 +93,7 @@ func (t *searcher) add(p *path, trial Trial) {
 
 // approachLimit bisects where the grid jumps from fewer groups than MaxGroups to more.
 func (t *searcher) approachLimit(ctx context.Context, p *path) error {
-	for range 6 {
+	for range policy.Bisections {
 		over := slices.IndexFunc(p.trials, func(trial Trial) bool { return len(trial.Groups) > t.MaxGroups })
 		if t.MaxGroups == 0 || over < 1 || len(p.trials[over-1].Groups) == t.MaxGroups {
 			break
@@ -134,11 +134,11 @@ func (t *searcher) choose(p *path) int {
 	case p.criterion != CV:
 	case t.OneStandardError:
 		chosen = slices.IndexFunc(p.trials, func(trial Trial) bool { return t.cost(trial) <= float64(best.Score+best.StandardError) })
-	case !math.IsInf(t.cost(p.trials[0]), 1) && !best.verdict.beatsBy(1, 0, p.trials[0].verdict):
+	case !math.IsInf(t.cost(p.trials[0]), 1) && !best.verdict.Beats(p.trials[0].verdict, 0, policy.ClearErrors):
 		// By luck alone, the best of many λ often beats the empty model a little.
 		chosen = 0
 	case p.best > 0:
-		chosen = t.centre(p, 1e-5)
+		chosen = t.centre(p, policy.EqualError)
 	}
 	return chosen
 }

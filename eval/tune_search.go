@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/engine"
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
@@ -48,19 +50,15 @@ const (
 	DefaultMinRatio   = 1e-4
 )
 
-// searchTolerance is accurate enough to rank settings; the chosen one is refitted at the user's tolerance.
-// With many columns the folds' own noise is far larger, and each digit costs many sweeps.
-const searchTolerance, wideTolerance = 1e-6, 1e-2
-
 // searcher carries out one Search.
 type searcher struct {
 	Search
-	problem Problem
-	design  *features.Design
-	// full fits all training rows, and estimators those of each fold.
+	validator *engine.Validator
+	problem   engine.Problem
+	design    *features.Design
+	// full fits the problem's rows, and estimators those of each fold.
 	full       *model.Estimator
 	estimators []*model.Estimator
-	validator  *validator
 	axes       []*axis
 
 	shrinkage model.Shrinkage
@@ -68,7 +66,8 @@ type searcher struct {
 	// ridgeAlone tells that a ridge regression on all columns won.
 	ridgeAlone  bool
 	record      Tuning
-	tuned       *Tuned
+	tuned       Tuned
+	foldFits    []*model.Fit
 	unconverged int
 }
 
@@ -84,122 +83,150 @@ func (s Search) tunesStrengths() bool { return s.Pooling || s.InterceptPooling |
 
 // Tune implements Tuner.
 func (s Search) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
+	return Plan{Estimator: s}.Tune(ctx, problem)
+}
+
+// settings is an engine.Estimator. It returns the one setting that the search ends at.
+func (s Search) settings(ctx context.Context, v *engine.Validator) ([]engine.Setting, error) {
 	s.PathLength, s.MinRatio = cmp.Or(s.PathLength, DefaultPathLength), cmp.Or(s.MinRatio, DefaultMinRatio)
 	if err := s.validate(); err != nil {
 		return nil, err
 	}
-	if s.Progress != nil {
-		problem.Progress = s.Progress
+	t, err := s.newSearcher(v, v.Whole)
+	if err != nil {
+		return nil, err
 	}
-	if s.LambdaRatio > 0 && problem.working != nil {
-		unit, err := problem.working.lambdaUnit(ctx)
-		if err != nil {
-			return nil, err
-		}
-		s.Lambda, s.LambdaRatio = s.LambdaRatio*unit, 0
+	lambda, err := t.fixedLambda(ctx)
+	searched := t.Criterion != "" || t.tunesStrengths()
+	if err == nil && searched {
+		lambda, err = t.tune(ctx, lambda)
+		// A pointer into t would keep every fold's estimator alive.
+		t.tuned.Tuning = new(t.record)
 	}
-	t := &searcher{Search: s, problem: problem, shrinkage: problem.Options.Shrinkage, maxStages: problem.Options.MaxStages, tuned: &Tuned{}}
-	var err error
-	t.design, t.full, err = problem.estimator()
+	if err != nil {
+		return nil, err
+	}
+	setting, err := t.finish(ctx, lambda)
+	setting.Searched = searched
+	return []engine.Setting{setting}, err
+}
+
+func (s Search) newSearcher(v *engine.Validator, p engine.Problem) (t *searcher, err error) {
+	t = &searcher{Search: s, validator: v, problem: p, shrinkage: p.Options.Shrinkage, maxStages: p.Options.MaxStages}
+	t.design, t.full, err = p.Estimator()
 	if err != nil {
 		return nil, err
 	}
 	// On a common scale the tasks' levels have nothing in common.
-	scaled := problem.Scaling != nil && problem.Scaling.TargetScale != nil
-	t.Pooling = t.Pooling && t.design.Tasks > 1
-	t.InterceptPooling = t.InterceptPooling && t.design.Tasks > 1 && problem.Intercept && !scaled
-	lambda := t.fixedLambda()
-	if t.Criterion != "" || t.tunesStrengths() {
-		lambda, err = t.tune(ctx)
-		if err != nil {
-			return nil, err
-		}
-		// A pointer into t would keep every fold's estimator alive.
-		t.tuned.Tuning = new(t.record)
-	}
-	return t.finish(ctx, problem, lambda)
+	scaled := p.Scaling != nil && p.Scaling.TargetScale != nil
+	t.Pooling, t.MaxGroups = t.Pooling && t.design.Tasks > 1, p.MaxGroups
+	t.InterceptPooling = t.InterceptPooling && t.design.Tasks > 1 && p.Intercept && !scaled
+	return t, nil
 }
 
-// finish fits the chosen setting to all the training rows.
-func (t *searcher) finish(ctx context.Context, problem Problem, lambda float64) (*Tuned, error) {
-	tuned := t.tuned
-	var err error
+// finish fits the chosen setting to all the training rows. What it returns must not hold t, and with it every fold's estimator.
+func (t *searcher) finish(ctx context.Context, lambda float64) (setting engine.Setting, err error) {
+	whole := t.validator.Whole
 	if t.ridgeAlone {
-		tuned.Fit, err = problem.fitRidge(ctx, t.shrinkage.Ridge)
+		setting.Solver = ridgeSolver(t.shrinkage.Ridge)
 	} else {
-		tuned.Fit, err = t.full.Fit(ctx, lambda)
-		if err == nil {
-			tuned.Fit, err = t.refitWithTaskLevel(ctx, tuned.Fit, problem.Options.Tolerance)
+		setting.Fit, err = fitWithin(ctx, t.full, lambda, t.MaxGroups)
+		if err != nil {
+			return setting, err
 		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	// The closure must not hold t, and with it every fold's estimator.
-	shrinkage, ridgeAlone, options := t.shrinkage, t.ridgeAlone, problem.Options
-	options.Shrinkage, options.MaxStages, options.Factors, options.OnStage = shrinkage, t.maxStages, t.problem.Options.Factors, nil
-	tuned.MaxStages, tuned.Refit = t.maxStages, func(ctx context.Context, p Problem) (*model.Fit, error) {
-		if ridgeAlone {
-			return p.fitRidge(ctx, shrinkage.Ridge)
+		lambda = setting.Fit.Lambda
+		if t.Criterion != "" && t.keepTaskLevel(setting.Fit) {
+			setting.Fit, t.foldFits = nil, nil
 		}
-		loss := p.Options.Loss
-		p.Options = options
-		p.Options.Loss = loss
-		if p.subset != problem.subset {
-			return p.fitAt(ctx, lambda/math.Sqrt(p.subset.share))
-		}
-		return p.fitAt(ctx, lambda)
+		options := whole.Options
+		options.Shrinkage, options.MaxStages, options.Factors, options.OnStage = t.shrinkage, t.maxStages, t.problem.Options.Factors, nil
+		setting.Solver = paperSolver(options, lambda)
 	}
-	unit := t.full.LambdaAt(1)
-	if problem.working != nil {
-		unit, err = problem.working.lambdaUnit(ctx)
+	unit, err := whole.LambdaAt(ctx, t.full, 1)
+	if unit > 0 {
+		t.tuned.LambdaRatio = lambda / unit
+	}
+	if t.unconverged > 0 {
+		t.tuned.warn("%d fits during tuning did not converge; the tuning record marks them", t.unconverged)
+	}
+	if t.Criterion == CV && !t.OneStandardError && t.MaxGroups == 0 {
+		setting.Selecting = t.selecting(t.validator, t.shrinkage)
+	}
+	t.tuned.MaxStages = t.maxStages
+	setting.FoldFits, setting.Search = t.foldFits, searchRecord{t.tuned}
+	return setting, err
+}
+
+// paperSolver fits the paper's estimator at a λ that is meant for all tasks. A group's
+// correlation with the residual grows as the root of the rows, and so must its weight nλ.
+func paperSolver(options model.Options, lambda float64) engine.Solver {
+	return func(ctx context.Context, prepared *engine.Prepared) (*model.Fit, error) {
+		p := prepared.Problem
+		p.Options, p.Options.Loss = options, prepared.Options.Loss
+		_, estimator, err := p.Estimator()
 		if err != nil {
 			return nil, err
 		}
+		return fitWithin(ctx, estimator, lambda/math.Sqrt(cmp.Or(p.TaskShare, 1)), p.MaxGroups)
 	}
-	if unit > 0 {
-		tuned.LambdaRatio = lambda / unit
+}
+
+// fitWithin raises λ until the fit has no more groups than a limit, if there is one.
+func fitWithin(ctx context.Context, estimator *model.Estimator, lambda float64, limit int) (fit *model.Fit, err error) {
+	for range policy.MaxRises {
+		fit, err = estimator.Fit(ctx, lambda)
+		if err != nil || limit == 0 || len(fit.Active) <= limit || lambda == 0 {
+			break
+		}
+		lambda *= policy.LambdaRise
 	}
-	if t.unconverged > 0 {
-		tuned.warn("%d fits during tuning did not converge; the tuning record marks them", t.unconverged)
-	}
-	if t.Criterion == CV && !t.OneStandardError && t.MaxGroups == 0 {
-		tuned.Selecting = t.selecting(problem, shrinkage)
-	}
-	return tuned, nil
+	return fit, err
 }
 
 // selecting keeps the pooling, and takes λ from EBIC. The least CV error admits every group that does no harm.
-func (s Search) selecting(problem Problem, shrinkage model.Shrinkage) func(context.Context) (Refit, error) {
+func (s Search) selecting(v *engine.Validator, shrinkage model.Shrinkage) func(context.Context) (engine.Solver, error) {
 	if s.Ridge {
 		shrinkage.Ridge = 0
 	}
-	problem.Options.Shrinkage = shrinkage
-	return func(ctx context.Context) (Refit, error) {
-		sparse, err := Search{Criterion: EBIC, PathLength: s.PathLength, MinRatio: s.MinRatio}.Tune(ctx, problem)
+	return func(ctx context.Context) (engine.Solver, error) {
+		pooled := *v
+		pooled.Whole.Options.Shrinkage = shrinkage
+		sparse, err := Search{Criterion: EBIC, PathLength: s.PathLength, MinRatio: s.MinRatio}.settings(ctx, &pooled)
 		if err != nil {
 			return nil, err
 		}
-		return sparse.Refit, nil
+		return sparse[0].Solver, nil
 	}
 }
 
-// tune returns the λ to fit at, and leaves the full estimator ready for that fit.
-func (t *searcher) tune(ctx context.Context) (float64, error) {
-	part, sampled := t.problem.sampled()
-	if sampled {
-		return t.tuneOnSample(ctx, part)
+// tune returns the λ to fit at, and leaves the full estimator ready for that fit. fixed is the λ that the Search gives.
+func (t *searcher) tune(ctx context.Context, fixed float64) (float64, error) {
+	part := t.validator.Part()
+	if part.TaskShare == 0 {
+		return t.search(ctx)
 	}
-	tolerance := cmp.Or(t.problem.Options.Tolerance, model.DefaultTolerance)
-	defer t.full.SetTolerance(tolerance)
-	t.problem.Options.Tolerance = max(tolerance, searchTolerance)
-	if t.isWide() && t.Criterion == CV {
-		t.problem.Options.Tolerance = max(tolerance, wideTolerance)
+	scale, search := math.Sqrt(part.TaskShare), t.Search
+	search.Lambda, search.LambdaRatio = fixed/scale, 0
+	sampled, err := search.newSearcher(t.validator, part)
+	if err != nil {
+		return 0, err
 	}
-	if t.MaxGroups == 0 {
-		t.full.SetTolerance(t.problem.Options.Tolerance)
+	lambda, err := sampled.search(ctx)
+	if err != nil {
+		return 0, err
 	}
-	return t.search(ctx)
+	t.record, t.tuned, t.foldFits, t.ridgeAlone, t.unconverged = sampled.record, sampled.tuned, sampled.foldFits, sampled.ridgeAlone, sampled.unconverged
+	t.tuned.warn("tuning used a random %d of the tasks; the fit uses all", part.TuningTasks)
+	for _, trials := range [][]Trial{t.record.Path, t.record.Pooling} {
+		for i := range trials {
+			trials[i].Lambda *= scale
+		}
+	}
+	if t.Criterion != "" {
+		fixed = lambda * scale
+	}
+	t.setMaxStages(sampled.maxStages)
+	return fixed, t.setShrinkage(sampled.shrinkage)
 }
 
 func (s Search) validate() error {
@@ -216,33 +243,25 @@ func (s Search) validate() error {
 	return nil
 }
 
-func (p Problem) estimator() (*features.Design, *model.Estimator, error) {
-	design, err := p.Design()
-	if err != nil {
-		return nil, nil, err
-	}
-	estimator, err := model.NewEstimator(design, p.Groups, p.Options)
-	return design, estimator, err
-}
-
-// fitAt fits the paper's estimator with the problem's options.
-func (p Problem) fitAt(ctx context.Context, lambda float64) (*model.Fit, error) {
-	_, estimator, err := p.estimator()
-	if err != nil {
-		return nil, err
-	}
-	return estimator.Fit(ctx, lambda)
-}
-
-func (t *searcher) fixedLambda() float64 {
+// fixedLambda depends on the strengths where a ratio gives it.
+func (t *searcher) fixedLambda(ctx context.Context) (float64, error) {
 	if t.LambdaRatio > 0 {
-		return t.full.LambdaAt(t.LambdaRatio)
+		return t.problem.LambdaAt(ctx, t.full, t.LambdaRatio)
 	}
-	return t.Lambda
+	return t.Lambda, nil
 }
 
 // search returns the chosen λ, and leaves the estimators at the chosen strengths and number of stages.
 func (t *searcher) search(ctx context.Context) (lambda float64, err error) {
+	tolerance := cmp.Or(t.problem.Options.Tolerance, model.DefaultTolerance)
+	defer t.full.SetTolerance(tolerance)
+	t.problem.Options.Tolerance = max(tolerance, policy.SearchTolerance)
+	if t.isWide() && t.Criterion == CV {
+		t.problem.Options.Tolerance = max(tolerance, policy.WideTolerance)
+	}
+	if t.MaxGroups == 0 {
+		t.full.SetTolerance(t.problem.Options.Tolerance)
+	}
 	if t.NeedsFolds() {
 		if err := t.prepareFolds(ctx); err != nil {
 			return 0, err
@@ -259,22 +278,25 @@ func (t *searcher) search(ctx context.Context) (lambda float64, err error) {
 		found, err = t.walk(ctx, t.Criterion)
 	}
 	t.warnOfLargestStrengths()
-	if err != nil || found == nil {
-		return t.fixedLambda(), err
+	if err != nil {
+		return 0, err
+	}
+	if found == nil {
+		return t.fixedLambda(ctx)
 	}
 	t.record.Criterion, t.record.Path, t.record.Chosen = t.Criterion, found.trials, t.choose(found)
 	chosen := found.trials[t.record.Chosen]
 	if t.Criterion == CV && t.Ridge {
 		chosen, err = t.tuneRidge(ctx, chosen)
 	}
-	t.tuned.foldFits = chosen.foldFits
+	t.foldFits = chosen.foldFits
 	for _, trials := range [][]Trial{t.record.Path, t.record.Pooling} {
 		for i := range trials {
 			trials[i].foldFits = nil
 		}
 	}
 	if t.Criterion == CV {
-		t.record.Estimate, t.record.Metric = Known(chosen.verdict.loss()), t.problem.metricName()
+		t.record.Estimate = Known(chosen.verdict.Loss())
 	}
 	if !t.ridgeAlone {
 		t.warnOfGridEnds(found, t.record.Chosen)
@@ -282,13 +304,15 @@ func (t *searcher) search(ctx context.Context) (lambda float64, err error) {
 	return chosen.Lambda, err
 }
 
-func (t *searcher) prepareFolds(ctx context.Context) (err error) {
-	t.validator, err = t.problem.validator(ctx)
+func (t *searcher) prepareFolds(ctx context.Context) error {
+	folds, err := t.validator.Folds(ctx)
 	if err != nil {
 		return err
 	}
-	for _, fold := range t.validator.folds {
-		_, estimator, err := t.problem.on(fold).estimator()
+	for _, fold := range folds {
+		p := t.validator.On(fold)
+		p.Options = t.problem.Options
+		_, estimator, err := p.Estimator()
 		if err != nil {
 			return err
 		}

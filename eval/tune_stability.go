@@ -3,32 +3,35 @@ package eval
 import (
 	"context"
 
+	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/model"
 )
 
 // Stability is [StabilityOf] for the paper's estimator at the setting of fit.
 func Stability(ctx context.Context, data *Division, problem Problem, fit *model.Fit, pairs int, seed uint64) (shares []float64, unconverged int, err error) {
-	problem.Options.Shrinkage = fit.Shrinkage
-	refit := func(ctx context.Context, half Problem) (*model.Fit, error) { return half.fitAt(ctx, fit.Lambda) }
-	problem.rows = data.TrainRows()
+	problem.Options.Shrinkage, problem.division = fit.Shrinkage, data
+	spec := engine.Spec{Target: data.target(), Solver: paperSolver(problem.Options, fit.Lambda)}
+	refit := Plan{}.refit(&engine.Fitted{Spec: spec}, spec.Solver, nil)
 	return StabilityOf(ctx, problem, refit, pairs, seed)
 }
 
 // StabilityOf refits on pairs of complementary halves of the training rows of a [Division.Problem]. It returns
 // the share of the refits that chose each group, and counts those that did not converge.
 func StabilityOf(ctx context.Context, problem Problem, refit Refit, pairs int, seed uint64) (shares []float64, unconverged int, err error) {
-	if problem.rows == nil {
+	if problem.division == nil {
 		return nil, 0, ErrNoRows
 	}
 	shares = make([]float64, len(problem.Groups.Names))
 	for pair := range uint64(pairs) {
-		halves, err := problem.rows.division.halves(ctx, permute.Mix(seed)+pair)
+		halves, err := problem.division.halves(ctx, permute.Mix(seed)+pair)
 		if err != nil {
 			return nil, 0, err
 		}
 		for _, half := range halves {
-			fit, err := refit(ctx, problem.on(half))
+			own := problem
+			own.Train, own.Folds, own.inner, own.nested = half.Sample, nil, &engine.Problem{Rows: half, IsFold: true}, false
+			fit, err := refit(ctx, own)
 			if err != nil {
 				return nil, 0, err
 			}
@@ -36,7 +39,7 @@ func StabilityOf(ctx context.Context, problem Problem, refit Refit, pairs int, s
 				unconverged++
 			}
 			for _, g := range fit.Active {
-				// The fit may have groups of its own, for curves.
+				// The fit may have groups of its own, for curves and effects.
 				shares = append(shares, make([]float64, max(0, g+1-len(shares)))...)
 				shares[g]++
 			}

@@ -3,6 +3,8 @@ package eval
 import (
 	"context"
 	"fmt"
+
+	"github.com/mscra/mscra/eval/internal/policy"
 )
 
 // tuneStages returns the best CV path, and leaves the estimators at its strengths and number of stages.
@@ -17,7 +19,7 @@ func (t *searcher) tuneStages(ctx context.Context) (*path, error) {
 	for _, count := range []int{1, 2} {
 		t.setMaxStages(count)
 		p, err := t.walk(ctx, CV)
-		if err == nil && count == 1 && t.cost(p.leader()) < t.cost(best.leader())*1.02 {
+		if err == nil && count == 1 && t.cost(p.leader()) < t.cost(best.leader())*(1+policy.RetuneWithin) {
 			p, err = t.climbFrom(ctx, p)
 		}
 		if err != nil {
@@ -40,9 +42,9 @@ func (t *searcher) tuneStages(ctx context.Context) (*path, error) {
 // The best score of a crowded fit with all its stages is mostly luck, so there the doubt favours the limit.
 func replaces(limited, leader Trial) bool {
 	if leader.crowded && leader.MaxStages == 0 {
-		return !leader.verdict.clearlyBeats(limited.verdict)
+		return !leader.verdict.ClearlyBeats(limited.verdict)
 	}
-	return limited.verdict.clearlyBeats(leader.verdict)
+	return limited.verdict.ClearlyBeats(leader.verdict)
 }
 
 func stagesName(count int) string {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
@@ -31,7 +32,7 @@ func (a *axis) apply(shrinkage model.Shrinkage, step int) model.Shrinkage {
 // say about a slope, and the intercepts' against one row.
 func (t *searcher) newAxes() (axes []*axis) {
 	if t.InterceptPooling {
-		rows, weight := features.Total(t.problem.Train)
+		rows, weight := features.Total(t.problem.Sample)
 		axes = append(axes, &axis{"intercept_pooling", weight / float64(rows), 2, 2, -12, 28, func(s *model.Shrinkage) *float64 { return &s.InterceptPooling }})
 	}
 	unit := taskInformation(t.design)
@@ -72,8 +73,6 @@ func taskInformation(design *features.Design) float64 {
 	return sums[len(sums)/2]
 }
 
-const maxClimbs = 3
-
 // tuneStrengths starts the search for the strengths. It leaves the estimators
 // at the best, and returns the CV path there if λ is tuned.
 func (t *searcher) tuneStrengths(ctx context.Context) (*path, error) {
@@ -104,12 +103,16 @@ func (t *searcher) ridgeAxis() *axis {
 }
 
 func (t *searcher) climbAtFixedLambda(ctx context.Context) error {
-	here, err := t.try(ctx, t.fixedLambda(), CV)
-	for moved, round := true, 0; err == nil && moved && round < maxClimbs; round++ {
+	lambda, err := t.fixedLambda(ctx)
+	if err != nil {
+		return err
+	}
+	here, err := t.try(ctx, lambda, CV)
+	for moved, round := true, 0; err == nil && moved && round < policy.MaxClimbs; round++ {
 		here, moved, err = t.climbAll(ctx, here)
 	}
 	if err == nil {
-		t.record.Estimate = Known(here.verdict.loss())
+		t.record.Estimate = Known(here.verdict.Loss())
 	}
 	return err
 }
@@ -117,7 +120,7 @@ func (t *searcher) climbAtFixedLambda(ctx context.Context) error {
 // climbFrom alternates between a climb along each strength and the λ path, from the path at the current strengths.
 func (t *searcher) climbFrom(ctx context.Context, p *path) (*path, error) {
 	best := p
-	for range maxClimbs {
+	for range policy.MaxClimbs {
 		_, moved, err := t.climbAll(ctx, t.foothold(p))
 		if err == nil && moved {
 			p, err = t.walk(ctx, CV)
@@ -137,7 +140,7 @@ func (t *searcher) climbFrom(ctx context.Context, p *path) (*path, error) {
 
 // foothold returns a trial near the best of a path that has groups to shrink.
 func (t *searcher) foothold(p *path) Trial {
-	at := t.centre(p, 0.005)
+	at := t.centre(p, policy.ClearGain)
 	if at == 0 && len(p.trials) > 1 && !math.IsInf(t.cost(p.trials[1]), 1) {
 		at = 1
 	}
@@ -173,8 +176,7 @@ func (t *searcher) climb(ctx context.Context, a *axis, here Trial) (Trial, error
 		tried[step] = true
 		var trial Trial
 		trial, err = t.tryStrengths(ctx, a.apply(here.Shrinkage, step), here, a.step == a.lowest)
-		// A gain of less than a ten-thousandth is not worth another walk of the path.
-		better := err == nil && t.cost(trial) < t.cost(here) && !(t.cost(here)-t.cost(trial) <= 1e-4*math.Abs(t.cost(trial)))
+		better := err == nil && t.cost(trial) < t.cost(here) && !(t.cost(here)-t.cost(trial) <= policy.ClimbGain*math.Abs(t.cost(trial)))
 		if better {
 			here, a.step = trial, step
 		}
@@ -193,7 +195,7 @@ func (t *searcher) climb(ctx context.Context, a *axis, here Trial) (Trial, error
 	if err != nil {
 		return here, err
 	}
-	if start == a.lowest && !here.verdict.clearlyBeats(before.verdict) {
+	if start == a.lowest && !here.verdict.ClearlyBeats(before.verdict) {
 		here = before
 	}
 	return here, t.setShrinkage(here.Shrinkage)
@@ -205,13 +207,16 @@ func (t *searcher) tryStrengths(ctx context.Context, shrinkage model.Shrinkage, 
 	}
 	lambda := here.Lambda
 	if t.Criterion == "" {
-		lambda = t.fixedLambda()
+		lambda, err = t.fixedLambda(ctx)
 	}
-	mayRace := len(here.verdict.costs) == len(t.estimators) && len(t.estimators) > fewestRaceFolds && here.Score > 0 && t.problem.Metric == nil
-	if t.isWide() && mayRace {
-		trial, err = t.race(ctx, lambda, here, fromZero)
-	} else {
+	switch {
+	case err != nil:
+	case !t.isWide() || len(t.estimators) <= policy.RaceFolds:
 		trial, err = t.try(ctx, lambda, CV)
+	case fromZero:
+		trial, err = t.race(ctx, lambda, here, policy.ClearGain)
+	default:
+		trial, err = t.race(ctx, lambda, here, policy.ClimbGain)
 	}
 	t.record.Pooling = append(t.record.Pooling, trial)
 	return trial, err

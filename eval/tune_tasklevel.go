@@ -1,12 +1,12 @@
 package eval
 
 import (
-	"context"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/model"
@@ -14,16 +14,15 @@ import (
 
 // keepTaskLevel frees the groups that are constant within each task and clearly explain the tasks' levels.
 // Folds of rows cannot see their worth, since each task's intercept stands in for them; only a new task needs them.
-// It reports whether it changed the problem's factors.
+// It reports whether it changed the setting.
 func (t *searcher) keepTaskLevel(fit *model.Fit) bool {
-	const fewestTasks = 8
 	groups := t.problem.Groups.Columns
-	if !t.InterceptPooling || t.MaxGroups > 0 || t.design.Tasks < fewestTasks {
+	if !t.InterceptPooling || t.MaxGroups > 0 || t.design.Tasks < policy.TaskLevelTasks {
 		return false
 	}
 	factors := slices.Repeat([]float64{1}, len(groups))
 	copy(factors, t.problem.Options.Factors)
-	constant := features.TaskLevel(t.problem.Train)
+	constant := features.TaskLevel(t.problem.Sample)
 	var candidates, inUse []int
 	for g, columns := range groups {
 		switch {
@@ -41,15 +40,16 @@ func (t *searcher) keepTaskLevel(fit *model.Fit) bool {
 			costs[i] = t.levelCriterion(fit.Levels, slices.Concat(inUse, groups[g])) + 2*math.Log(choices)
 		}
 		best := floats.MinIdx(costs)
-		// A difference of six in BIC is odds of twenty to one.
-		if !(costs[best] < t.levelCriterion(fit.Levels, inUse)-6) {
+		if !(costs[best] < t.levelCriterion(fit.Levels, inUse)-policy.TaskLevelBIC) {
 			break
 		}
 		factors[candidates[best]], inUse, changed = 0, append(inUse, groups[candidates[best]]...), true
 		candidates = slices.Delete(candidates, best, best+1)
 	}
 	if changed {
-		t.problem.Options.Factors = factors
+		// Free intercepts would leave nothing for such a group to explain.
+		rows, weight := features.Total(t.problem.Sample)
+		t.problem.Options.Factors, t.shrinkage.InterceptPooling = factors, max(t.shrinkage.InterceptPooling, 1e-3*weight/float64(rows))
 	}
 	return changed
 }
@@ -79,18 +79,4 @@ func (t *searcher) levelCriterion(levels []float64, columns []int) float64 {
 	factor.Factor(nil)
 	factor.Solve(slopes)
 	return count*math.Log(max(total-floats.Dot(slopes, cross), 1e-12*total)) + float64(len(columns))*math.Log(count)
-}
-
-// refitWithTaskLevel returns the fit at the same setting with those groups freed, or fit itself if there are none.
-func (t *searcher) refitWithTaskLevel(ctx context.Context, fit *model.Fit, tolerance float64) (*model.Fit, error) {
-	if t.Criterion == "" || !t.keepTaskLevel(fit) {
-		return fit, nil
-	}
-	// Free intercepts would leave nothing for such a group to explain.
-	rows, weight := features.Total(t.problem.Train)
-	t.shrinkage.InterceptPooling = max(t.shrinkage.InterceptPooling, 1e-3*weight/float64(rows))
-	problem := t.problem
-	t.tuned.foldFits = nil
-	problem.Options.Shrinkage, problem.Options.MaxStages, problem.Options.Tolerance = t.shrinkage, t.maxStages, tolerance
-	return problem.fitAt(ctx, fit.Lambda)
 }

@@ -7,6 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/stat/combin"
 
+	"github.com/mscra/mscra/eval/internal/engine"
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
@@ -26,11 +28,9 @@ type Trial struct {
 	FoldConverged []bool   `json:"fold_converged,omitempty"`
 
 	exhausted, saturated bool
-	// dense tells that the columns in use far outnumber the distinct rows: a smaller λ would only act as a ridge.
-	dense bool
-	// crowded tells that they are about as many, or more: freed of their penalty, they could fit any noise.
-	crowded bool
-	verdict verdict
+	// dense and crowded tell that the columns in use far outnumber the distinct rows, or are about as many.
+	dense, crowded bool
+	verdict        engine.Verdict
 	// foldFits is kept unless it is large.
 	foldFits []*model.Fit
 }
@@ -40,22 +40,17 @@ func (t *searcher) try(ctx context.Context, lambda float64, criterion Criterion)
 	return t.complete(ctx, lambda, criterion, nil)
 }
 
-// race is try by CV, but gives up once the first folds show that the trial will not beat its rival. It then has no score.
-func (t *searcher) race(ctx context.Context, lambda float64, rival Trial, mustWinClearly bool) (Trial, error) {
+// race is try by CV, but gives up once the first folds show that the trial will not save a share of its rival's cost. It then has no score.
+func (t *searcher) race(ctx context.Context, lambda float64, rival Trial, share float64) (Trial, error) {
 	var fits []*model.Fit
-	for _, estimator := range t.estimators[:fewestRaceFolds] {
+	for _, estimator := range t.estimators[:policy.RaceFolds] {
 		fit, err := t.fit(ctx, estimator, lambda)
 		if err != nil {
 			return Trial{}, err
 		}
 		fits = append(fits, fit)
 	}
-	ours, losing := t.validator.judge(fits), true
-	var gain float64
-	for k, cost := range ours.costs {
-		losing, gain = losing && cost >= rival.verdict.costs[k], gain+1-cost/rival.verdict.costs[k]
-	}
-	if losing || mustWinClearly && gain < clearGain {
+	if t.validator.Hopeless(t.validator.Judge(fits), rival.verdict, share, policy.ClimbErrors) {
 		return Trial{Lambda: lambda, Shrinkage: t.shrinkage, Score: Undefined(), StandardError: Undefined(), Groups: []string{}}, nil
 	}
 	return t.complete(ctx, lambda, CV, fits)
@@ -63,25 +58,24 @@ func (t *searcher) race(ctx context.Context, lambda float64, rival Trial, mustWi
 
 // complete does the work of try, but for the folds whose fits it is given.
 func (t *searcher) complete(ctx context.Context, lambda float64, criterion Criterion, foldFits []*model.Fit) (Trial, error) {
-	t.problem.tick()
+	t.problem.Tick()
 	fit, err := t.fit(ctx, t.full, lambda)
 	if err != nil {
 		return Trial{}, err
 	}
-	rows, _ := features.Total(t.problem.Train)
+	rows, _ := features.Total(t.problem.Sample)
 	freedom := t.full.Freedom()
 	trial := Trial{
 		Lambda: lambda, Shrinkage: t.shrinkage, MaxStages: t.maxStages, Groups: t.problem.Groups.NamesOf(fit.Active), Converged: fit.Converged,
-		StandardError: Undefined(), exhausted: t.full.Exhausted(), saturated: len(fit.Active) > 0 && freedom > 0.9*float64(rows),
+		StandardError: Undefined(), exhausted: t.full.Exhausted(), saturated: len(fit.Active) > 0 && freedom > policy.SaturatedFreedom*float64(rows),
 	}
 	if t.problem.SharedRows {
 		rows = slices.Max(t.design.Rows)
 	}
-	trial.dense, trial.crowded = len(fit.Columns) > 3*rows, 2*len(fit.Columns) > rows
+	trial.dense, trial.crowded = len(fit.Columns) > policy.DenseColumns*rows, float64(len(fit.Columns)) > policy.CrowdedColumns*float64(rows)
 	if criterion != CV {
 		trial.Score = t.information(fit, freedom, criterion)
 		if trial.saturated {
-			// So near to interpolation the likelihood outruns any penalty.
 			trial.Score = Undefined()
 		}
 		return trial, nil
@@ -108,12 +102,11 @@ func (t *searcher) complete(ctx context.Context, lambda float64, criterion Crite
 	for _, fit := range foldFits {
 		trial.FoldConverged = append(trial.FoldConverged, fit.Converged)
 	}
-	const keptSlopes = 1 << 14
-	if len(fit.Slopes) <= keptSlopes {
+	if len(fit.Slopes) <= policy.KeptSlopes {
 		trial.foldFits = foldFits
 	}
-	trial.verdict = t.validator.judge(foldFits)
-	trial.Score, trial.StandardError = Number(trial.verdict.cost()), Number(trial.verdict.standardError())
+	trial.verdict = t.validator.Judge(foldFits)
+	trial.Score, trial.StandardError = Number(trial.verdict.Cost()), Number(trial.verdict.StandardError())
 	if t.outgrows(fit, foldFits) {
 		trial.Score = Undefined()
 	}
@@ -123,7 +116,6 @@ func (t *searcher) complete(ctx context.Context, lambda float64, criterion Crite
 // outgrows reports whether the fit to all rows has far larger slopes than any fold's, so that their score is not its own.
 // That happens where more rows let in just enough unpenalized groups to interpolate.
 func (t *searcher) outgrows(fit *model.Fit, foldFits []*model.Fit) bool {
-	const growth = 3
 	largest := 0.0
 	for _, foldFit := range foldFits {
 		largest = max(largest, t.slopeSize(foldFit))
@@ -131,9 +123,9 @@ func (t *searcher) outgrows(fit *model.Fit, foldFits []*model.Fit) bool {
 	// Slopes that could account for little more than the target's own spread are no blow-up.
 	scatter := 0.0
 	for _, id := range t.design.TaskIDs {
-		scatter += t.problem.Train.Scatter(id, t.design.Columns)
+		scatter += t.problem.Sample.Scatter(id, t.design.Columns)
 	}
-	return t.slopeSize(fit) > max(growth*growth*largest, 2*scatter)
+	return t.slopeSize(fit) > max(policy.SlopeGrowth*policy.SlopeGrowth*largest, 2*scatter)
 }
 
 // slopeSize is the sum of squares that a fit's slopes would explain within the tasks if the columns were independent.
@@ -166,9 +158,9 @@ func (t *searcher) fit(ctx context.Context, estimator *model.Estimator, lambda f
 // information returns BIC, or the EBIC of Chen and Chen with their γ = 1.
 func (t *searcher) information(fit *model.Fit, freedom float64, criterion Criterion) Number {
 	// Weights count as repeated rows, but small ones cannot make the rows fewer.
-	rows, _ := features.Total(t.problem.Train)
+	rows, _ := features.Total(t.problem.Sample)
 	n := max(float64(rows), t.design.Observations)
-	_, variance := features.Spread(t.problem.Train, t.design.Columns)
+	_, variance := features.Spread(t.problem.Sample, t.design.Columns)
 	mse := max(2*fit.Stages[len(fit.Stages)-1].Loss, 1e-20*variance, math.SmallestNonzeroFloat64)
 	value := n*math.Log(mse) + freedom*math.Log(n)
 	if t.design.Noise > 0 {

@@ -15,13 +15,15 @@ type rowSample struct {
 	start  []int
 	weight []float64
 	tasks  []rowTask
-	// offsets gives each mean less the task's first value, at column·tasks + task.
+	// offsets gives each mean less the task's first value, at column·present + place.
 	offsets func() []float64
+	present int
 }
 
 type rowTask struct {
-	first, rows int
-	weight      float64
+	// place counts the earlier tasks that have rows.
+	first, rows, place int
+	weight             float64
 }
 
 func newRowSample(rows *Rows, start []int, weight []float64) *rowSample {
@@ -30,17 +32,18 @@ func newRowSample(rows *Rows, start []int, weight []float64) *rowSample {
 		for row := start[t+1] - 1; row >= start[t]; row-- {
 			task := s.tasks[t]
 			if weight[row] > 0 {
-				s.tasks[t] = rowTask{row, task.rows + 1, task.weight + weight[row]}
+				s.tasks[t] = rowTask{row, task.rows + 1, s.present, task.weight + weight[row]}
 			}
 		}
+		s.present += min(s.tasks[t].rows, 1)
 	}
 	s.offsets = sync.OnceValue(func() []float64 {
-		offsets := make([]float64, (len(rows.Columns)+1)*len(s.tasks))
+		offsets := make([]float64, (len(rows.Columns)+1)*s.present)
 		for j := range len(rows.Columns) + 1 {
 			column := s.column(j)
 			for t, task := range s.tasks {
 				if task.rows > 0 {
-					offsets[j*len(s.tasks)+t] = kernel.DotCentred(s.part(column, t), column[task.first], s.part(weight, t)) / task.weight
+					offsets[j*s.present+task.place] = kernel.DotCentred(s.part(column, t), column[task.first], s.part(weight, t)) / task.weight
 				}
 			}
 		}
@@ -68,7 +71,7 @@ func (s *rowSample) Mean(t, j int, origin float64) float64 {
 	if s.tasks[t].rows == 0 {
 		return 0
 	}
-	return (s.column(j)[s.tasks[t].first] - origin) + s.offsets()[j*len(s.tasks)+t]
+	return (s.column(j)[s.tasks[t].first] - origin) + s.offsets()[j*s.present+s.tasks[t].place]
 }
 
 func (s *rowSample) Scatter(t, j int) float64 {
@@ -132,5 +135,10 @@ func (s *rowSample) Reweighted(factors []float64) Sample {
 	for t, factor := range factors {
 		linalg.Scale(s.part(weight, t), factor)
 	}
-	return newRowSample(s.rows, s.start, weight)
+	reweighted := newRowSample(s.rows, s.start, weight)
+	if reweighted.present < s.present {
+		// A copy spares the solvers the rows of the tasks that were left out.
+		return reweighted.Subset(span(0, len(s.tasks)))
+	}
+	return reweighted
 }

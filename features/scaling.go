@@ -150,7 +150,7 @@ func (s *Scaling) of(t, j int, centred bool) (shift, factor float64) {
 		return 0, 1
 	}
 	sd := s.Deviation[j]
-	if s.perTask != nil && !s.taskLevel[j] {
+	if s.perTask != nil && !s.taskLevel[j] && sd > 0 {
 		_, weight := s.perTask.Count(t)
 		shift = s.perTask.Mean(t, j, s.Centre[j])
 		sd = deviation(s.Centre[j]+shift, s.perTask.Scatter(t, j)/weight)

@@ -42,7 +42,8 @@ type Family struct {
 	TwoValued, Exposure bool
 
 	// Standardize and Bound give prediction intervals: the first turns a target into a roughly standard
-	// normal deviate, and the second is its inverse. Without them an interval is one for the mean.
+	// normal deviate, and the second is its inverse. The default is the Pearson residual, with the variance
+	// that Working implies. A family of two values has no default, and its interval is one for the probability.
 	Standardize func(y float64, at Forecast) float64
 	Bound       func(deviate float64, at Forecast) float64
 }
@@ -75,7 +76,38 @@ func RegisterFamily(family Family) {
 	if !complete || (family.Standardize == nil) != (family.Bound == nil) {
 		panic(fmt.Sprintf("model: the family %q needs Link, Mean, Deviance and Working, and Standardize together with Bound", family.Name))
 	}
+	if family.Bound == nil && !family.TwoValued {
+		family.Standardize = func(y float64, at Forecast) float64 { return (y - family.Mean(at.Eta)) / family.deviation(at) }
+		family.Bound = family.pearsonBound
+	}
 	families.Add(family.Name, &family)
+}
+
+// deviation is the standard deviation of a new target about a forecast, by the delta method.
+func (f *Family) deviation(at Forecast) float64 {
+	step := 1e-6 * max(1, math.Abs(at.Eta))
+	slope := (f.Mean(at.Eta+step) - f.Mean(at.Eta-step)) / (2 * step)
+	_, weight := f.Working(f.Mean(at.Eta), at.Eta, 1)
+	return math.Abs(slope) * math.Sqrt(at.Noise/weight+at.Variance)
+}
+
+// pearsonBound bisects towards the mean where the end is no target that the family can have.
+func (f *Family) pearsonBound(deviate float64, at Forecast) float64 {
+	inside := f.Mean(at.Eta)
+	end := inside + deviate*f.deviation(at)
+	// Where even a mean fails the check, as it does one for whole numbers, that says nothing of the range.
+	if f.Check == nil || f.Check(end) == nil || f.Check(inside) != nil {
+		return end
+	}
+	for range 50 {
+		middle := (inside + end) / 2
+		if f.Check(middle) == nil {
+			inside = middle
+		} else {
+			end = middle
+		}
+	}
+	return inside
 }
 
 // FamilyNamed returns a registered family, which the caller must not change. The empty name stands for the Gaussian.

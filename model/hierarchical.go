@@ -167,6 +167,12 @@ func (h *Hierarchical) Follow(earlier *Fit, hold bool) {
 	}
 }
 
+// lacks reports whether a part of another fit has no place in this design.
+func (h *Hierarchical) lacks(p part) bool {
+	stray := func(j int) bool { return !slices.Contains(h.groups.Columns[p.group], j-1) }
+	return p.group >= len(h.groups.Columns) || p.group >= 0 && slices.ContainsFunc(p.Columns, stray)
+}
+
 // listParts leaves out constant columns, and the varying part of a group that cannot be told from the intercept's.
 func (h *Hierarchical) listParts() {
 	flat, tasks := math.Inf(1), float64(h.design.Tasks)
@@ -206,6 +212,9 @@ func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, erro
 	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= -1 && variances.Damping <= 1
 	if !valid || variances.Common && variances.Nu > 0 {
 		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, and the damping from −1 to 1: %+v", variances)
+	}
+	if h.followed != nil && slices.ContainsFunc(h.followed.variances, h.lacks) {
+		return nil, errors.New("the fit to follow is of a design with other groups or columns")
 	}
 	damping := variances.Damping
 	variances.Damping, h.dependence = 0, variances.Dependence

@@ -122,7 +122,12 @@ func (m *Model) checkShapes(out Predictions, level float64, rows int, columns []
 
 // derive treats raw features as training did, and adds the terms' columns.
 func (m *Model) derive(raw [][]float64) ([][]float64, error) {
-	columns := m.Terms.Append(raw, m.Clips.Columns(m.Fill.Columns(raw)), new([]float64))
+	filled := m.Fill.Columns(raw)
+	if !m.FillUnasked {
+		// The impute stage came first, so no term saw a gap.
+		raw = filled
+	}
+	columns := m.Terms.Append(raw, m.Clips.Columns(filled), new([]float64))
 	for _, f := range m.predictor.Features() {
 		if kernel.HasNaN(columns[f]) {
 			return nil, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage",

@@ -37,7 +37,7 @@ func (u *Uncertainty) AddStandardErrors(fit *Fit, evidence Evidence) error {
 	likelihood.Evaluate()
 	noise := slices.Repeat([]float64{likelihood.Noise}, design.Tasks)
 	for t := 0; !hierarchical && t < design.Tasks; t++ {
-		noise[t] = u.Noise[t] / (design.TargetScale[t] * design.TargetScale[t])
+		noise[t] = u.Noise[t] * min(1, evidence.RowWeight) / (design.TargetScale[t] * design.TargetScale[t])
 	}
 	u.setErrors(design, likelihood.Posterior(interceptWeights(design)), noise, hierarchical)
 	return nil

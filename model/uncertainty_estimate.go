@@ -35,6 +35,12 @@ type uncertaintyEstimate struct {
 
 // NewUncertainty estimates a fit's uncertainty in one pass over the tasks. It is neither calibrated nor has it standard errors.
 func NewUncertainty(fit *Fit, evidence Evidence) *Uncertainty {
+	if evidence.RowWeight > 0 && evidence.RowWeight < 1 {
+		// Small weights cannot make the rows fewer.
+		taskCount, _ := evidence.Train.Shape()
+		evidence.Train = evidence.Train.Reweighted(slices.Repeat([]float64{1 / evidence.RowWeight}, taskCount))
+		evidence.Noise, evidence.RowWeight = evidence.Noise/evidence.RowWeight, 1
+	}
 	e := &uncertaintyEstimate{Uncertainty: &Uncertainty{Columns: fit.Columns, Varying: []int{}}, Evidence: evidence, fit: fit}
 	for i, j := range fit.Columns {
 		mean, variance := features.Spread(e.Train, j)

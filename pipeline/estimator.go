@@ -12,9 +12,9 @@ type NewEstimator func(options FitOptions, groups features.Groups) (eval.Tuner, 
 
 var estimators = registry.New[NewEstimator]("estimator")
 
-// RegisterEstimator makes an estimator available as fit.estimator. It gets the pipeline's
-// folds, metric, scoring, baselines and stability selection; [eval.Candidates] is the easy way to
-// write its tuner. Like sql.Register, it panics if the name is taken.
+// RegisterEstimator makes an estimator available as fit.estimator. It gets the pipeline's folds, families,
+// terms, common scale, limit on groups, scoring, baselines and stability selection; [eval.Candidates]
+// is the easy way to write its tuner. Like sql.Register, it panics if the name is taken.
 func RegisterEstimator(name string, build NewEstimator) { estimators.Add(name, build) }
 
 const autoEstimator = "auto"
@@ -27,5 +27,5 @@ func newAuto(o FitOptions, groups features.Groups) (eval.Tuner, error) {
 		return nil, err
 	}
 	leastSquares, err := newLeastSquares(o, groups)
-	return eval.Auto{Hierarchical: hierarchical, LeastSquares: leastSquares}, err
+	return eval.Plan{Estimator: hierarchical, Fallback: leastSquares}, err
 }

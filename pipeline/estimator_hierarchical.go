@@ -59,7 +59,7 @@ func newHierarchical(o FitOptions, groups features.Groups) (eval.Tuner, error) {
 	if o.Nu != nil || o.unsteadied() {
 		tuner.Only = &model.Variances{Nu: *cmp.Or(o.Nu, new(model.DefaultNu)), Unsteadied: o.unsteadied()}
 	}
-	return o.scaled(tuner, !o.unsteadied()), nil
+	return tuner, nil
 }
 
 // checkHierarchical refuses what only the paper's estimator can do.

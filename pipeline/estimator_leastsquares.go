@@ -110,21 +110,15 @@ func newLeastSquares(o FitOptions, _ features.Groups) (eval.Tuner, error) {
 	if err := o.resolveLeastSquares(); err != nil {
 		return nil, err
 	}
-	search := o.search()
-	// A number that the user gave in the target's unit keeps that unit.
-	unitFree := search.Criterion != "" && o.Bound == 0 && o.Schedule == model.Fixed && o.InterceptPooling.Value == 0
-	return o.scaled(search, unitFree && search.NeedsFolds()), nil
+	return o.search(), nil
 }
 
-// scaled lets a tuner put the targets on a common scale, if the options say so or leave it open and it is offered.
-func (o *FitOptions) scaled(tuner eval.Tuner, offered bool) eval.Tuner {
-	switch {
-	case o.ScaleTargets == nil && offered:
-		return eval.CommonScale{Tuner: tuner}
-	case o.ScaleTargets != nil && *o.ScaleTargets:
-		return eval.CommonScale{Tuner: tuner, Always: true}
+// triesCommonScale reports whether the options leave that to validation. A number that the user gave in the target's unit keeps that unit.
+func (o *FitOptions) triesCommonScale() bool {
+	if o.Estimator == leastSquaresEstimator && (o.criterion() == "" || o.Bound > 0 || o.Schedule != model.Fixed || o.InterceptPooling.Value > 0 || !o.search().NeedsFolds()) {
+		return false
 	}
-	return tuner
+	return o.ScaleTargets == nil && !o.unsteadied()
 }
 
 // modelOptions returns the options of the paper's estimator, which baselines and plugins refit with.

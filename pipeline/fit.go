@@ -61,7 +61,7 @@ func (s *State) uncertainty(ctx context.Context) (*model.Uncertainty, error) {
 		return s.tuned.Uncertainty(ctx, s.tunedOn)
 	}
 	problem, err := s.Problem(ctx)
-	if err != nil || !s.setting.target.Family.Quadratic {
+	if err != nil {
 		return nil, err
 	}
 	return (&eval.Tuned{Fit: s.Fit}).Uncertainty(ctx, problem)

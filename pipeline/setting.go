@@ -170,6 +170,11 @@ func (c *Config) bind(ctx context.Context, in *input) ([]*setting, error) {
 			}
 		}
 	}
+	for _, s := range bound {
+		if err := in.checkTrainingTargets(ctx, s); err != nil {
+			return nil, err
+		}
+	}
 	return bound, nil
 }
 

@@ -19,13 +19,13 @@ type baselinesStage BaselinesOptions
 
 // baselines lists the methods in the order in which they run by default.
 var baselines = []struct {
-	name  string
-	tuner eval.Tuner
+	name string
+	tune eval.TunerFunc
 }{
-	{"group_lasso", eval.TunerFunc(eval.GroupLasso)},
-	{"one_regression", eval.TunerFunc(eval.PooledRegression)},
-	{"task_ridge", eval.TunerFunc(eval.TaskRidge)},
-	{"random_intercept", eval.TunerFunc(eval.RandomIntercept)},
+	{"group_lasso", eval.GroupLasso},
+	{"one_regression", eval.PooledRegression},
+	{"task_ridge", eval.TaskRidge},
+	{"random_intercept", eval.RandomIntercept},
 }
 
 func (o BaselinesOptions) withDefaults() BaselinesOptions {
@@ -64,13 +64,13 @@ func (s baselinesStage) Run(ctx context.Context, state *State) error {
 		}
 	}
 	for _, method := range s.Methods {
-		var tuner eval.Tuner
+		var tune eval.TunerFunc
 		for _, baseline := range baselines {
 			if baseline.name == method {
-				tuner = baseline.tuner
+				tune = baseline.tune
 			}
 		}
-		tuned, err := eval.Iterated{Tuner: tuner}.Tune(ctx, problem)
+		tuned, err := tune(ctx, problem)
 		switch {
 		case errors.Is(err, eval.ErrUnsuited):
 			state.Log.Info().Msgf("the baseline %s was left out: %v", method, err)

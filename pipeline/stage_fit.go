@@ -88,7 +88,11 @@ func (s fitStage) prepare(state *State) (eval.Tuner, error) {
 	}
 	state.Groups, state.Options, state.Intercept, state.metric = groups, options, *s.options.Intercept, s.metric
 	state.tuningTasks = cmp.Or(s.options.TuningTasks, eval.TuningTasksFor(state.Schema))
-	return s.estimator(s.options, groups)
+	tuner, err := s.estimator(s.options, groups)
+	if err == nil && tuner == nil {
+		err = fmt.Errorf("the estimator %s has no tuner", s.options.Estimator)
+	}
+	return tuner, err
 }
 
 func (s fitStage) Run(ctx context.Context, state *State) error {
@@ -103,11 +107,11 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	if err != nil {
 		return err
 	}
-	tuner = eval.Iterated{Tuner: s.checked(tuner), Effects: true}
-	if state.offerCurves {
-		tuner = eval.Curved{Tuner: tuner}
-	}
-	tuned, err := tuner.Tune(ctx, problem)
+	o := &s.options
+	tuned, err := eval.Plan{
+		Estimator: tuner, Curves: state.offerCurves, Effects: true, MaxGroups: o.MaxGroups,
+		CommonScale: o.ScaleTargets != nil && *o.ScaleTargets, TryCommonScale: o.triesCommonScale(),
+	}.Tune(ctx, problem)
 	if errors.Is(err, eval.ErrTooFewRows) {
 		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)
 	}
@@ -127,17 +131,6 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	}
 	state.tunedFit = state.Fit
 	return s.checkFamily(ctx, state)
-}
-
-// checked makes an error of a tuner's returning nothing.
-func (s fitStage) checked(tuner eval.Tuner) eval.Tuner {
-	return eval.TunerFunc(func(ctx context.Context, problem eval.Problem) (*eval.Tuned, error) {
-		tuned, err := tuner.Tune(ctx, problem)
-		if err == nil && (tuned == nil || tuned.Fit == nil) {
-			err = fmt.Errorf("the estimator %s returned no fit", s.options.Estimator)
-		}
-		return tuned, err
-	})
 }
 
 // adoptTerms gives the state the columns that the fit added, so that its coefficients alone predict from the state's data.

@@ -59,7 +59,6 @@ func (s stabilityStage) shares(ctx context.Context, state *State) (shares []floa
 	}
 	refit := tuned.Refit
 	if tuned.Selecting != nil {
-		state.Log.Info().Msg("the fit's setting aims at prediction, so stability uses one that selects")
 		refit, err = tuned.Selecting(ctx)
 		if err != nil {
 			return nil, 0, err

@@ -27,6 +27,8 @@ type target struct {
 	event    *float64
 	// counts tells that the family was left open for whole numbers that are not negative.
 	counts bool
+	// thirdValue tells that it was left open, and that the target would be a yes/no one but for some rows.
+	thirdValue bool
 }
 
 // fitOptions returns those of the built-in fit stage, and that stage, if the setting has it.
@@ -73,8 +75,10 @@ func (c *Config) chooseTarget(ctx context.Context, in *input, s *setting) error 
 	return in.checkTargets(ctx, s.target)
 }
 
+// fewestRows is the number from which two values of the target are no chance.
+const fewestRows = 10
+
 func (in *input) familyName(ctx context.Context, options *FitOptions, t *target) (string, error) {
-	const fewestRows = 10
 	switch {
 	case options.Family != autoFamily:
 		return options.Family, nil
@@ -85,13 +89,52 @@ func (in *input) familyName(ctx context.Context, options *FitOptions, t *target)
 	}
 	found, err := in.dataset.Targets(ctx)
 	schema := in.schema()
-	// A few rows have two values by chance.
 	zeroAndOne := found.Counts && len(found.Values) == 2 && found.Values[0].Value+found.Values[1].Value == 1
 	if zeroAndOne || len(found.Values) == 2 && schema.TotalRows() >= fewestRows {
 		return model.BinomialName, err
 	}
 	t.counts = found.Counts
+	t.thirdValue = len(found.Values) > 2 && found.Values[0].Rows+found.Values[1].Rows+found.Values[2].Rows >= fewestRows
 	return model.GaussianName, err
+}
+
+// checkTrainingTargets refuses a family that test rows alone have decided: one of numbers, where a split trains on two values.
+func (in *input) checkTrainingTargets(ctx context.Context, s *setting) error {
+	manyValues := errors.New("more than two values")
+	for i := 0; s.target.thirdValue && i < len(s.splits); i++ {
+		division := &eval.Division{Data: in.dataset, Split: s.splits[i]}
+		var values []float64
+		rows := 0
+		err := division.TrainRows().Scan(ctx, func(b *tasks.Batch) error {
+			for row, y := range b.Target {
+				if b.WeightOf(row) > 0 && !slices.Contains(values, y) {
+					values = append(values, y)
+				}
+				if len(values) > 2 {
+					return manyValues
+				}
+			}
+			rows += b.Len()
+			return nil
+		})
+		if err == nil && len(values) == 2 && rows >= fewestRows {
+			err = in.refuseThirdValue(ctx, values)
+		}
+		if err != nil && !errors.Is(err, manyValues) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (in *input) refuseThirdValue(ctx context.Context, outcomes []float64) error {
+	found, err := in.dataset.Targets(ctx)
+	if err != nil {
+		return err
+	}
+	third := found.Values[slices.IndexFunc(found.Values, func(v eval.TargetValue) bool { return !slices.Contains(outcomes, v.Value) })]
+	return in.errorf("data row %d: the target %q is %v in this test row, but the training rows hold only %v and %v; correct it, or set fit.family=gaussian if these are numbers",
+		third.First+1, in.schema().Target, third.Value, slices.Min(outcomes), slices.Max(outcomes))
 }
 
 // checkFamily refuses a family that the data as a whole does not suit.

@@ -1,27 +1,26 @@
-package eval
+package engine
 
 import (
 	"cmp"
 	"context"
 	"math"
 
+	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// levelEffects is a shrunk effect for each level of a feature that is set aside: a random
-// intercept, crossed with the tasks. It takes turns with the rest of the model, so no matrix has a row for each level.
+// levelEffects is a shrunk effect for each level of a feature that is set aside: a random intercept, crossed with the tasks.
 type levelEffects struct {
 	feature int
 	// variance is that of the true effects, relative to the noise's.
-	variance float64
+	variance, noise float64
 	// effects and weights follow the levels; the latter sums the rows' working weights.
 	effects, weights []float64
-	// gain is how far the deviance would rise without them.
-	gain float64
+	gain             float64
 }
 
-// idleEffects returns effects of zero for each categorical feature that is set aside.
-func idleEffects(schema *data.Schema) (all []*levelEffects) {
+// LevelEffects returns an offset of zero for each categorical feature that is set aside.
+func LevelEffects(schema *data.Schema) (all []Offset) {
 	for f, feature := range schema.Features {
 		if feature.Aside && len(feature.Levels) > 0 {
 			all = append(all, &levelEffects{feature: f, effects: make([]float64, len(feature.Levels))})
@@ -38,7 +37,12 @@ func (e *levelEffects) addTo(offsets []float64, b *data.Batch) {
 	}
 }
 
-// leaveOut takes from each row's offset what the row itself added to its level's effect.
+func (e *levelEffects) evidence() (gain, unseenVariance float64) { return e.gain, e.variance * e.noise }
+
+func (e *levelEffects) term() features.Term {
+	return features.Term{Kind: features.Effects, Feature: e.feature, Effects: e.effects}
+}
+
 func (e *levelEffects) leaveOut(v *rowValues, b *data.Batch) {
 	for row, level := range b.Features[e.feature] {
 		if level >= 0 && e.variance > 0 {
@@ -57,8 +61,7 @@ type levelSums struct {
 	squares, rows, noise float64
 }
 
-// refitted scans the rows for the effects that suit the rest of the model that l is at.
-func (e *levelEffects) refitted(ctx context.Context, l *linearization, rows data.Source) (*levelEffects, error) {
+func (e *levelEffects) refitted(ctx context.Context, l *linearization, rows data.Source) (Offset, error) {
 	s := levelSums{weights: make([]float64, len(e.effects)), sums: make([]float64, len(e.effects)), noise: l.knownNoise()}
 	var v rowValues
 	err := rows.Scan(ctx, func(b *data.Batch) error {
@@ -69,7 +72,7 @@ func (e *levelEffects) refitted(ctx context.Context, l *linearization, rows data
 				sum := v.scores[row] + weight*e.effects[int(level)]
 				s.weights[int(level)] += weight
 				s.sums[int(level)] += sum
-				s.squares, s.rows = s.squares+sum*sum/weight, s.rows+max(1, b.WeightOf(row))
+				s.squares, s.rows = s.squares+sum*sum/weight, s.rows+max(1, b.WeightOf(row)/min(1, l.rowWeight))
 			}
 		}
 		return nil
@@ -78,8 +81,8 @@ func (e *levelEffects) refitted(ctx context.Context, l *linearization, rows data
 	if err != nil || refitted.variance == 0 {
 		return refitted, err
 	}
-	refitted.gain = s.gain(refitted.variance)
-	// At the optimum the effects sum to zero. The intercept would take many rounds to see to that.
+	refitted.gain, refitted.noise = s.gain(refitted.variance)
+	// At the optimum the effects sum to zero. The intercept would take many iterations to see to that.
 	var total, response float64
 	for level, weight := range s.weights {
 		total, response = total+s.sums[level]/(weight+1/refitted.variance), response+weight/(weight+1/refitted.variance)
@@ -90,25 +93,22 @@ func (e *levelEffects) refitted(ctx context.Context, l *linearization, rows data
 	return refitted, nil
 }
 
-// explained returns the part of squares that effects of this variance account for, and the deviance's log determinant.
-func (s *levelSums) explained(variance float64) (squares, logDet float64) {
-	for level, weight := range s.weights {
-		squares += variance * s.sums[level] * s.sums[level] / (1 + variance*weight)
-		logDet += math.Log1p(variance * weight)
-	}
-	return squares, logDet
-}
-
 func (s *levelSums) noiseAfter(explained float64) float64 {
 	return cmp.Or(s.noise, max(s.squares-explained, 1e-12*s.squares)/s.rows)
 }
 
-func (s *levelSums) gain(variance float64) float64 {
-	explained, logDet := s.explained(variance)
-	if s.noise > 0 {
-		return explained/s.noise - logDet
+// gain returns what effects of this variance take off the deviance, and the noise that they leave.
+func (s *levelSums) gain(variance float64) (gain, noise float64) {
+	var explained, logDet float64
+	for level, weight := range s.weights {
+		explained += variance * s.sums[level] * s.sums[level] / (1 + variance*weight)
+		logDet += math.Log1p(variance * weight)
 	}
-	return s.rows*math.Log(s.noiseAfter(0)/s.noiseAfter(explained)) - logDet
+	noise = s.noiseAfter(explained)
+	if s.noise > 0 {
+		return explained/noise - logDet, noise
+	}
+	return s.rows*math.Log(s.noiseAfter(0)/noise) - logDet, noise
 }
 
 // bestVariance maximizes the marginal likelihood by Fisher scoring, from start.

@@ -1,0 +1,272 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"slices"
+
+	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+)
+
+// Step proposes an alternative to the model so far, or none.
+type Step func(ctx context.Context, current *Candidate) (*Proposal, error)
+
+// Proposal is a Spec whose setting is open. Name and Instead are what the trace calls it and the model so far.
+type Proposal struct {
+	Spec
+	Name, Instead string
+	// Errors, if set, is the number of standard errors by which it has to win.
+	Errors float64
+}
+
+// Candidate is a Spec at one setting, with what is known of it.
+type Candidate struct {
+	Spec    Spec
+	Setting Setting
+	// Rivals scores the settings of its estimator, if there were several.
+	Rivals []Entry
+
+	validator *Validator
+	// verdict is complete if scored is set.
+	verdict Verdict
+	scored  bool
+	fitted  *Fitted
+}
+
+// Entry is a line of the trace. A model that was given up has the cost NaN.
+type Entry struct {
+	Name   string
+	Cost   float64
+	Chosen bool
+}
+
+// Choice is the model that won, fitted to all rows.
+type Choice struct {
+	*Candidate
+	Fitted *Fitted
+	// Trace has two entries for each proposal.
+	Trace    []Entry
+	Warnings []string
+}
+
+// Estimate returns the loss on the validation rows, if anything was compared.
+func (c *Candidate) Estimate() (loss float64, known bool) {
+	if !c.scored {
+		return 0, false
+	}
+	return c.verdict.Loss(), true
+}
+
+// Choose tunes start, and lets each step in turn propose a rival. Of the models that it
+// compares, the simplest stands unless another clearly beats it. With too few rows for folds, the simplest is taken.
+func Choose(ctx context.Context, p Problem, start Spec, steps []Step) (*Choice, error) {
+	start.Target = start.of(p.Rows)
+	c, err := open(ctx, p, start, nil)
+	if err == nil && c.validator.start.at != nil && !p.hasPilot() && c.Setting.Searched {
+		// Without a pilot that search saw the loss as it is at the model without features, so its fit serves as one.
+		c.Fitted, err = c.fit(ctx)
+		if err == nil {
+			c, err = open(ctx, p, c.Spec, c.Fitted)
+		}
+	}
+	for i := 0; err == nil && i < len(steps); i++ {
+		var proposal *Proposal
+		proposal, err = steps[i](ctx, c.Candidate)
+		if err == nil && proposal != nil {
+			err = c.consider(ctx, p, proposal)
+		}
+	}
+	if err == nil {
+		c.Fitted, err = c.fit(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c.Rivals != nil && slices.ContainsFunc(c.Setting.FoldFits, func(fit *model.Fit) bool { return !fit.Converged }) {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("some fits of the chosen setting (%s) to the tuning folds did not converge", c.Setting.Name))
+	}
+	return c, nil
+}
+
+// open returns the best setting of the first Spec.
+func open(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Choice, error) {
+	folds, err := newLinearFolds(ctx, p, spec, warm, newTuningFolds(p, spec))
+	if err != nil {
+		return nil, err
+	}
+	v := &Validator{linearFolds: folds}
+	switch {
+	case p.Scaling != nil && p.Scaling.TargetScale != nil:
+		v.sizes = p.Scaling.TargetScale
+	case spec.Noise == BySize:
+		v.sizes, _ = features.TaskScales(folds.start.first.Sample)
+	case p.Balanced && spec.Additive():
+		v.sizes = unequalSizes(folds.start.first.Sample)
+	}
+	field, err := v.candidates(ctx, spec)
+	if err != nil {
+		return nil, err
+	}
+	c := &Choice{Candidate: field[0]}
+	if len(field) > 1 {
+		c.Candidate, err = race(ctx, field, Verdict{})
+	}
+	if errors.Is(err, ErrTooFewRows) {
+		return &Choice{Candidate: field[0], Warnings: []string{fmt.Sprintf("%v, so the simplest setting (%s) was taken", err, field[0].Setting.Name)}}, nil
+	}
+	return c, err
+}
+
+// Given returns a fit that was made elsewhere as a Choice. solver, which may be nil, fits its setting to other rows.
+func Given(ctx context.Context, p Problem, target Target, fit *model.Fit, solver Solver) (*Choice, error) {
+	spec := Spec{Target: target.of(p.Rows), Solver: solver}
+	folds, err := newLinearFolds(ctx, p, spec, &Fitted{at: &linearization{coefficients: &fit.Coefficients}}, newTuningFolds(p, spec))
+	if err != nil {
+		return nil, err
+	}
+	v := &Validator{Whole: *folds.start.first, spec: spec, linearFolds: folds}
+	return &Choice{Candidate: &Candidate{Spec: spec, validator: v}, Fitted: folds.start}, nil
+}
+
+func newLinearFolds(ctx context.Context, p Problem, spec Spec, warm *Fitted, source *tuningFolds) (*linearFolds, error) {
+	start, err := approximate(ctx, p, spec, warm)
+	if err != nil {
+		return nil, err
+	}
+	first, err := start.linearized(ctx)
+	start.first = &first
+	return &linearFolds{start: start, source: source}, err
+}
+
+// candidates returns the settings of a Spec that has the validator's terms.
+func (v Validator) candidates(ctx context.Context, spec Spec) (field []*Candidate, err error) {
+	v.spec, v.Whole = spec, spec.prepare(*v.start.first, v.start.at.offsetCount()).Problem
+	settings, err := spec.Estimator(ctx, &v)
+	for _, setting := range settings {
+		spec.Solver = setting.Solver
+		field = append(field, &Candidate{Spec: spec, Setting: setting, validator: &v})
+	}
+	return field, err
+}
+
+// consider lets a proposal's settings race against the model so far. One that cannot be validated is passed over.
+func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (err error) {
+	current, v := c.Candidate, *c.validator
+	if !current.scored {
+		_, err = race(ctx, []*Candidate{current}, Verdict{})
+	}
+	if err == nil && !reflect.DeepEqual(proposal.Terms, current.Spec.Terms) {
+		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
+	}
+	var field []*Candidate
+	if err == nil {
+		field, err = v.candidates(ctx, proposal.Spec)
+	}
+	var rival *Candidate
+	if err == nil {
+		rival, err = race(ctx, field, current.verdict)
+	}
+	if errors.Is(err, ErrTooFewRows) || errors.Is(err, ErrNoRefit) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	ours, theirs := current.verdict.acrossSpecs(), Verdict{}
+	if rival != nil {
+		theirs = rival.verdict.acrossSpecs()
+		if theirs.Beats(ours, policy.ClearGain, cmp.Or(proposal.Errors, policy.ClearErrors)) {
+			c.Candidate = rival
+		}
+	}
+	c.Trace = append(c.Trace, Entry{proposal.Instead, ours.Cost(), c.Candidate == current}, Entry{proposal.Name, theirs.Cost(), c.Candidate != current})
+	return nil
+}
+
+// race scores the settings of one Spec fold by fold, and returns the winner. It gives up each that is
+// hopeless against a simpler one, and all, for a result of nil, once they are so against another Spec.
+func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, error) {
+	v := field[0].validator
+	folds, err := v.Folds(ctx)
+	if err != nil {
+		return nil, err
+	}
+	hopeless := func(ours, theirs Verdict) bool { return v.Hopeless(ours, theirs, policy.ClearGain, policy.RaceErrors) }
+	racing := field
+	for k, fold := range folds {
+		var ahead []*Candidate
+		for _, c := range racing {
+			if !slices.ContainsFunc(ahead, func(simpler *Candidate) bool { return hopeless(c.verdict, simpler.verdict) }) {
+				ahead = append(ahead, c)
+			}
+		}
+		racing = ahead
+		if !slices.ContainsFunc(racing, func(c *Candidate) bool { return !hopeless(c.verdict.acrossSpecs(), other.acrossSpecs()) }) {
+			return nil, nil
+		}
+		p := v.On(fold)
+		for _, c := range racing {
+			fit, err := c.foldFit(ctx, k, p)
+			if err != nil {
+				return nil, err
+			}
+			v.Add(&c.verdict, k, &fit.Coefficients)
+		}
+		v.Whole.Tick()
+	}
+	var verdicts []Verdict
+	for _, c := range racing {
+		c.scored, verdicts = true, append(verdicts, c.verdict)
+	}
+	winner := racing[simplest(verdicts)]
+	for i := 0; len(field) > 1 && i < len(field); i++ {
+		winner.Rivals = append(winner.Rivals, Entry{field[i].Setting.Name, field[i].cost(), field[i] == winner})
+	}
+	return winner, nil
+}
+
+// foldFit returns the fit to fold k, which must not come before its turn.
+func (c *Candidate) foldFit(ctx context.Context, k int, p *Prepared) (*model.Fit, error) {
+	if k == len(c.Setting.FoldFits) {
+		fit, err := c.Spec.solve(ctx, p)
+		if err != nil {
+			return nil, err
+		}
+		c.Setting.FoldFits = append(c.Setting.FoldFits, fit)
+	}
+	return c.Setting.FoldFits[k], nil
+}
+
+func (c *Candidate) cost() float64 {
+	if !c.scored {
+		return math.NaN()
+	}
+	return c.verdict.Cost()
+}
+
+// fit returns the fit to all rows, which the first call makes.
+func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
+	start, made := c.validator.start, c.Setting.Fit
+	switch {
+	case c.fitted != nil:
+	case start.at == nil && made != nil && !c.validator.Whole.exceeds(made):
+		c.fitted = &Fitted{Fit: made, Spec: c.Spec, Problem: start.Problem, origin: start.origin}
+	default:
+		c.fitted, err = start.complete(ctx, c.Spec)
+	}
+	return c.fitted, err
+}
+
+// TargetScale returns what each task's target was divided by, or nil.
+func (c *Candidate) TargetScale() []float64 {
+	if c.Spec.Noise != BySize {
+		return nil
+	}
+	return c.validator.Whole.Scaling.TargetScale
+}

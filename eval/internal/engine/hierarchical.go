@@ -1,0 +1,214 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+)
+
+// Hierarchical is the hierarchical estimator. The likelihood proposes a few kinds of variances, unless Only is set.
+type Hierarchical struct {
+	Options model.HierarchicalOptions
+	Only    *model.Variances
+}
+
+type varianceKind struct {
+	name string
+	model.Variances
+}
+
+// The kinds, the simplest and safest first. Selection suits a few effects among idle ones, and one variance many weak effects.
+var (
+	selected  = varianceKind{"selected", model.Variances{Nu: model.DefaultNu}}
+	allGroups = varianceKind{"all groups", model.Variances{}}
+	common    = varianceKind{"one variance", model.Variances{Common: true}}
+	empty     = varianceKind{"no features", model.Variances{Nu: infiniteCost}}
+	// Penalized quasi-likelihood understates the variances of small yes/no tasks.
+	doubled = varianceKind{"all groups, variances doubled", model.Variances{Damping: dampingToDouble}}
+
+	usualKinds = []varianceKind{selected, allGroups, common}
+	// Rows that belong together say less than as many independent ones, and the likelihood would take their common noise for effects.
+	dependentKinds = []varianceKind{selected.dependent(16), selected.dependent(4), selected, allGroups, common}
+	// The likelihood takes the noise for independent, so ahead in time it is too sure of each task's own trends, or of everything.
+	forwardKinds = []varianceKind{selected.damped(0.9), selected, selected.damped(0.99), allGroups, common, common.damped(0.9), common.damped(0.99), empty}
+)
+
+// infiniteCost is the ν that no group can pay, and dampingToDouble takes −100% off the variances.
+const infiniteCost, dampingToDouble = math.MaxFloat64, -1
+
+func (k varianceKind) dependent(rows float64) varianceKind {
+	k.name, k.Dependence = fmt.Sprintf("%s, %v rows as one", k.name, rows), rows
+	return k
+}
+
+func (k varianceKind) damped(share float64) varianceKind {
+	k.name, k.Damping = fmt.Sprintf("%s, trends damped by %v%%", k.name, 100*share), share
+	return k
+}
+
+// Settings is an Estimator.
+func (h Hierarchical) Settings(ctx context.Context, v *Validator) (settings []Setting, err error) {
+	kinds := usualKinds
+	switch {
+	case h.Only != nil:
+		return h.list([]varianceKind{{"as set", *h.Only}}), nil
+	case v.Whole.Forward:
+		kinds = forwardKinds
+		h.Options.Drifting, err = v.drifting(ctx)
+	case v.Whole.Grouped || v.Whole.SharedRows:
+		kinds = dependentKinds
+	}
+	if err != nil && !errors.Is(err, ErrTooFewRows) {
+		return nil, err
+	}
+	if v.spec.Family.TwoValued {
+		kinds = append(slices.Clip(kinds), doubled)
+	}
+	kinds = slices.DeleteFunc(slices.Clone(kinds), func(k varianceKind) bool { return k.Nu == 0 && v.Whole.MaxGroups > 0 })
+	settings = h.list(kinds)
+	for i, kind := range kinds {
+		if kind.Nu == 0 {
+			settings[i].Selecting = func(context.Context) (Solver, error) { return settings[0].Solver, nil }
+		}
+	}
+	return settings, nil
+}
+
+// Solver fits one kind of variances.
+func (h Hierarchical) Solver(variances model.Variances) Solver {
+	return h.list([]varianceKind{{Variances: variances}})[0].Solver
+}
+
+// list returns the kinds as settings. Each fit starts from the variances of the one before.
+func (h Hierarchical) list(kinds []varianceKind) []Setting {
+	var start model.HierarchicalStart
+	var names []string
+	for _, kind := range kinds {
+		names = append(names, kind.name)
+	}
+	return List(names, func(p Problem) (func(context.Context, int) (*model.Fit, error), error) {
+		estimator, err := h.estimator(p)
+		if err != nil {
+			return nil, err
+		}
+		estimator.StartFrom(&start)
+		estimator.Follow(p.Earlier, p.Hold)
+		return func(ctx context.Context, i int) (*model.Fit, error) { return estimator.Fit(ctx, kinds[i].Variances) }, nil
+	})
+}
+
+func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
+	if p.Scaling == nil {
+		p.Scaling = features.Standardize(p.Sample, false)
+	}
+	design, err := p.Design()
+	if err != nil {
+		return nil, err
+	}
+	options := h.Options
+	options.MaxGroups = p.MaxGroups
+	if options.Phi == nil {
+		options.Phi = p.Options.Phi
+	}
+	if p.Curves != nil {
+		// A curve may vary in its broadest functions, unless its feature must not.
+		options.Roles, options.VaryingColumns = make([]model.Role, len(p.Groups.Names)), slices.Repeat([]int{math.MaxInt}, len(p.Groups.Names))
+		copy(options.Roles, h.Options.Roles)
+		for curve, feature := range p.Curves {
+			options.VaryingColumns[curve] = policy.VaryingCurveColumns
+			if options.Roles[feature] == model.Shared {
+				options.VaryingColumns[curve] = 0
+			}
+		}
+	}
+	if p.at != nil {
+		options.Tolerance = max(options.Tolerance, policy.IterationGradient)
+	}
+	if p.IsFold {
+		options.Tolerance = max(options.Tolerance, policy.FoldGradient)
+	}
+	return model.NewHierarchical(design, p.Groups, options)
+}
+
+// Size is what decides whether the hierarchical estimator suits a problem. Tasks counts those with rows.
+type Size struct{ Tasks, Columns, Rows, DistinctRows int }
+
+// Size measures the problem.
+func (p Problem) Size() (size Size) {
+	taskCount, columns := p.Sample.Shape()
+	for t := range taskCount {
+		rows, _ := p.Sample.Count(t)
+		size = Size{size.Tasks + min(rows, 1), columns, size.Rows + rows, max(size.DistinctRows, rows)}
+	}
+	if !p.SharedRows {
+		size.DistinctRows = size.Rows
+	}
+	return size
+}
+
+// SuitsHierarchy reports whether the hierarchical estimator is affordable, and has the rows that it needs.
+func (s Size) SuitsHierarchy() bool {
+	affordable := s.Columns <= policy.MostColumns && s.Tasks*s.Columns*s.Columns/2 <= policy.MostGramValues
+	worthTrying := s.Columns <= policy.CheapColumns || s.DistinctRows >= policy.WideRowsPerColumn*s.Columns
+	return affordable && worthTrying && s.Rows >= policy.LeastRowsPerColumn*s.Columns
+}
+
+func (p Problem) hasPilot() bool {
+	return p.Size().SuitsHierarchy() && p.Intercept && p.Groups.Columns != nil
+}
+
+// pilotSolver is a quick fit with all groups and nothing to tune. Tasks of any size get their due, if the target allows that.
+func pilotSolver(additive bool) Solver {
+	solve := Hierarchical{Options: model.HierarchicalOptions{Tolerance: policy.PilotGradient}}.Solver(common.Variances)
+	return func(ctx context.Context, p *Prepared) (*model.Fit, error) {
+		if additive && unequalSizes(p.Sample) != nil {
+			p = Spec{Noise: BySize}.prepare(p.Problem, 0)
+		}
+		return solve(ctx, p)
+	}
+}
+
+// drifting marks the groups whose columns, within a task, move beyond their earlier spread by the last fold's validation rows.
+func (v *Validator) drifting(ctx context.Context) ([]bool, error) {
+	folds, err := v.Folds(ctx)
+	if err != nil {
+		return nil, err
+	}
+	earlier, later := folds[len(folds)-1].Train.Sample, folds[len(folds)-1].Validation.Sample
+	taskCount, _ := earlier.Shape()
+	marks := make([]bool, len(v.Whole.Groups.Columns))
+	for g, columns := range v.Whole.Groups.Columns {
+		if v.Whole.isTerm(columns) {
+			continue
+		}
+		var shift, spread float64
+		for _, j := range columns {
+			for t := range taskCount {
+				_, weight := earlier.Count(t)
+				rows, _ := later.Count(t)
+				if rows > 0 && weight > 0 {
+					moved := later.Mean(t, j, earlier.Mean(t, j, 0))
+					shift, spread = shift+weight*moved*moved, spread+earlier.Scatter(t, j)
+				}
+			}
+		}
+		marks[g] = shift > spread
+	}
+	return marks, nil
+}
+
+// isTerm reports whether columns are those of a term, such as the season, which has no trend of its own.
+func (p Problem) isTerm(columns []int) bool {
+	if p.Table == nil || len(columns) == 0 {
+		return false
+	}
+	encoding := p.encoding()
+	f, _ := encoding.Feature(columns[0])
+	return encoding.Features[f].Term != ""
+}

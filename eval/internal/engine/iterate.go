@@ -1,0 +1,128 @@
+package engine
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+)
+
+// iterate runs IRLS and backfitting from f until an iteration changes little. Each takes one scan, and one for each offset.
+func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fitted, error) {
+	previous, holdVariances, holdScales := math.Inf(1), false, false
+	first := f.first
+	f.Fit, f.first = nil, nil
+	for iteration := 1; ; iteration++ {
+		// The first fit selects, so it must not take what the offsets have absorbed for a lack of noise.
+		leaveOut := iteration == 1 && len(f.at.offsets) > 0
+		p, err := f.Problem, error(nil)
+		if iteration == 1 && first != nil {
+			p = *first
+		} else {
+			p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(f.rows, leaveOut, nil))
+		}
+		if err != nil {
+			return nil, err
+		}
+		p.Earlier, p.Hold = f.Fit, holdVariances
+		prepared, exact := spec.prepare(p, len(f.at.offsets)), false
+		if !f.at.Family.Quadratic && spec.Noise == Equal {
+			prepared.Options.Loss = f.exactLoss(prepared.Problem, &exact)
+		}
+		f.Fit, err = spec.solve(ctx, prepared)
+		if err != nil {
+			return nil, err
+		}
+		next := f.stepTowards(&f.Coefficients, exact)
+		if !holdScales {
+			next.measureScales(f.sample, true)
+		}
+		if err := f.backfit(ctx, next); err != nil {
+			return nil, err
+		}
+		change := f.distanceTo(next.movedTo(&f.Coefficients))
+		onlyTheLossMoves := next.Family.Scale == nil && len(next.offsets) == 0
+		f.Unsettled = leaveOut || change > tolerance && (!exact || !onlyTheLossMoves)
+		if !f.Unsettled || iteration == policy.MaxIterations {
+			f.at, f.Converged = f.at.movedTo(&f.Coefficients), f.Converged && !f.Unsettled
+			return &f, nil
+		}
+		stalled := iteration > policy.FreeIterations && change > policy.StalledShare*previous
+		holdScales = holdScales || !leaveOut && change <= policy.HoldingChange || 2*iteration > policy.MaxIterations
+		f.at, previous, holdVariances = next, change, holdVariances || holdScales || stalled
+	}
+}
+
+// stepTowards returns the linearization at c, or as far towards it as is safe. c minimizes a quadratic model plus a
+// convex penalty. So whatever that penalty, the objective falls unless the loss curves far more than the model.
+func (f *Fitted) stepTowards(c *model.Coefficients, exact bool) *linearization {
+	next := f.at.movedTo(c)
+	if exact || f.at.coefficients == nil || f.at.Family.Quadratic {
+		return next
+	}
+	var before, after rowValues
+	f.at.evaluate(&before, f.sample, false)
+	for length := 1.0; length > math.Exp2(-policy.MaxHalvings); length /= 2 {
+		next.locate(&after, f.sample)
+		copy(after.targets, before.targets)
+		var excess, modelled, deviance float64
+		for row, weight := range before.weights {
+			step, unit := after.linear[row]-before.linear[row], math.Pow(f.at.scale(f.sample.Task[row]), 2)
+			here := f.at.deviance(&before, f.sample, row)
+			excess += (next.deviance(&after, f.sample, row) - here + 2*before.scores[row]*step) / unit
+			modelled, deviance = modelled+weight*step*step/unit, deviance+here/unit
+		}
+		if excess <= policy.StepCurvature*modelled/length+1e-12*deviance {
+			break
+		}
+		next = next.movedTo(next.coefficients.Halfway(f.at.coefficients))
+	}
+	return next
+}
+
+// distanceTo returns how far η is from that of another linearization, in standard deviations of the noise.
+func (f *Fitted) distanceTo(next *linearization) float64 {
+	var before, after rowValues
+	f.at.evaluate(&before, f.sample, false)
+	next.locate(&after, f.sample)
+	var moved, deviance, total, size float64
+	for row, weight := range before.weights {
+		step, unit := after.eta(row)-before.eta(row), math.Pow(f.at.scale(f.sample.Task[row]), 2)
+		moved, size = moved+weight*step*step/unit, size+weight*after.eta(row)*after.eta(row)/unit
+		deviance, total = deviance+f.at.deviance(&before, f.sample, row)/unit, total+f.sample.WeightOf(row)
+	}
+	noise := max(deviance, next.Family.Dispersion*total, 1e-12*size)
+	if next.Family.Saturation > 0 {
+		// The deviance of a mean that tends to its bound vanishes as fast as the steps do.
+		noise = max(noise, 1e-3*total)
+	}
+	return math.Sqrt(moved / max(noise, math.SmallestNonzeroFloat64))
+}
+
+// backfit updates, in turn, the offsets of a linearization that is not in use yet.
+func (f *Fitted) backfit(ctx context.Context, l *linearization) (err error) {
+	l.offsets = slices.Clone(l.offsets)
+	for i := 0; err == nil && i < len(l.offsets); i++ {
+		l.offsets[i], err = l.offsets[i].refitted(ctx, l, f.rows)
+	}
+	return err
+}
+
+// exactLoss lets the paper's estimator end each stage on the loss itself, with a duality
+// gap, at the current offsets and scales. It sets used if a solver does so.
+func (f *Fitted) exactLoss(p Problem, used *bool) *model.Loss {
+	fixed, rows := *f.at, f.at.winsorized(f.rows)
+	fixed.curvature = 0
+	return &model.Loss{Start: f.intercept, Linearize: func(ctx context.Context, c *model.Coefficients) (design *features.Design, deviance float64, err error) {
+		*used = true
+		at := fixed.movedTo(c)
+		p.Rows, err = at.encode(ctx, p.Table, at.working(rows, false, &deviance))
+		if err == nil {
+			design, err = p.Design()
+		}
+		return design, deviance / 2, err
+	}}
+}

@@ -1,0 +1,171 @@
+package engine
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/linalg"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// linearization is the weighted least squares problem that stands for the family's loss near one model.
+// Its targets lack the exposure and the offsets. It does not change once it is in use.
+type linearization struct {
+	Target
+	schema *data.Schema
+	// coefficients is nil at the start, where each row is linearized at its own target.
+	coefficients *model.Coefficients
+	predictor    *model.Predictor
+	offsets      []Offset
+	// scales holds each task's scale under a robust loss, and curvature that loss's mean second derivative.
+	scales    []float64
+	curvature float64
+	// rowWeight is the mean weight of a row before it is linearized.
+	rowWeight  float64
+	lambdaUnit func(ctx context.Context) (float64, error)
+}
+
+// movedTo returns the linearization at other coefficients.
+func (l linearization) movedTo(c *model.Coefficients) *linearization {
+	l.coefficients = c
+	if c != nil {
+		l.predictor = c.Predictor(features.NewEncoding(l.schema.Features))
+	}
+	return &l
+}
+
+// knownNoise is the variance at a weight of 1, or zero if it has to be estimated.
+// Weights count as repeated rows, but small ones cannot make the rows fewer.
+func (l *linearization) knownNoise() float64 {
+	if l == nil || l.Family.Scale != nil {
+		return 0
+	}
+	return l.Family.Dispersion * min(1, l.rowWeight)
+}
+
+func (l *linearization) scale(task int32) float64 {
+	if l == nil || l.scales == nil {
+		return 1
+	}
+	return l.scales[task]
+}
+
+func (l *linearization) offsetCount() int {
+	if l == nil {
+		return 0
+	}
+	return len(l.offsets)
+}
+
+// AddExposure adds the logarithm of each row's exposure to its η.
+func (t Target) AddExposure(etas []float64, schema *data.Schema, b *data.Batch) {
+	if t.Exposure == "" {
+		return
+	}
+	f := slices.IndexFunc(schema.Features, func(c data.Column) bool { return c.Name == t.Exposure })
+	for row, exposure := range b.Features[f] {
+		etas[row] += math.Log(exposure)
+	}
+}
+
+// ToMeans turns each η into the target's mean, in place.
+func ToMeans(family *model.Family, etas []float64) []float64 {
+	for row, eta := range etas {
+		etas[row] = family.Mean(eta)
+	}
+	return etas
+}
+
+// rowValues holds, for the rows of a batch, what a linearization makes of them.
+type rowValues struct {
+	// η is linear plus offsets. Under a robust loss the targets are winsorized about it.
+	linear, offsets, targets []float64
+	// scores and weights include the rows' own weights.
+	scores, weights []float64
+}
+
+func (v *rowValues) eta(row int) float64 { return v.linear[row] + v.offsets[row] }
+
+// locate sets the rows' η and targets.
+func (l *linearization) locate(v *rowValues, b *data.Batch) {
+	v.linear, v.offsets, v.targets = linalg.Zeros(v.linear, b.Len()), linalg.Zeros(v.offsets, b.Len()), append(v.targets[:0], b.Target...)
+	l.AddExposure(v.offsets, l.schema, b)
+	for _, offset := range l.offsets {
+		offset.addTo(v.offsets, b)
+	}
+	if l.coefficients == nil {
+		for row, y := range b.Target {
+			v.linear[row] = l.Family.Start(y) - v.offsets[row]
+		}
+		return
+	}
+	l.predictor.Predict(v.linear, b.Task, b.Features)
+	for row := 0; l.curvature > 0 && row < b.Len(); row++ {
+		limit := policy.WinsorLimit * l.scales[b.Task[row]]
+		v.targets[row] = min(max(b.Target[row], v.eta(row)-limit), v.eta(row)+limit)
+	}
+}
+
+// evaluate sets all of v. With leaveOut, each row's offsets lack what its own target did
+// to them, so that its residual is as large as a new row's. The scores are then those at that η.
+func (l *linearization) evaluate(v *rowValues, b *data.Batch, leaveOut bool) {
+	l.locate(v, b)
+	v.scores, v.weights = linalg.Zeros(v.scores, b.Len()), linalg.Zeros(v.weights, b.Len())
+	for row, y := range v.targets {
+		v.scores[row], v.weights[row] = l.Family.Working(y, v.eta(row), l.scale(b.Task[row]))
+		// Fisher scoring: least squares on Huber's pseudo-observations has the robust fit's own variance.
+		if l.curvature > 0 {
+			v.weights[row] = l.curvature
+		}
+	}
+	if b.Weight != nil {
+		floats.Mul(v.scores, b.Weight)
+		floats.Mul(v.weights, b.Weight)
+	}
+	for i := 0; leaveOut && i < len(l.offsets); i++ {
+		l.offsets[i].leaveOut(v, b)
+	}
+}
+
+// deviance is that of a row that v has located, with its weight.
+func (l *linearization) deviance(v *rowValues, b *data.Batch, row int) float64 {
+	weight := b.WeightOf(row)
+	if weight == 0 {
+		return 0
+	}
+	return weight * l.Family.Deviance(v.targets[row], v.eta(row), l.scale(b.Task[row]))
+}
+
+// working returns the rows with their working targets and weights. If deviance is not nil, a scan adds the rows' to it.
+func (l *linearization) working(rows data.Source, leaveOut bool, deviance *float64) data.Source {
+	return data.Mapped(rows, rows.Schema(), func() func(*data.Batch) {
+		var v rowValues
+		return func(b *data.Batch) {
+			l.evaluate(&v, b, leaveOut)
+			for row, weight := range v.weights {
+				if deviance != nil {
+					*deviance += l.deviance(&v, b, row)
+				}
+				if weight > 0 {
+					v.linear[row] += v.scores[row] / weight
+				}
+			}
+			b.Target, b.Weight = v.linear, v.weights
+		}
+	})
+}
+
+// encode scans working, which l made of the table's rows.
+func (l *linearization) encode(ctx context.Context, table Table, working data.Source) (Rows, error) {
+	samples, err := table.Encode(ctx, working)
+	if err != nil {
+		return Rows{}, err
+	}
+	return Rows{samples[0], table, l}, nil
+}

@@ -1,0 +1,210 @@
+// Package engine fits models and chooses among them. A [Spec] describes a model, [Fit] fits one to
+// some rows, a [Step] proposes another, and [Choose] compares them on folds.
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// The errors that callers tell apart.
+var (
+	ErrNoRows     = errors.New("this needs the rows, and the data holds only their moments")
+	ErrTooFewRows = errors.New("there are too few training rows to cross-validate")
+	ErrNoFit      = errors.New("the estimator returned no fit")
+	ErrNoRefit    = errors.New("the estimator's Tuned has no Refit")
+)
+
+// Table gives the rows behind a sample.
+type Table interface {
+	data.Source
+	// Sampled returns the rows if they are few, and otherwise a random part of them.
+	Sampled(ctx context.Context) (*data.Batch, error)
+	// Held returns the rows for many scans, from memory if they fit.
+	Held(ctx context.Context, count int) (data.Source, error)
+	// With returns the same rows with the terms' columns.
+	With(ctx context.Context, terms features.Terms) (Rows, error)
+	// OfTasks leaves out the tasks whose entry is zero.
+	OfTasks(mask []float64) Table
+	// Encode scans changed, which is the table with other targets and weights, for the
+	// samples of the table itself or of the parts that its folds make.
+	Encode(ctx context.Context, changed data.Source, parts ...Table) ([]features.Sample, error)
+	// Cells counts the sets of moments that each task has.
+	Cells() int
+}
+
+// Rows is some rows, encoded. Table is nil where there are only moments.
+type Rows struct {
+	Sample features.Sample
+	Table  Table
+	// at is set if Sample holds the working targets and weights of a linearization.
+	at *linearization
+}
+
+func (r Rows) with(ctx context.Context, terms features.Terms) (Rows, error) {
+	switch {
+	case len(terms) == 0:
+		return r, nil
+	case r.Table == nil:
+		return r, ErrNoRows
+	}
+	return r.Table.With(ctx, terms)
+}
+
+func (r Rows) ofTasks(mask []float64) Rows {
+	r.Sample = r.Sample.Reweighted(mask)
+	if r.Table != nil {
+		r.Table = r.Table.OfTasks(mask)
+	}
+	return r
+}
+
+// rowWeight is the mean weight of a row, before any linearization.
+func (r Rows) rowWeight() float64 {
+	if r.at != nil {
+		return r.at.rowWeight
+	}
+	rows, weight := features.Total(r.Sample)
+	return weight / float64(rows)
+}
+
+// Fold is one division of the training rows.
+type Fold struct{ Train, Validation Rows }
+
+// Usable reports whether both sides have rows.
+func (f Fold) Usable() bool {
+	train, _ := features.Total(f.Train.Sample)
+	validation, _ := features.Total(f.Validation.Sample)
+	return min(train, validation) > 0
+}
+
+// Shape describes what the folds are like.
+type Shape struct{ SharedRows, Forward, Grouped bool }
+
+// Problem is training rows, with how their columns are scaled, grouped and penalized.
+type Problem struct {
+	Rows
+	Intercept bool
+	Scaling   *features.Scaling
+	Groups    features.Groups
+	Options   model.Options
+	// Curves maps the group of each curve to that of its feature.
+	Curves map[int]int
+	// MaxGroups, if positive, bounds the groups and offsets of a fit. Kept lists the groups that come first under it.
+	MaxGroups int
+	Kept      []int
+
+	// These serve Choose alone. TuningTasks, if positive, is the most tasks to tune on.
+	Shape
+	Folds       func() ([]Fold, error)
+	TuningTasks int
+	// Metric, if set, gives the cost of predictions in place of the loss.
+	Metric func(rows *data.Batch, predictions []float64) float64
+	// Balanced makes small tasks count in the cost too, where the tasks differ much in size.
+	Balanced bool
+	Progress func()
+
+	// These tell a Solver what the fit is for. TaskShare is the share of the weight that a sample of the tasks has, or zero.
+	IsFold    bool
+	TaskShare float64
+	// Earlier, if set, is the last iteration's fit, whose selection is to be kept, and with Hold its variances too.
+	Earlier *model.Fit
+	Hold    bool
+}
+
+// Design returns the block design of the rows.
+func (p Problem) Design() (*features.Design, error) {
+	design, err := features.NewDesign(p.Sample, p.Scaling, p.Intercept)
+	if err == nil && p.at != nil {
+		rows, _ := features.Total(p.Sample)
+		design.Observations, design.Noise = float64(rows)*p.at.rowWeight, p.at.knownNoise()
+	}
+	return design, err
+}
+
+// Estimator returns the paper's estimator of the problem.
+func (p Problem) Estimator() (*features.Design, *model.Estimator, error) {
+	design, err := p.Design()
+	if err != nil {
+		return nil, nil, err
+	}
+	estimator, err := model.NewEstimator(design, p.Groups, p.Options)
+	return design, estimator, err
+}
+
+// LambdaAt returns the λ of the paper's ratio for an estimator of the problem. Under a linearization, the model without features defines it.
+func (p Problem) LambdaAt(ctx context.Context, estimator *model.Estimator, ratio float64) (float64, error) {
+	if p.at == nil {
+		return estimator.LambdaAt(ratio), nil
+	}
+	unit, err := p.at.lambdaUnit(ctx)
+	return ratio * unit, err
+}
+
+// On returns the problem with other rows, whose fit only serves to judge a model.
+func (p Problem) On(rows Rows) Problem {
+	p.Rows, p.Folds, p.IsFold = rows, nil, true
+	return p
+}
+
+// Tick reports one more setting tried.
+func (p Problem) Tick() {
+	if p.Progress != nil {
+		p.Progress()
+	}
+}
+
+func (p Problem) encoding() *features.Encoding {
+	return features.NewEncoding(p.Table.Schema().Features)
+}
+
+// with returns the problem with the terms' columns, each term as a further group.
+func (p Problem) with(ctx context.Context, terms features.Terms) (Problem, error) {
+	extended, err := p.Rows.with(ctx, terms)
+	if err != nil || len(terms) == 0 {
+		return p, err
+	}
+	featureCount, groupCount := len(p.Table.Schema().Features), len(p.Groups.Names)
+	p.Rows, p.Curves = extended, map[int]int{}
+	encoding := p.encoding()
+	p.Groups, p.Scaling = p.Groups.Extended(encoding, featureCount), p.Scaling.Extended(p.Sample, encoding)
+	p.Options = p.Options.Extended(p.Groups, groupCount)
+	for i, term := range terms {
+		if term.Kind == features.Curve {
+			p.Curves[groupCount+i] = p.groupOf(encoding, term.Feature)
+		}
+	}
+	return p, nil
+}
+
+// groupOf returns the group that holds a feature's first column.
+func (p Problem) groupOf(encoding *features.Encoding, feature int) int {
+	j, _ := encoding.Span(feature)
+	return slices.IndexFunc(p.Groups.Columns, func(columns []int) bool { return slices.Contains(columns, j) })
+}
+
+// Target tells what kind of number is predicted.
+type Target struct {
+	Family   *model.Family
+	Exposure string
+}
+
+// of returns the target of rows that may be linearized already.
+func (t Target) of(rows Rows) Target {
+	if rows.at != nil {
+		return rows.at.Target
+	}
+	t.Family = cmp.Or(t.Family, model.Gaussian())
+	return t
+}
+
+// Additive reports whether the target is η plus noise, so that dividing it by a size divides η too.
+func (t Target) Additive() bool {
+	return t.Family == nil || t.Family.Quadratic || t.Family.Scale != nil
+}

@@ -1,0 +1,175 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// Validator scores the settings of one Spec on the folds.
+type Validator struct {
+	// Whole is the least squares problem of all training rows.
+	Whole Problem
+	spec  Spec
+	// sizes is set where the tasks differ much in size, and small ones are to count too.
+	sizes []float64
+	*linearFolds
+}
+
+// linearFolds is the folds with some terms. Specs that have the same share it.
+type linearFolds struct {
+	start  *Fitted
+	source *tuningFolds
+	folds  []Fold
+	// held has each fold's validation rows, where moments cannot give the score.
+	held []heldOut
+}
+
+// Part returns the problem on the tasks that the folds have, which are a sample if TaskShare is set.
+func (v *Validator) Part() Problem {
+	p := v.Whole
+	if v.source.mask != nil {
+		p.Rows, p.TaskShare = p.ofTasks(v.source.mask), v.source.share
+	}
+	return p
+}
+
+// On returns the problem of a fold's training rows.
+func (v *Validator) On(fold Fold) *Prepared {
+	p := v.start.first.On(fold.Train)
+	if v.source.mask != nil {
+		p.TaskShare = v.source.share
+	}
+	if v.start.at == nil {
+		return v.spec.prepare(p, 0)
+	}
+	return v.spec.prepare(p, fold.Train.at.offsetCount())
+}
+
+// Folds returns the folds, which the first call makes.
+func (v *Validator) Folds(ctx context.Context) ([]Fold, error) {
+	if v.folds != nil {
+		return v.folds, nil
+	}
+	folds, err := v.source.at(ctx, v.start)
+	var held []heldOut
+	for k := 0; err == nil && k < len(folds) && (v.Whole.Metric != nil || !v.spec.Family.Quadratic); k++ {
+		var rows heldOut
+		rows, err = folds[k].Validation.heldOut(ctx, folds[k].Train.at)
+		held = append(held, rows)
+	}
+	if err == nil {
+		v.folds, v.held = folds, held
+	}
+	return v.folds, err
+}
+
+// heldOut is some rows that a fit did not see, or a sample of them.
+type heldOut struct {
+	*data.Batch
+	encoding *features.Encoding
+	at       *linearization
+	// offsets is what each row adds to a fit's linear function, and winsorized its target as a robust fit would see it.
+	offsets, winsorized []float64
+}
+
+// heldOut takes the linearization of the rows that the fit did see, if any.
+func (r Rows) heldOut(ctx context.Context, at *linearization) (heldOut, error) {
+	if r.Table == nil {
+		return heldOut{}, errors.New("tuning by a metric or by a family's loss needs rows, in folds that a Division made")
+	}
+	batch, err := r.Table.Sampled(ctx)
+	if err != nil {
+		return heldOut{}, err
+	}
+	v := rowValues{offsets: make([]float64, batch.Len())}
+	if at != nil {
+		at.locate(&v, batch)
+	}
+	return heldOut{batch, features.NewEncoding(r.Table.Schema().Features), at, v.offsets, v.targets}, nil
+}
+
+func (rows heldOut) etas(c *model.Coefficients) []float64 {
+	etas := make([]float64, rows.Len())
+	c.Predictor(rows.encoding).Predict(etas, rows.Task, rows.Features)
+	floats.Add(etas, rows.offsets)
+	return etas
+}
+
+// Judge scores one fit for each of the first folds.
+func (v *Validator) Judge(fits []*model.Fit) (verdict Verdict) {
+	for k, fit := range fits {
+		v.Add(&verdict, k, &fit.Coefficients)
+	}
+	return verdict
+}
+
+// Add appends the score of a fit to fold k. The settings of a Spec are ranked on the scale that they are fitted on. Between
+// Specs, the cost is the geometric mean of the plain one, which large tasks decide, and that on a common scale, in which all count.
+func (v *Validator) Add(verdict *Verdict, k int, c *model.Coefficients) {
+	var cost, scaledCost, loss, weight float64
+	add := func(task int, ownCost, ownLoss, ownWeight float64) {
+		cost, loss, weight = cost+ownCost, loss+ownLoss, weight+ownWeight
+		if v.sizes != nil {
+			scaledCost += ownCost / (v.sizes[task] * v.sizes[task])
+		}
+	}
+	if v.spec.Family.Quadratic {
+		squaredErrors(v.folds[k].Validation.Sample, c, add)
+	} else {
+		v.held[k].losses(v.spec.Family, c, add)
+	}
+	if weight == 0 {
+		// The sample of a large table has no row of this fold.
+		return
+	}
+	cost, scaledCost = cost/weight, scaledCost/weight
+	balanced := cost
+	switch {
+	case v.Whole.Metric != nil:
+		cost = v.Whole.Metric(v.held[k].Batch, ToMeans(v.spec.Family, v.held[k].etas(c)))
+		balanced = cost
+	case v.Whole.Scaling != nil && v.Whole.Scaling.TargetScale != nil && v.sizes != nil:
+		cost, balanced = scaledCost, math.Sqrt(cost)*math.Sqrt(scaledCost)
+	case v.sizes != nil:
+		balanced = math.Sqrt(cost) * math.Sqrt(scaledCost)
+	}
+	verdict.balanced = append(verdict.balanced, balanced)
+	rows, _ := features.Total(v.folds[k].Validation.Sample)
+	verdict.rows += float64(rows)
+	verdict.costs, verdict.losses, verdict.weights = append(verdict.costs, cost), append(verdict.losses, loss/weight), append(verdict.weights, weight)
+}
+
+func squaredErrors(sample features.Sample, c *model.Coefficients, add func(task int, cost, loss, weight float64)) {
+	taskCount, _ := sample.Shape()
+	for t := range taskCount {
+		rows, weight := sample.Count(t)
+		if rows > 0 {
+			f, _ := c.Of(t)
+			squares := sample.SquaredError(t, f)
+			add(t, squares, squares, weight)
+		}
+	}
+}
+
+func (rows heldOut) losses(family *model.Family, c *model.Coefficients, add func(task int, cost, loss, weight float64)) {
+	for row, eta := range rows.etas(c) {
+		weight, task := rows.WeightOf(row), rows.Task[row]
+		if weight == 0 {
+			continue
+		}
+		loss := weight * family.LossOf(rows.Target[row], eta)
+		cost := loss
+		if family.Scale != nil {
+			// The loss that a robust family reports would let wild targets choose.
+			cost = weight * family.Deviance(rows.winsorized[row], eta, rows.at.scale(task))
+		}
+		add(int(task), cost, loss, weight)
+	}
+}

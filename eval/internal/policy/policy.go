@@ -1,0 +1,89 @@
+// Package policy names every threshold of fitting and choosing, each with its reason.
+package policy
+
+// Comparing models on the folds.
+const (
+	// A more complex model has to save ClearGain of the cost, and ClearErrors standard errors of the
+	// difference over the folds. Less is not worth the harder reading, and is mostly luck.
+	ClearGain, ClearErrors = 0.005, 1
+	// Forward in time a task's size is mostly its trend so far, which may not last. A common scale then has to win by ForwardScaleErrors.
+	ForwardScaleErrors = 2
+	// A model that costs BlowUp times another, and more in every fold, has lost however uneven the folds are.
+	BlowUp = 2
+	// FarAbove is the share by which a cost, in every fold too, is plainly past the least of a path.
+	FarAbove = 0.05
+	// After RaceFolds folds, the fewest that show a spread, a model is given up if it would not win even with RaceErrors standard errors of luck.
+	RaceFolds, RaceErrors = 2, 2
+	// RaceNoise, over the root of the validation rows, is the least relative noise of that difference: two folds can agree by luck.
+	RaceNoise = 0.1
+)
+
+// Iteratively reweighted least squares (IRLS) and backfitting. A change is that of η, in standard deviations of the noise.
+const (
+	// MaxIterations is several times what a Newton method needs on separated data.
+	MaxIterations = 50
+	// PilotChange suits a fit that only places a linearization, whose error is of second order.
+	PilotChange = 0.1
+	// BackfitChange suits a pilot with offsets, whose error is of first order.
+	BackfitChange = 0.03
+	// FinalChange leaves a millionth of the loss.
+	FinalChange = 1e-3
+	// Variances, scales and weights can chase each other. Below HoldingChange the first two are held, and what is left is convex.
+	HoldingChange = 0.02
+	// After FreeIterations the variances are held too once a change is above StalledShare of the last.
+	FreeIterations, StalledShare = 3, 0.8
+	// A step is halved, up to MaxHalvings times, until the loss exceeds its tangent by no more than StepCurvature
+	// of the quadratic model's second-order term. That is 1 for an exact model, and any value below 2 ensures descent.
+	MaxHalvings, StepCurvature = 30, 1.5
+	// WinsorLimit is the residual, in robust scales, at which a target is held. A robust loss is
+	// straight long before that, so the fit is the same, and the sums keep their digits.
+	WinsorLimit = 10
+	// MedianEfficiency is the share of its rows that a median absolute residual makes use of, under normal noise.
+	MedianEfficiency = 0.37
+)
+
+// The gradients, per standard error of a variance, at which the hierarchical estimator stops short of its own tolerance.
+const (
+	// PilotGradient and FoldGradient change the deviance by far less than other rows would.
+	PilotGradient, FoldGradient = 1, 0.4
+	// IterationGradient suits a loss that is itself only linearized.
+	IterationGradient = 0.05
+)
+
+// Which estimator suits the data's shape.
+const (
+	// The hierarchical estimator's shared solve grows as the cube of the columns, and it holds a matrix for each task.
+	MostColumns, MostGramValues = 400, 1 << 28
+	// Its likelihood needs LeastRowsPerColumn to see the noise. Beyond CheapColumns a try is
+	// worth its time only with WideRowsPerColumn distinct rows.
+	LeastRowsPerColumn, CheapColumns, WideRowsPerColumn = 2, 64, 5
+	// With AmpleRowsPerColumn, a regression's usual rule, its variances are sure enough to need no rival, and there is room for curves.
+	AmpleRowsPerColumn = 10
+	// SizeSpread is the standard deviation of the logarithms of the tasks' sizes from which a common scale
+	// is worth trying: tasks one deviation apart differ by half.
+	SizeSpread = 0.405
+)
+
+// Curves.
+const (
+	// CurveEvidence, in standard deviations, lets about one straight feature in a thousand through.
+	// Validation cannot be left to catch them, since its rows helped to pick them.
+	CurveEvidence = 5
+	// ScreenedRows is enough to see any nonlinearity that could gain ClearGain, and KnotRows to place ten knots.
+	ScreenedRows, KnotRows = 1 << 15, 1024
+	// MostCurveColumns and MostMomentValues bound the work that curves add. One curve is always affordable.
+	MostCurveColumns, LeastCurveColumns, MostMomentValues = 48, 8, 1 << 25
+	// VaryingCurveColumns is the number of a curve's broadest functions that may differ between tasks, as few have the rows for more.
+	VaryingCurveColumns = 3
+)
+
+// Calibrating intervals.
+const (
+	// With OwnRowsPerCoefficient a fit's errors on its own rows are within 2% of those on others.
+	OwnRowsPerCoefficient = 50
+	// CalibrationRows places a 99% interval to within a twentieth of its tail.
+	CalibrationRows = 1 << 16
+	// FewPeriods widens the drift's variance, since a few periods are all that measured it.
+	// It is the squared ratio of the 90% ranges of Student's t with 3 degrees of freedom and of the normal.
+	FewPeriods = 2.05
+)

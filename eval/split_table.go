@@ -1,0 +1,113 @@
+package eval
+
+import (
+	"context"
+
+	"github.com/mscra/mscra/eval/internal/engine"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// table is a Selection as an engine.Table.
+type table struct{ *Selection }
+
+// behind returns the selected rows with their sample.
+func (s *Selection) behind(sample features.Sample) engine.Rows {
+	if !s.division.Data.HasRows() {
+		return engine.Rows{Sample: sample}
+	}
+	return engine.Rows{Sample: sample, Table: table{s}}
+}
+
+func (s *Selection) encodedIn(c *cells) engine.Rows {
+	return s.behind(s.ofItsTasks(s.division.reweighted(c.sample(s.holds))))
+}
+
+func (s *Selection) ofItsTasks(sample features.Sample) features.Sample {
+	if s.tasks == nil {
+		return sample
+	}
+	return sample.Reweighted(s.tasks)
+}
+
+func (t table) Cells() int { return newCut(t.cut.partition, t.division.TuningFolds).count() }
+
+func (t table) OfTasks(mask []float64) engine.Table {
+	return table{&Selection{division: t.division, cut: t.cut, parts: t.parts, folds: t.folds, tasks: mask}}
+}
+
+func (t table) With(ctx context.Context, terms features.Terms) (engine.Rows, error) {
+	rows := &Selection{division: t.division.withTerms(terms), cut: t.cut, parts: t.parts, folds: t.folds, tasks: t.tasks}
+	c, err := rows.division.cellsOf(ctx, t.cut)
+	if err != nil {
+		return engine.Rows{}, err
+	}
+	return rows.encodedIn(c), nil
+}
+
+// heldBytes is the size up to which rows that are scanned again and again are copied into memory.
+const heldBytes = 256 << 20
+
+func (t table) Held(ctx context.Context, count int) (data.Source, error) {
+	const bookkeeping = 4 // Task, rank, target and weight.
+	schema := t.Schema()
+	found, err := t.division.Data.surveyRows(ctx)
+	if err == nil && found.Sample.Len() == schema.TotalRows() {
+		all, err := t.Sampled(ctx)
+		return data.FromBatch(schema, all), err
+	}
+	if err != nil || 8*count*(bookkeeping+len(schema.Features)+len(schema.Keys)) > heldBytes {
+		return t.Selection, err
+	}
+	all := data.BatchWithRoom(schema, count)
+	return data.FromBatch(schema, all), t.Scan(ctx, func(b *data.Batch) error {
+		// Nothing reads the rows' numbers here.
+		unnumbered := *b
+		unnumbered.Row = nil
+		all.Append(&unnumbered)
+		return nil
+	})
+}
+
+func (t table) Encode(ctx context.Context, changed data.Source, parts ...engine.Table) (samples []features.Sample, err error) {
+	way, foldOf := newCut(t.cut.partition, 1), func(*data.Batch, int) int { return 0 }
+	if parts != nil {
+		way = parts[0].(table).cut
+		place, err := t.division.Data.placer(ctx, way.partition)
+		if err != nil {
+			return nil, err
+		}
+		foldOf = func(b *data.Batch, row int) int {
+			_, position := place(b, row)
+			return position % way.folds
+		}
+	}
+	c, err := t.division.Data.recut(ctx, changed, way, foldOf)
+	if err != nil {
+		return nil, err
+	}
+	if parts == nil {
+		return []features.Sample{t.ofItsTasks(c.sample(func(int, int) bool { return true }))}, nil
+	}
+	for _, part := range parts {
+		rows := part.(table)
+		samples = append(samples, rows.ofItsTasks(c.sample(func(_, fold int) bool { return rows.folds(fold) })))
+	}
+	return samples, nil
+}
+
+// recut returns the cells of changed, which holds some of the rows with other targets and weights, as those of one part.
+func (d *Dataset) recut(ctx context.Context, changed data.Source, way cut, foldOf features.Assign) (*cells, error) {
+	if features.TallInCells(changed.Schema(), way.folds) {
+		moments, err := features.Accumulate(ctx, changed, way.folds, foldOf)
+		return momentCells(moments, way.folds, way.partition.forward), err
+	}
+	rows, err := d.materialized(ctx)
+	if err == nil {
+		rows, err = rows.Retargeted(ctx, changed)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return rowCells(rows, foldOf, way), nil
+}

@@ -1,0 +1,197 @@
+package eval
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/mscra/mscra/eval/internal/engine"
+	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+)
+
+// Plan is the Tuner behind the fit stage. It fits an estimator on the loss of the
+// division's family, and lets validation decide on what it is told to try.
+type Plan struct {
+	// Estimator is [Hierarchical] unless set. Fallback, if set, takes its place where the data's
+	// shape does not suit a hierarchical model, and competes with it where that leaves a doubt.
+	Estimator, Fallback Tuner
+	// Curves tries splines for the numeric features along which the residuals are not linear.
+	Curves bool
+	// Effects gives a shrunk effect to each level of the features that are set aside, where the likelihood supports that.
+	Effects bool
+	// CommonScale divides each task's target by its size. TryCommonScale tries that where the sizes differ much.
+	CommonScale, TryCommonScale bool
+	// MaxGroups, if positive, bounds the groups of any estimator. A feature's effects count as one.
+	MaxGroups int
+}
+
+// Tune implements Tuner.
+func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
+	plan = plan.flattened()
+	p, spec := plan.constrain(problem), engine.Spec{Target: problem.target()}
+	if plan.CommonScale {
+		spec.Noise = engine.BySize
+	}
+	if plan.CommonScale && !spec.Additive() {
+		return nil, fmt.Errorf("targets of the family %s cannot be put on a common scale", spec.Family.Name)
+	}
+	if plan.Effects && p.Table != nil && !problem.nested {
+		spec.Offsets = engine.LevelEffects(p.Table.Schema())
+	}
+	var steps []engine.Step
+	if plan.TryCommonScale && !plan.CommonScale {
+		steps = append(steps, engine.CommonScale)
+	}
+	first, second, names := plan.Estimator, plan.Fallback, []string{"hierarchical", "least squares"}
+	size := p.Size()
+	switch {
+	case second == nil:
+	case size.Tasks < 2 || !size.SuitsHierarchy():
+		first, second = second, nil
+	case p.SharedRows && size.DistinctRows > 1:
+		// Their noise is correlated, which the hierarchical model takes for shared effects.
+		first, second, names = second, first, []string{names[1], names[0]}
+	case size.Rows >= policy.AmpleRowsPerColumn*size.Columns:
+		second = nil
+	}
+	spec.Estimator = problem.estimatorOf(first, &p)
+	if second != nil {
+		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0]))
+	}
+	if plan.Curves && !problem.nested {
+		steps = append(steps, engine.Curves)
+	}
+	choice, err := engine.Choose(ctx, p, spec, steps)
+	if err != nil {
+		return nil, err
+	}
+	return plan.describe(problem, choice), nil
+}
+
+// flattened merges into the plan those that it has for estimators, and their own limits on the groups.
+func (plan Plan) flattened() Plan {
+	merge := func(tuner Tuner) Plan {
+		inner, ok := planOf(tuner)
+		if ok {
+			inner = inner.flattened()
+		}
+		switch estimator := tuner.(type) {
+		case Hierarchical:
+			inner.MaxGroups = estimator.Options.MaxGroups
+		case Search:
+			inner.MaxGroups = estimator.MaxGroups
+		}
+		plan.Curves, plan.Effects, plan.MaxGroups = plan.Curves || inner.Curves, plan.Effects || inner.Effects, tighter(plan.MaxGroups, inner.MaxGroups)
+		plan.CommonScale, plan.TryCommonScale = plan.CommonScale || inner.CommonScale, plan.TryCommonScale || inner.TryCommonScale
+		return inner
+	}
+	first, fallback := merge(plan.Estimator), merge(plan.Fallback)
+	plan.Estimator, plan.Fallback = first.Estimator, first.Fallback
+	if fallback.Estimator != nil {
+		plan.Fallback = fallback.Estimator
+	}
+	if plan.Estimator == nil {
+		plan.Estimator = Hierarchical{}
+	}
+	return plan
+}
+
+// tighter returns the lesser of two limits, of which zero is none.
+func tighter(a, b int) int { return cmp.Or(min(a, b), a, b) }
+
+// constrain returns the problem under the plan's limit on the groups.
+func (plan Plan) constrain(problem Problem) engine.Problem {
+	p := problem.forEngine()
+	p.MaxGroups, p.Balanced, p.Kept = tighter(p.MaxGroups, plan.MaxGroups), plan.TryCommonScale, nil
+	hierarchical, _ := plan.Estimator.(Hierarchical)
+	for g := range p.Groups.Names {
+		roles, factors := hierarchical.Options.Roles, p.Options.Factors
+		if g < len(roles) && roles[g] != model.Selected || g < len(factors) && factors[g] == 0 {
+			p.Kept = append(p.Kept, g)
+		}
+	}
+	return p
+}
+
+// describe turns the engine's choice into a Tuned.
+func (plan Plan) describe(problem Problem, choice *engine.Choice) *Tuned {
+	tuned, fitted := &Tuned{}, choice.Fitted
+	searched, ok := choice.Setting.Search.(searchRecord)
+	if ok {
+		*tuned = searched.tuned
+	}
+	tuned.Fit, tuned.choice, tuned.Warnings = fitted.Fit, choice, slices.Concat(tuned.Warnings, choice.Warnings)
+	tuned.Curves, tuned.Effects = choice.Spec.Terms, fitted.OffsetTerms()
+	if tuned.Curves != nil {
+		tuned.Division = problem.division.withTerms(tuned.Curves)
+	}
+	if choice.TargetScale() != nil {
+		tuned.TargetScale = choice.TargetScale()
+	}
+	tuned.recordChoice(choice, problem.Metric)
+	if fitted.Unsettled {
+		tuned.warn("the reweighting had not settled after %d iterations", policy.MaxIterations)
+	}
+	share := fitted.Saturated()
+	if share > 0.01 {
+		tuned.warn("%.0f%% of the training rows are predicted with all but certainty: the features or the tasks separate the targets, "+
+			"so the predictions hold, but the sizes of the coefficients say little", 100*share)
+	}
+	tuned.Refit, tuned.Selecting = plan.refit(fitted, choice.Spec.Solver, nil), nil
+	if choice.Spec.Solver != nil && (choice.Setting.Selecting != nil || tuned.Effects != nil) {
+		effects := tuned.Effects
+		tuned.Selecting = func(ctx context.Context) (_ Refit, err error) {
+			solver := choice.Spec.Solver
+			if choice.Setting.Selecting != nil {
+				solver, err = choice.Setting.Selecting(ctx)
+			}
+			return plan.refit(fitted, solver, effects), err
+		}
+	}
+	return tuned
+}
+
+// recordChoice adds what validation compared to the estimator's own record.
+func (t *Tuned) recordChoice(choice *engine.Choice, metric *Metric) {
+	estimate, compared := choice.Estimate()
+	if !compared && t.Tuning == nil {
+		return
+	}
+	t.Tuning = new(*cmp.Or(t.Tuning, &Tuning{Criterion: CV}))
+	if compared {
+		t.Tuning.Estimate = Known(estimate)
+	}
+	if metric != nil && t.Tuning.Criterion == CV {
+		t.Tuning.Metric = metric.Name
+	}
+	if choice.Rivals != nil {
+		t.Tuning.Chosen = slices.IndexFunc(choice.Rivals, func(e engine.Entry) bool { return e.Chosen })
+	}
+	for _, entry := range slices.Concat(choice.Rivals, choice.Trace) {
+		t.Tuning.Candidates = append(t.Tuning.Candidates, Candidate{entry.Name, Number(entry.Cost), entry.Chosen})
+	}
+}
+
+// refit fits the model of an earlier fit with a solver. Those of the listed effects that it keeps follow its groups.
+func (plan Plan) refit(earlier *engine.Fitted, solver engine.Solver, listed features.Terms) Refit {
+	if solver == nil {
+		return nil
+	}
+	spec := earlier.Spec
+	spec.Solver = solver
+	return func(ctx context.Context, problem Problem) (*model.Fit, error) {
+		fitted, err := engine.Fit(ctx, plan.constrain(problem), spec, earlier)
+		if err != nil {
+			return nil, err
+		}
+		for i, effects := range listed {
+			if slices.ContainsFunc(fitted.OffsetTerms(), func(t features.Term) bool { return t.Feature == effects.Feature }) {
+				fitted.Active = append(slices.Clip(fitted.Active), len(fitted.Problem.Groups.Names)+i)
+			}
+		}
+		return fitted.Fit, nil
+	}
+}
