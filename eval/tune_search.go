@@ -130,17 +130,17 @@ func (t *searcher) finish(ctx context.Context, lambda float64) (setting engine.S
 	if t.ridgeAlone {
 		setting.Solver = ridgeSolver(t.shrinkage.Ridge)
 	} else {
-		setting.Fit, err = fitWithin(ctx, t.full, lambda, t.MaxGroups)
+		setting.Fit, err = t.full.Fit(ctx, lambda)
 		if err != nil {
 			return setting, err
 		}
-		lambda = setting.Fit.Lambda
+		groups := min(len(setting.Fit.Active), t.MaxGroups)
 		if t.Criterion != "" && t.keepTaskLevel(setting.Fit) {
 			setting.Fit, t.foldFits = nil, nil
 		}
 		options := whole.Options
 		options.Shrinkage, options.MaxStages, options.Factors, options.OnStage = t.shrinkage, t.maxStages, t.problem.Options.Factors, nil
-		setting.Solver = paperSolver(options, lambda)
+		setting.Solver = paperSolver(options, lambda, groups)
 	}
 	unit, err := whole.LambdaAt(ctx, t.full, 1)
 	if unit > 0 {
@@ -159,28 +159,29 @@ func (t *searcher) finish(ctx context.Context, lambda float64) (setting engine.S
 
 // paperSolver fits the paper's estimator at a λ that is meant for all tasks. A group's
 // correlation with the residual grows as the root of the rows, and so must its weight nλ.
-func paperSolver(options model.Options, lambda float64) engine.Solver {
+//
+// Under a limit λ stands for a number of groups, which another loss or other rows may need another λ for.
+func paperSolver(options model.Options, lambda float64, groups int) engine.Solver {
 	return func(ctx context.Context, prepared *engine.Prepared) (*model.Fit, error) {
-		p := prepared.Problem
+		p, lambda := prepared.Problem, lambda/math.Sqrt(cmp.Or(prepared.TaskShare, 1))
 		p.Options, p.Options.Loss = options, prepared.Options.Loss
+		if p.Earlier != nil {
+			lambda = p.Earlier.Lambda
+		}
 		_, estimator, err := p.Estimator()
 		if err != nil {
 			return nil, err
 		}
-		return fitWithin(ctx, estimator, lambda/math.Sqrt(cmp.Or(p.TaskShare, 1)), p.MaxGroups)
-	}
-}
-
-// fitWithin raises λ until the fit has no more groups than a limit, if there is one.
-func fitWithin(ctx context.Context, estimator *model.Estimator, lambda float64, limit int) (fit *model.Fit, err error) {
-	for range policy.MaxRises {
-		fit, err = estimator.Fit(ctx, lambda)
-		if err != nil || limit == 0 || len(fit.Active) <= limit || lambda == 0 {
-			break
+		fit, err := estimator.Fit(ctx, lambda)
+		for step := 0; err == nil && step < policy.MaxLambdaSteps && len(fit.Active) < min(groups, p.MaxGroups); step++ {
+			fit, err = estimator.Fit(ctx, fit.Lambda/policy.LambdaStep)
 		}
-		lambda *= policy.LambdaRise
+		// The engine can leave out groups of columns, but not tasks.
+		for step := 0; err == nil && step < policy.MaxLambdaSteps && p.Groups.Columns == nil && p.Exceeds(fit); step++ {
+			fit, err = estimator.Fit(ctx, fit.Lambda*policy.LambdaStep)
+		}
+		return fit, err
 	}
-	return fit, err
 }
 
 // selecting keeps the pooling, and takes λ from EBIC. The least CV error admits every group that does no harm.

@@ -22,7 +22,8 @@ type Loss struct {
 }
 
 const (
-	maxLinearizations = 60
+	// maxLinearizations allows for a robust loss, whose weights converge only linearly.
+	maxLinearizations = 200
 	maxHalvings       = 30
 	// firstTolerance is that of the first quadratic problem of a stage, which is only a model of the loss.
 	firstTolerance = 1e-4

@@ -96,7 +96,7 @@ func Choose(ctx context.Context, p Problem, start Spec, steps []Step) (*Choice, 
 
 // open returns the best setting of the first Spec.
 func open(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Choice, error) {
-	folds, err := newLinearFolds(ctx, p, spec, warm, newTuningFolds(p, spec))
+	folds, err := newLinearFolds(ctx, p, spec, warm, newTuningFolds(p))
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +126,7 @@ func open(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Choice, err
 // Given returns a fit that was made elsewhere as a Choice. solver, which may be nil, fits its setting to other rows.
 func Given(ctx context.Context, p Problem, target Target, fit *model.Fit, solver Solver) (*Choice, error) {
 	spec := Spec{Target: target.of(p.Rows), Solver: solver}
-	folds, err := newLinearFolds(ctx, p, spec, &Fitted{at: &linearization{coefficients: &fit.Coefficients}}, newTuningFolds(p, spec))
+	folds, err := newLinearFolds(ctx, p, spec, &Fitted{at: &linearization{coefficients: &fit.Coefficients}}, newTuningFolds(p))
 	if err != nil {
 		return nil, err
 	}
@@ -255,7 +255,7 @@ func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
 	start, made := c.validator.start, c.Setting.Fit
 	switch {
 	case c.fitted != nil:
-	case start.at == nil && made != nil && !c.validator.Whole.exceeds(made):
+	case start.at == nil && made != nil && !c.validator.Whole.Exceeds(made):
 		c.fitted = &Fitted{Fit: made, Spec: c.Spec, Problem: start.Problem, origin: start.origin}
 	default:
 		c.fitted, err = start.complete(ctx, c.Spec)

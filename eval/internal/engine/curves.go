@@ -107,7 +107,8 @@ type residualRows struct {
 	// ends holds the end of each task's rows. Within a task the scores sum to zero.
 	ends            []int
 	scores, weights []float64
-	basis           []float64
+	// copies is the number of rows that each stands for.
+	copies, basis []float64
 }
 
 func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
@@ -128,7 +129,10 @@ func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
 	r.rows.AppendRows(sample, order)
 	var v rowValues
 	cmp.Or(f.at, &linearization{Target: f.Spec.Target, schema: schema}).movedTo(&f.Coefficients).evaluate(&v, r.rows, false)
-	r.scores, r.weights = v.scores, v.weights
+	r.scores, r.weights, r.copies = v.scores, v.weights, slices.Repeat([]float64{1}, len(order))
+	if r.rows.Weight != nil && f.Problem.rowWeight() > 1+1e-9 {
+		r.copies = r.rows.Weight
+	}
 	from := 0
 	for _, rows := range byTask {
 		if len(rows) > 0 {
@@ -161,12 +165,12 @@ func (r *residualRows) evidenceFor(curve *features.Term) float64 {
 		var product, variance float64
 		from := 0
 		for _, to := range r.ends {
-			values, scores, weights := column[from:to], r.scores[from:to], r.weights[from:to]
+			values, scores, weights, copies := column[from:to], r.scores[from:to], r.weights[from:to], r.copies[from:to]
 			from = to
 			mean := kernel.Dot(values, weights) / floats.Sum(weights)
 			taskProduct, squares := kernel.Dot(values, scores), 0.0
 			for row, score := range scores {
-				squares += (values[row] - mean) * score * (values[row] - mean) * score
+				squares += (values[row] - mean) * score * (values[row] - mean) * score / max(1, copies[row])
 			}
 			// Centring has taken one row's worth of the spread.
 			squares *= float64(len(values)) / float64(max(len(values)-1, 1))

@@ -69,18 +69,22 @@ func approximate(ctx context.Context, p Problem, spec Spec, warm *Fitted) (f *Fi
 	if err := f.begin(ctx); err != nil {
 		return nil, err
 	}
+	pilot := spec
+	if p.hasPilot() {
+		pilot.Noise, pilot.Solver, pilot.unlimited = Equal, pilotSolver(spec.Additive()), true
+	}
 	if resumes && warm.at != nil {
 		f.at = f.at.movedTo(warm.at.coefficients)
 		f.at.offsets = warm.at.offsets
 		f.at.measureScales(f.sample, true)
+		// New terms can move η too far for one Newton step.
+		if len(spec.Terms) > len(warm.Spec.Terms) && p.hasPilot() && !spec.Family.Quadratic {
+			return f.iterate(ctx, pilot, policy.PilotChange)
+		}
 		return f, nil
 	}
-	pilot := spec
-	if p.hasPilot() {
-		pilot.Noise, pilot.Solver, pilot.unlimited = Equal, pilotSolver(spec.Additive()), true
-		if spec.Family.Start != nil {
-			f.at = f.at.movedTo(nil)
-		}
+	if p.hasPilot() && spec.Family.Start != nil {
+		f.at = f.at.movedTo(nil)
 	}
 	if pilot.Solver != nil {
 		f, err = f.iterate(ctx, pilot, policy.PilotChange)
@@ -200,7 +204,7 @@ func PaperEstimator(ctx context.Context, p Problem, target Target) (_ *model.Est
 		if err != nil {
 			return nil, err
 		}
-		p.Options.Loss = f.exactLoss(p, new(false))
+		p = f.withExactLoss(p, new(false))
 	}
 	_, estimator, err := p.Estimator()
 	return estimator, err

@@ -12,18 +12,19 @@ import (
 // tuningFolds is a problem's folds, with what every model that is tried on them starts from.
 type tuningFolds struct {
 	problem Problem
-	spec    Spec
 	// mask, if set, has a 1 for each task that tuning uses, and share is their share of the weight.
 	mask  []float64
 	share float64
 
 	folds []Fold
-	// starts holds each fold's own linearization, where the model has offsets.
-	starts []*linearization
+	// pilots holds each fold's own, where the model has offsets.
+	pilots []*Fitted
+	// first has the validation rows as the first model saw them, so that a robust loss is the same for all.
+	first []heldOut
 }
 
-func newTuningFolds(p Problem, spec Spec) *tuningFolds {
-	t := &tuningFolds{problem: p, spec: spec}
+func newTuningFolds(p Problem) *tuningFolds {
+	t := &tuningFolds{problem: p}
 	var present []int
 	taskCount, _ := p.Sample.Shape()
 	for task := range taskCount {
@@ -64,7 +65,7 @@ func (t *tuningFolds) load() error {
 	if len(folds) < fewest {
 		return ErrTooFewRows
 	}
-	t.folds = folds
+	t.folds, t.pilots = folds, make([]*Fitted, len(folds))
 	return nil
 }
 
@@ -77,27 +78,29 @@ func (t *tuningFolds) at(ctx context.Context, start *Fitted) ([]Fold, error) {
 		return nil, err
 	}
 	folds := slices.Clone(t.folds)
-	var sides []*Rows
-	for k := range folds {
-		sides = append(sides, &folds[k].Train, &folds[k].Validation)
+	if start.at != nil && slices.ContainsFunc(folds, func(f Fold) bool { return f.Train.Table == nil }) {
+		return nil, errors.New("a family's loss and the effects of levels need folds that a Division made")
 	}
+	var sides []*Rows
 	var tables []Table
-	for _, side := range sides {
+	for k := range folds {
+		fold := &folds[k]
 		var err error
-		*side, err = side.with(ctx, start.Spec.Terms)
-		if err == nil && start.at != nil && side.Table == nil {
-			err = errors.New("the family's loss and the effects of levels need folds that a Division made")
+		fold.Validation, err = fold.Validation.with(ctx, start.Spec.Terms)
+		switch {
+		case err != nil:
+		case start.at.offsetCount() > 0:
+			err = t.linearizeAlone(ctx, k, fold, start.Spec)
+		default:
+			fold.Train, err = fold.Train.with(ctx, start.Spec.Terms)
 		}
 		if err != nil {
 			return nil, err
 		}
-		tables = append(tables, side.Table)
+		sides, tables = append(sides, &fold.Train, &fold.Validation), append(tables, fold.Train.Table, fold.Validation.Table)
 	}
-	switch {
-	case start.at == nil:
+	if start.at == nil || start.at.offsetCount() > 0 {
 		return folds, nil
-	case len(start.at.offsets) > 0:
-		return folds, t.linearizeEach(ctx, folds)
 	}
 	samples, err := start.Problem.Table.Encode(ctx, start.at.working(start.rows, false, nil), tables...)
 	for i := range samples {
@@ -106,31 +109,22 @@ func (t *tuningFolds) at(ctx context.Context, start *Fitted) ([]Fold, error) {
 	return folds, err
 }
 
-// linearizeEach linearizes both sides of each fold at a pilot fit to its training rows alone.
-func (t *tuningFolds) linearizeEach(ctx context.Context, folds []Fold) (err error) {
-	for k := range folds {
-		if k == len(t.starts) {
-			p := t.problem.On(t.folds[k].Train)
-			p.TaskShare = t.share
-			pilot, err := approximate(ctx, p, t.spec, nil)
-			if err != nil {
-				return err
-			}
-			t.starts = append(t.starts, pilot.at)
-		}
-		if t.starts[k] == nil {
-			continue
-		}
-		train, validation := folds[k].Train.Table, folds[k].Validation.Table
-		at := *t.starts[k]
-		at.schema = train.Schema()
-		folds[k].Train, err = at.encode(ctx, train, at.working(train, true, nil))
-		if err == nil {
-			folds[k].Validation, err = at.encode(ctx, validation, at.working(validation, false, nil))
-		}
-		if err != nil {
-			return err
-		}
+// linearizeAlone linearizes both sides of fold k at a pilot fit to its training rows.
+func (t *tuningFolds) linearizeAlone(ctx context.Context, k int, fold *Fold, spec Spec) error {
+	p := t.problem.On(fold.Train)
+	p.TaskShare = t.share
+	pilot, err := approximate(ctx, p, spec, t.pilots[k])
+	if err == nil {
+		p, err = pilot.linearized(ctx)
 	}
-	return nil
+	if err != nil {
+		return err
+	}
+	// A warm start needs none of the rows.
+	t.pilots[k], fold.Train = &Fitted{Spec: spec, at: pilot.at, origin: pilot.origin}, p.Rows
+	if pilot.at != nil {
+		table := fold.Validation.Table
+		fold.Validation, err = pilot.at.encode(ctx, table, pilot.at.working(table, false, nil))
+	}
+	return err
 }

@@ -28,11 +28,11 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 			return nil, err
 		}
 		p.Earlier, p.Hold = f.Fit, holdVariances
-		prepared, exact := spec.prepare(p, len(f.at.offsets)), false
-		if !f.at.Family.Quadratic && spec.Noise == Equal {
-			prepared.Options.Loss = f.exactLoss(prepared.Problem, &exact)
+		exact := false
+		if !f.at.Family.Quadratic {
+			p = f.withExactLoss(p, &exact)
 		}
-		f.Fit, err = spec.solve(ctx, prepared)
+		f.Fit, err = spec.solve(ctx, spec.prepare(p, len(f.at.offsets)))
 		if err != nil {
 			return nil, err
 		}
@@ -111,18 +111,22 @@ func (f *Fitted) backfit(ctx context.Context, l *linearization) (err error) {
 	return err
 }
 
-// exactLoss lets the paper's estimator end each stage on the loss itself, with a duality
-// gap, at the current offsets and scales. It sets used if a solver does so.
-func (f *Fitted) exactLoss(p Problem, used *bool) *model.Loss {
-	fixed, rows := *f.at, f.at.winsorized(f.rows)
+// withExactLoss lets the paper's estimator end each stage on the loss itself, with a
+// duality gap, at the current offsets and scales. used is set if a solver does so.
+func (f *Fitted) withExactLoss(p Problem, used *bool) Problem {
+	fixed, rows, start := *f.at, f.at.winsorized(f.rows), f.intercept
 	fixed.curvature = 0
-	return &model.Loss{Start: f.intercept, Linearize: func(ctx context.Context, c *model.Coefficients) (design *features.Design, deviance float64, err error) {
-		*used = true
-		at := fixed.movedTo(c)
-		p.Rows, err = at.encode(ctx, p.Table, at.working(rows, false, &deviance))
-		if err == nil {
-			design, err = p.Design()
-		}
-		return design, deviance / 2, err
-	}}
+	p.exactLoss = func(p Problem) *model.Loss {
+		return &model.Loss{Start: start, Linearize: func(ctx context.Context, c *model.Coefficients) (design *features.Design, deviance float64, err error) {
+			*used = true
+			at := fixed.movedTo(c)
+			p.Rows, err = at.encode(ctx, p.Table, at.working(rows, false, &deviance))
+			if err == nil {
+				design, err = p.Design()
+			}
+			return design, deviance / 2, err
+		}}
+	}
+	p.Options.Loss = p.exactLoss(p)
+	return p
 }

@@ -116,6 +116,8 @@ type Problem struct {
 	// Earlier, if set, is the last iteration's fit, whose selection is to be kept, and with Hold its variances too.
 	Earlier *model.Fit
 	Hold    bool
+	// exactLoss, if set, made Options.Loss, which goes with the scaling.
+	exactLoss func(Problem) *model.Loss
 }
 
 // Design returns the block design of the rows.

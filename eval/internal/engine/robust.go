@@ -62,7 +62,8 @@ func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
 func repeated(values []float64, sample *data.Batch, rows []int, rowWeight float64) (copies []float64) {
 	// Heavier weights would take memory, and place no quantile better.
 	const mostCopies = 16
-	unit, owed := max(min(1, rowWeight), rowWeight/mostCopies), 0.5
+	// Starting just off a half keeps rounding error from deciding a tie.
+	unit, owed := max(min(1, rowWeight), rowWeight/mostCopies), 0.5001
 	if sample.Weight != nil {
 		slices.SortFunc(rows, func(a, b int) int { return cmp.Compare(math.Abs(values[a]), math.Abs(values[b])) })
 	}

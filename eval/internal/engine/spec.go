@@ -88,7 +88,8 @@ func (s Spec) prepare(p Problem, offsets int) *Prepared {
 	if s.Noise == BySize {
 		_, columns := p.Sample.Shape()
 		sizes, _ := features.TaskScales(p.Sample)
-		p.Scaling = p.Scaling.WithTargetScale(columns, sizes)
+		// The exact loss is that of the targets as they are.
+		p.Scaling, p.Options.Loss, p.exactLoss = p.Scaling.WithTargetScale(columns, sizes), nil, nil
 	}
 	if s.unlimited {
 		p.MaxGroups = 0
@@ -109,16 +110,20 @@ func (s Spec) solve(ctx context.Context, p *Prepared) (*model.Fit, error) {
 	if err == nil && fit == nil {
 		err = ErrNoFit
 	}
-	if err == nil && p.exceeds(fit) && p.Groups.Columns != nil {
+	if err == nil && p.Exceeds(fit) && p.Groups.Columns != nil {
+		if p.Earlier != nil && len(p.Earlier.Active) == p.MaxGroups {
+			fit = p.Earlier
+		}
 		fit, err = s.Solver(ctx, &Prepared{Problem: p.only(largest(p.importances(fit), p.MaxGroups))})
 	}
-	if err == nil && p.exceeds(fit) {
+	if err == nil && p.Exceeds(fit) {
 		err = fmt.Errorf("the estimator keeps %d groups, and cannot be held to max_groups", len(fit.Active))
 	}
 	return fit, err
 }
 
-func (p Problem) exceeds(fit *model.Fit) bool {
+// Exceeds reports whether a fit has more groups than the limit.
+func (p Problem) Exceeds(fit *model.Fit) bool {
 	return p.MaxGroups > 0 && len(fit.Active) > p.MaxGroups
 }
 
@@ -132,6 +137,9 @@ func (p Problem) only(groups []int) Problem {
 		for _, j := range p.Groups.Columns[g] {
 			p.Scaling.Centre[j], p.Scaling.Deviation[j] = all.Centre[j], all.Deviation[j]
 		}
+	}
+	if p.exactLoss != nil {
+		p.Options.Loss = p.exactLoss(p)
 	}
 	return p
 }

@@ -43,9 +43,7 @@ func (v *Validator) Part() Problem {
 // On returns the problem of a fold's training rows.
 func (v *Validator) On(fold Fold) *Prepared {
 	p := v.start.first.On(fold.Train)
-	if v.source.mask != nil {
-		p.TaskShare = v.source.share
-	}
+	p.TaskShare = v.source.share
 	if v.start.at == nil {
 		return v.spec.prepare(p, 0)
 	}
@@ -62,10 +60,13 @@ func (v *Validator) Folds(ctx context.Context) ([]Fold, error) {
 	for k := 0; err == nil && k < len(folds) && (v.Whole.Metric != nil || !v.spec.Family.Quadratic); k++ {
 		var rows heldOut
 		rows, err = folds[k].Validation.heldOut(ctx, folds[k].Train.at)
+		if v.source.first != nil {
+			rows.at, rows.winsorized = v.source.first[k].at, v.source.first[k].winsorized
+		}
 		held = append(held, rows)
 	}
 	if err == nil {
-		v.folds, v.held = folds, held
+		v.folds, v.held, v.source.first = folds, held, held
 	}
 	return v.folds, err
 }

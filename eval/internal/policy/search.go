@@ -12,8 +12,8 @@ const (
 	Patience, WidePatience, CriterionPatience = 6, 3, 1
 	// A path ends after OverLimit fits in a row with too many groups, since the count need not rise steadily. Bisections then look between two λ.
 	OverLimit, Bisections = 3, 6
-	// LambdaRise is the step by which λ grows where other rows let in too many groups, at most MaxRises times.
-	LambdaRise, MaxRises = 1.1, 200
+	// LambdaStep moves λ where a refit has another number of groups than the search found. MaxLambdaSteps of them span two decades.
+	LambdaStep, MaxLambdaSteps = 1.1, 50
 	// MaxClimbs bounds the turns between λ and the strengths, and a gain below ClimbGain is not worth another walk of the path.
 	MaxClimbs, ClimbGain = 3, 1e-4
 	// ClimbErrors is RaceErrors for a step along a strength. Giving up the wrong neighbour on a smooth curve costs next to nothing.

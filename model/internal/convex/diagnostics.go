@@ -58,7 +58,12 @@ func (p *Problem) Exhausted(point *Point) bool {
 		}
 	}
 	slices.SortFunc(inactive, func(g, h int) int { return cmp.Compare(descentNorms[h], descentNorms[g]) })
-	variance := point.data / p.design.Observations
+	// Small weights cannot make the rows fewer.
+	rows := 0
+	for _, own := range p.design.Rows {
+		rows += own
+	}
+	variance := point.data / max(p.design.Observations, float64(rows))
 	tail := math.Log(float64(p.groups)) + 2
 	for _, g := range inactive[:min(len(inactive), 10)] {
 		var statistic, entries float64

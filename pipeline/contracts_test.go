@@ -1,0 +1,303 @@
+package pipeline_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/eval/results"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/pipeline"
+)
+
+// Every contract holds for every estimator, family and kind of term. A new one of these only has to join its list.
+
+var contractEstimators = []string{"hierarchical", "least_squares", "listed", "opaque"}
+
+func init() {
+	strengths := []float64{10, 0.1, 1e-3}
+	pooled := eval.Candidates{Names: []string{"pooled", "partly pooled", "apart"}, Prepare: func(p eval.Problem) (func(context.Context, int) (*model.Fit, error), error) {
+		design, err := p.Design()
+		return func(ctx context.Context, i int) (*model.Fit, error) {
+			estimator, err := model.NewEstimator(design, p.Groups, model.Options{Shrinkage: model.Shrinkage{Pooling: strengths[i] * design.TotalWeight}})
+			if err != nil {
+				return nil, err
+			}
+			return estimator.Fit(ctx, 0)
+		}, err
+	}}
+	pipeline.RegisterEstimator("listed", func(pipeline.FitOptions, features.Groups) (eval.Tuner, error) { return pooled, nil })
+	// The engine cannot see into this one.
+	pipeline.RegisterEstimator("opaque", func(pipeline.FitOptions, features.Groups) (eval.Tuner, error) { return eval.TunerFunc(pooled.Tune), nil })
+	model.RegisterFamily(model.Family{
+		Name: "amounts", Link: math.Log, Mean: math.Exp, Start: math.Log,
+		Deviance: func(y, eta, _ float64) float64 { return 2 * (y*math.Exp(-eta) - 1 + eta - math.Log(y)) },
+		Working:  func(y, eta, _ float64) (score, weight float64) { return y*math.Exp(-eta) - 1, 1 },
+		Check: func(y float64) error {
+			if y <= 0 {
+				return errors.New("an amount must be above zero")
+			}
+			return nil
+		},
+	})
+}
+
+type contractFamily struct {
+	name string
+	// hasUnit tells that the target may be multiplied by a number.
+	hasUnit bool
+	target  func(d draw, eta float64) any
+}
+
+var contractFamilies = []contractFamily{
+	{"gaussian", true, func(d draw, eta float64) any { return eta + d.noise()/2 }},
+	{"huber", true, func(d draw, eta float64) any { return eta + d.noise()/2 + 20*float64(d.coin(-3.5)) }},
+	{"binomial", false, func(d draw, eta float64) any { return d.coin(2 * eta) }},
+	{"poisson", false, func(d draw, eta float64) any { return d.count(5 * math.Exp(eta/2)) }},
+	{"amounts", true, func(d draw, eta float64) any {
+		return math.Exp(eta) * (d.ExpFloat64() + d.ExpFloat64() + d.ExpFloat64() + d.ExpFloat64())
+	}},
+}
+
+// contractTerm makes the column z, and returns what that adds to η. group is the one that has to show up for it.
+type contractTerm struct {
+	name, group string
+	keys        []string
+	cell        func(d draw, isTest bool) (cell any, effect float64)
+}
+
+func weekdayCell(d draw, _ bool) (any, float64) {
+	day := time.Date(2024, 3, 1+d.IntN(40), 0, 0, 0, 0, time.UTC)
+	if d.IntN(20) == 0 {
+		return "", 0
+	}
+	return day.Format(time.DateOnly), 1.5*float64(day.Weekday()%2) - 0.7
+}
+
+var contractTerms = []contractTerm{
+	{"straight", "z", nil, func(d draw, _ bool) (any, float64) {
+		z := d.noise()
+		return z, z
+	}},
+	{"curve", "z (curve)", []string{"encode.curves=true"}, func(d draw, _ bool) (any, float64) {
+		z := 4*d.Float64() - 2
+		switch {
+		case d.task == 1 && (d.row == 2 || d.row == 3):
+			return 99999, 0
+		case d.IntN(30) == 0:
+			return "", 0
+		}
+		return z, z*z - 1.3
+	}},
+	{"calendar", "z (weekday)", nil, weekdayCell},
+	{"imputed calendar", "z (weekday)", []string{"impute=on"}, weekdayCell},
+	{"levels", "z", []string{"encode.max_levels=10"}, func(d draw, isTest bool) (any, float64) {
+		level := d.IntN(20)
+		if isTest && d.IntN(10) == 0 {
+			level += 20
+		}
+		return fmt.Sprint("p", level), 1.4 * math.Sin(float64(level*level))
+	}},
+}
+
+// The columns of a subject's table, after the task, the target and the split.
+const (
+	x1Column = iota + splitColumn + 1
+	x2Column
+	idColumn
+	wColumn
+)
+
+// subject is one combination, with its table. Rows with one id share a tuning fold, wherever they stand.
+type subject struct {
+	contractFamily
+	term  contractTerm
+	cells table
+	keys  []string
+	model *model.Model
+	want  []float64
+}
+
+func newSubject(t *testing.T, estimator string, family contractFamily, term contractTerm) *subject {
+	s := &subject{contractFamily: family, term: term}
+	s.keys = append([]string{"fit.estimator=" + estimator, "fit.family=" + family.name, "split.group=id", "data.weight=w", "fit.folds=3", "encode.curves=false"}, term.keys...)
+	s.cells = recipe{seed: 1, tasks: 4, rows: 320, features: 2, extra: "id w z", cells: func(d draw) []any {
+		z, effect := term.cell(d, d.row%2 == 1)
+		return []any{family.target(d, d.own[0]/2+(0.7+d.own[1]/5)*d.x[0]+effect), 1000*d.task + d.row/4, 1, z}
+	}}.table()
+	for i, row := range s.cells[1:] {
+		row[splitColumn] = []string{"train", "test"}[i%2]
+	}
+	s.model = s.fit(t, s.cells)
+	s.want = s.cells.side("test").predictions(t, s.model)
+	requireText(t, term.group, activeIn(s.model)...)
+	return s
+}
+
+func (s *subject) fit(t *testing.T, cells table, keys ...string) *model.Model {
+	m := cells.side("train").fit(t, slices.Concat(s.keys, keys)...)
+	if !m.Settings.Converged {
+		t.Errorf("%v: not converged: %+v", keys, m.Settings.Stages)
+	}
+	return m
+}
+
+func (s *subject) predict(t *testing.T, cells table, keys ...string) []float64 {
+	return cells.side("test").predictions(t, s.fit(t, cells, keys...))
+}
+
+// requireSame compares in root mean square, as a share of the predictions' spread.
+func requireSame(t *testing.T, got, want []float64, tolerance float64) {
+	t.Helper()
+	requireWithin(t, "the change in the predictions", math.Sqrt(meanSquare(got, want))/stat.StdDev(want, nil), 0, tolerance)
+}
+
+// weighted gives the rows with large targets the weight 2, so that ignoring weights would show.
+func (s *subject) weighted(factor float64) table {
+	middle := stat.Mean(s.cells.column("y"), nil)
+	return s.cells.changed(func(row []string) {
+		row[wColumn] = fmt.Sprint(factor)
+		if number(row[targetColumn]) > middle {
+			row[wColumn] = fmt.Sprint(2 * factor)
+		}
+	})
+}
+
+var contracts = map[string]func(t *testing.T, s *subject){
+	"a weight of 2 equals two rows": func(t *testing.T, s *subject) {
+		weighted := s.weighted(1)
+		repeated := append(slices.Clone(s.cells), weighted.side("train").where(func(row []string) bool { return row[wColumn] == "2" })[1:]...)
+		repeated = repeated.changed(func(row []string) { row[wColumn] = "1" })
+		// The iterations end at a thousandth. A far-out cell's stand-in is the median of the rows,
+		// and a row that is left out of its level's effect leaves its twin in.
+		tolerance, keys := 2e-3, []string{}
+		if s.term.name == "curve" || s.term.name == "levels" {
+			tolerance = 0.02
+		}
+		if s.model.Settings.Estimator == model.LeastSquaresName {
+			// The grid of this strength is in mean weights.
+			keys = append(keys, "fit.intercept_pooling=1")
+		}
+		requireSame(t, s.predict(t, weighted, keys...), s.predict(t, repeated, keys...), tolerance)
+	},
+	"scaling relative weights changes nothing": func(t *testing.T, s *subject) {
+		requireSame(t, s.predict(t, s.weighted(700), "data.relative_weights=true"), s.predict(t, s.weighted(1), "data.relative_weights=true"), 1e-6)
+		// Weights that average under 1 cannot count rows.
+		requireSame(t, s.predict(t, s.weighted(0.001)), s.predict(t, s.weighted(0.3)), 1e-6)
+	},
+	"units change nothing": func(t *testing.T, s *subject) {
+		unit := 1.0
+		if s.hasUnit {
+			unit = 1e4
+		}
+		got := s.predict(t, s.cells.changed(func(row []string) {
+			row[targetColumn], row[x1Column] = fmt.Sprint(unit*number(row[targetColumn])), fmt.Sprint(32+1e-3*number(row[x1Column]))
+		}))
+		floats.Scale(1/unit, got)
+		requireSame(t, got, s.want, 1e-5)
+	},
+	"the order of rows changes nothing": func(t *testing.T, s *subject) {
+		shuffled := slices.Clone(s.cells)
+		rand.New(rand.NewPCG(1, 2)).Shuffle(len(shuffled)-1, func(i, j int) { shuffled[i+1], shuffled[j+1] = shuffled[j+1], shuffled[i+1] })
+		requireSame(t, s.cells.side("test").predictions(t, s.fit(t, shuffled)), s.want, 1e-6)
+	},
+	"workers change nothing": func(t *testing.T, s *subject) {
+		run := func(workers string) string {
+			return untimed(s.cells.run(t, append(slices.Clone(s.keys), "split.folds=2", "baselines=off", workers)...))
+		}
+		if run("workers=1") != run("workers=2") {
+			t.Error("the results differ")
+		}
+	},
+	"a saved model predicts what the run scored, whatever the test targets": func(t *testing.T, s *subject) {
+		run := func(cells table) (*results.Unit, []float64) {
+			out := t.TempDir()
+			config := cells.config(t, append(slices.Clone(s.keys), "split.column=split", "split.group=id", "baselines=off", "evaluate.predictions=true")...)
+			unit, stored := must(pipeline.Run(t.Context(), config, pipeline.Options{Out: out})).Units[0], readPredictions(t, out)
+			slices.SortFunc(stored, func(a, b storedPrediction) int { return a.row - b.row })
+			var predictions []float64
+			for _, p := range stored {
+				predictions = append(predictions, p.prediction)
+			}
+			return unit, predictions
+		}
+		unit, scored := run(s.cells)
+		requireSame(t, scored, s.want, 1e-9)
+		other, _ := run(s.cells.changed(func(row []string) {
+			if row[splitColumn] == "test" {
+				row[targetColumn] = "1"
+			}
+		}))
+		if !reflect.DeepEqual(unit.Coefficients, other.Coefficients) || unit.MSE == other.MSE {
+			t.Errorf("the fit changed with the test targets, or the score did not: %v, %v", unit.MSE, other.MSE)
+		}
+	},
+	"intervals are finite and cover": func(t *testing.T, s *subject) {
+		out, _ := s.cells.side("test").predicted(t, s.model, pipeline.PredictOptions{Interval: 0.9})
+		lower, upper, covered := out.column("prediction_lower"), out.column("prediction_upper"), 0.0
+		for row, y := range out.column("y") {
+			if !(lower[row] <= upper[row]) || math.IsInf(upper[row]-lower[row], 0) {
+				t.Fatalf("row %d has the interval %v to %v", row, lower[row], upper[row])
+			}
+			if lower[row] <= y && y <= upper[row] {
+				covered += 1 / float64(len(lower))
+			}
+		}
+		if s.name == "binomial" {
+			requireWithin(t, "the least and greatest bounds' distance from a half", max(0.5-slices.Min(lower), slices.Max(upper)-0.5), 0, 0.5)
+			return
+		}
+		// The ends of a count's interval are whole, and it includes both.
+		highest := map[bool]float64{false: 0.96, true: 0.99}[s.name == "poisson"]
+		requireWithin(t, "the coverage", covered, 0.84, highest)
+	},
+	"an option takes effect or is refused": func(t *testing.T, s *subject) {
+		keys := append(slices.Clone(s.keys), "split.column=split", "split.group=id")
+		requireWithin(t, "the groups under a limit of one", len(s.cells.fixed(t, append(keys, "fit.max_groups=1")...).ActiveGroups), 1, 1)
+		requireNames(t, s.cells.fixed(t, append(keys, "fit.max_groups=1", "fit.keep=[x2]")...).ActiveGroups, "x2")
+		if s.name != "gaussian" && s.name != "huber" {
+			requireText(t, "cannot be put on a common scale", s.cells.failure(t, append(keys, "fit.scale_targets=true")...))
+			return
+		}
+		larger := s.cells.changed(func(row []string) {
+			if row[taskColumn] == "t0" {
+				row[targetColumn] = fmt.Sprint(30 * number(row[targetColumn]))
+			}
+		})
+		on, off := larger.fixed(t, append(keys, "fit.scale_targets=true")...), larger.fixed(t, append(keys, "fit.scale_targets=false")...)
+		if !on.CommonScale || off.CommonScale || on.MSE == off.MSE {
+			t.Errorf("scale_targets had no effect: %v, %v", on.MSE, off.MSE)
+		}
+	},
+}
+
+func TestContracts(t *testing.T) {
+	for e, estimator := range contractEstimators {
+		for f, family := range contractFamilies {
+			for k, term := range contractTerms {
+				// Any two of the three still meet.
+				if testing.Short() && (e+f)%len(contractTerms) != k {
+					continue
+				}
+				t.Run(fmt.Sprint(estimator, "/", family.name, "/", term.name), func(t *testing.T) {
+					t.Parallel()
+					s := newSubject(t, estimator, family, term)
+					for name, contract := range contracts {
+						t.Run(name, func(t *testing.T) { contract(t, s) })
+					}
+				})
+			}
+		}
+	}
+}
