@@ -26,6 +26,7 @@ type Dataset struct {
 	placed  lazy[*surveyedSource]
 	survey  lazy[*survey.Survey]
 	rows    lazy[*features.Rows]
+	held    lazy[data.Source]
 	placers recent[*Partition, Placer]
 	cuts    recent[cut, *cells]
 }

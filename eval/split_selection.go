@@ -64,10 +64,17 @@ func (s *Selection) Scan(ctx context.Context, visit func(*data.Batch) error) err
 	if err != nil {
 		return err
 	}
+	source := s.division.Source()
+	if s.folds != nil {
+		source, err = s.division.Data.forFolds(ctx)
+	}
+	if err != nil {
+		return err
+	}
 	var chosen []int
 	var part data.Batch
 	var weights []float64
-	return data.Numbered(s.division.Source()).Scan(ctx, func(b *data.Batch) error {
+	return data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
 		chosen = chosen[:0]
 		for row := range b.Task {
 			if selected(b, row) {

@@ -48,25 +48,35 @@ func (t table) With(ctx context.Context, terms features.Terms) (engine.Rows, err
 // heldBytes is the size up to which rows that are scanned again and again are copied into memory.
 const heldBytes = 256 << 20
 
-func (t table) Held(ctx context.Context, count int) (data.Source, error) {
-	const bookkeeping = 4 // Task, rank, target and weight.
-	schema := t.Schema()
-	found, err := t.division.Data.surveyRows(ctx)
-	if err == nil && found.Sample.Len() == schema.TotalRows() {
-		all, err := t.Sampled(ctx)
-		return data.FromBatch(schema, all), err
-	}
-	if err != nil || 8*count*(bookkeeping+len(schema.Features)+len(schema.Keys)) > heldBytes {
-		return t.Selection, err
+// held returns so many rows of a source from memory, if they fit.
+func held(ctx context.Context, source data.Source, count int) (data.Source, error) {
+	const bookkeeping = 5 // Task, rank, number, target and weight.
+	schema := source.Schema()
+	if 8*count*(bookkeeping+len(schema.Features)+len(schema.Keys)) > heldBytes {
+		return source, nil
 	}
 	all := data.BatchWithRoom(schema, count)
-	return data.FromBatch(schema, all), t.Scan(ctx, func(b *data.Batch) error {
-		// Nothing reads the rows' numbers here.
-		unnumbered := *b
-		unnumbered.Row = nil
-		all.Append(&unnumbered)
+	return data.FromBatch(schema, all), data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
+		all.Append(b)
 		return nil
 	})
+}
+
+func (t table) Held(ctx context.Context, count int) (data.Source, error) {
+	found, err := t.division.Data.surveyRows(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if found.Sample.Len() < t.Schema().TotalRows() {
+		return held(ctx, t.Selection, count)
+	}
+	all, err := t.Sampled(ctx)
+	return data.FromBatch(t.Schema(), all), err
+}
+
+// forFolds returns the source for the scans of each fold's rows, which would otherwise all read the files.
+func (d *Dataset) forFolds(ctx context.Context) (data.Source, error) {
+	return d.held.get(func() (data.Source, error) { return held(ctx, d.Source, d.Source.Schema().TotalRows()) })
 }
 
 func (t table) Encode(ctx context.Context, changed data.Source, parts ...engine.Table) (samples []features.Sample, err error) {

@@ -134,7 +134,7 @@ func (t *searcher) choose(p *path) int {
 	case p.criterion != CV:
 	case t.OneStandardError:
 		chosen = slices.IndexFunc(p.trials, func(trial Trial) bool { return t.cost(trial) <= float64(best.Score+best.StandardError) })
-	case !math.IsInf(t.cost(p.trials[0]), 1) && !best.verdict.Beats(p.trials[0].verdict, 0, policy.ClearErrors):
+	case !math.IsInf(t.cost(p.trials[0]), 1) && !best.verdict.Beats(p.trials[0].verdict, 0):
 		// By luck alone, the best of many λ often beats the empty model a little.
 		chosen = 0
 	case p.best > 0:

@@ -43,17 +43,6 @@ func (t *searcher) tuneRidge(ctx context.Context, chosen Trial) (Trial, error) {
 	return chosen, t.setShrinkage(chosen.Shrinkage)
 }
 
-// ridgeSolver is the paper's estimator at λ = 0 without pooling, by a direct solve that suits any width.
-func ridgeSolver(strength float64) engine.Solver {
-	return func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
-		design, err := p.Design()
-		if err != nil {
-			return nil, err
-		}
-		return model.RidgeFit(ctx, design, p.Groups, strength)
-	}
-}
-
 // bestRidge returns the best strength of a ridge regression per task, and its verdict, which is nil if it was hopeless against a rival.
 func bestRidge(ctx context.Context, v *engine.Validator, rival engine.Verdict) (strength float64, _ *engine.Verdict, err error) {
 	design, err := v.Part().Design()

@@ -60,6 +60,8 @@ type searcher struct {
 	full       *model.Estimator
 	estimators []*model.Estimator
 	axes       []*axis
+	// wholeUnit is the λ of the ratio 1 for all tasks, if the problem has a sample of them.
+	wholeUnit float64
 
 	shrinkage model.Shrinkage
 	maxStages int
@@ -92,26 +94,28 @@ func (s Search) settings(ctx context.Context, v *engine.Validator) ([]engine.Set
 	if err := s.validate(); err != nil {
 		return nil, err
 	}
-	t, err := s.newSearcher(v, v.Whole)
+	p, searched := v.Whole, s.Criterion != "" || s.tunesStrengths()
+	if searched {
+		p = v.Part()
+	}
+	t, err := s.newSearcher(ctx, v, p)
 	if err != nil {
 		return nil, err
 	}
-	lambda, err := t.fixedLambda(ctx)
-	searched := t.Criterion != "" || t.tunesStrengths()
-	if err == nil && searched {
-		lambda, err = t.tune(ctx, lambda)
-		// A pointer into t would keep every fold's estimator alive.
-		t.tuned.Tuning = new(t.record)
-	}
+	lambda, err := t.search(ctx)
 	if err != nil {
 		return nil, err
 	}
 	setting, err := t.finish(ctx, lambda)
-	setting.Searched = searched
+	if searched {
+		// A pointer into t would keep every fold's estimator alive.
+		t.tuned.Tuning = new(t.record)
+	}
+	setting.Searched, setting.FoldFits, setting.Search = searched, t.foldFits, searchRecord{t.tuned}
 	return []engine.Setting{setting}, err
 }
 
-func (s Search) newSearcher(v *engine.Validator, p engine.Problem) (t *searcher, err error) {
+func (s Search) newSearcher(ctx context.Context, v *engine.Validator, p engine.Problem) (t *searcher, err error) {
 	t = &searcher{Search: s, validator: v, problem: p, shrinkage: p.Options.Shrinkage, maxStages: p.Options.MaxStages}
 	t.design, t.full, err = p.Estimator()
 	if err != nil {
@@ -121,30 +125,46 @@ func (s Search) newSearcher(v *engine.Validator, p engine.Problem) (t *searcher,
 	scaled := p.Scaling != nil && p.Scaling.TargetScale != nil
 	t.Pooling, t.MaxGroups = t.Pooling && t.design.Tasks > 1, p.MaxGroups
 	t.InterceptPooling = t.InterceptPooling && t.design.Tasks > 1 && p.Intercept && !scaled
-	return t, nil
+	if p.TaskShare == 0 {
+		return t, nil
+	}
+	t.tuned.warn("tuning used a random %d of the tasks; the fit uses all", p.TuningTasks)
+	_, whole, err := v.Whole.Estimator()
+	if err == nil {
+		t.wholeUnit, err = v.Whole.LambdaAt(ctx, whole, 1)
+	}
+	t.Lambda, t.LambdaRatio = cmp.Or(s.LambdaRatio*t.wholeUnit, s.Lambda)/math.Sqrt(p.TaskShare), 0
+	return t, err
 }
 
-// finish fits the chosen setting to all the training rows. What it returns must not hold t, and with it every fold's estimator.
+// finish returns the chosen setting for all tasks. That must not hold t, and with it every fold's estimator.
 func (t *searcher) finish(ctx context.Context, lambda float64) (setting engine.Setting, err error) {
-	whole := t.validator.Whole
-	if t.ridgeAlone {
-		setting.Solver = ridgeSolver(t.shrinkage.Ridge)
-	} else {
-		setting.Fit, err = t.full.Fit(ctx, lambda)
+	scale, unit := math.Sqrt(cmp.Or(t.problem.TaskShare, 1)), t.wholeUnit
+	setting.Solver = ridgeSolver(t.shrinkage.Ridge)
+	if !t.ridgeAlone {
+		fit, err := t.full.Fit(ctx, lambda)
 		if err != nil {
 			return setting, err
 		}
-		groups := min(len(setting.Fit.Active), t.MaxGroups)
-		if t.Criterion != "" && t.keepTaskLevel(setting.Fit) {
-			setting.Fit, t.foldFits = nil, nil
+		if t.Criterion != "" && t.keepTaskLevel(fit) {
+			t.foldFits = nil
+		} else if t.problem.TaskShare == 0 {
+			setting.Fit = fit
 		}
-		options := whole.Options
+		options := t.validator.Whole.Options
 		options.Shrinkage, options.MaxStages, options.Factors, options.OnStage = t.shrinkage, t.maxStages, t.problem.Options.Factors, nil
-		setting.Solver = paperSolver(options, lambda, groups)
+		setting.Solver = paperSolver(options, lambda*scale, len(fit.Active))
 	}
-	unit, err := whole.LambdaAt(ctx, t.full, 1)
+	if t.problem.TaskShare == 0 {
+		unit, err = t.problem.LambdaAt(ctx, t.full, 1)
+	}
 	if unit > 0 {
-		t.tuned.LambdaRatio = lambda / unit
+		t.tuned.LambdaRatio = lambda * scale / unit
+	}
+	for _, trials := range [][]Trial{t.record.Path, t.record.Pooling} {
+		for i := range trials {
+			trials[i].Lambda, trials[i].foldFits = trials[i].Lambda*scale, nil
+		}
 	}
 	if t.unconverged > 0 {
 		t.tuned.warn("%d fits during tuning did not converge; the tuning record marks them", t.unconverged)
@@ -153,35 +173,7 @@ func (t *searcher) finish(ctx context.Context, lambda float64) (setting engine.S
 		setting.Selecting = t.selecting(t.validator, t.shrinkage)
 	}
 	t.tuned.MaxStages = t.maxStages
-	setting.FoldFits, setting.Search = t.foldFits, searchRecord{t.tuned}
 	return setting, err
-}
-
-// paperSolver fits the paper's estimator at a λ that is meant for all tasks. A group's
-// correlation with the residual grows as the root of the rows, and so must its weight nλ.
-//
-// Under a limit λ stands for a number of groups, which another loss or other rows may need another λ for.
-func paperSolver(options model.Options, lambda float64, groups int) engine.Solver {
-	return func(ctx context.Context, prepared *engine.Prepared) (*model.Fit, error) {
-		p, lambda := prepared.Problem, lambda/math.Sqrt(cmp.Or(prepared.TaskShare, 1))
-		p.Options, p.Options.Loss = options, prepared.Options.Loss
-		if p.Earlier != nil {
-			lambda = p.Earlier.Lambda
-		}
-		_, estimator, err := p.Estimator()
-		if err != nil {
-			return nil, err
-		}
-		fit, err := estimator.Fit(ctx, lambda)
-		for step := 0; err == nil && step < policy.MaxLambdaSteps && len(fit.Active) < min(groups, p.MaxGroups); step++ {
-			fit, err = estimator.Fit(ctx, fit.Lambda/policy.LambdaStep)
-		}
-		// The engine can leave out groups of columns, but not tasks.
-		for step := 0; err == nil && step < policy.MaxLambdaSteps && p.Groups.Columns == nil && p.Exceeds(fit); step++ {
-			fit, err = estimator.Fit(ctx, fit.Lambda*policy.LambdaStep)
-		}
-		return fit, err
-	}
 }
 
 // selecting keeps the pooling, and takes λ from EBIC. The least CV error admits every group that does no harm.
@@ -198,36 +190,6 @@ func (s Search) selecting(v *engine.Validator, shrinkage model.Shrinkage) func(c
 		}
 		return sparse[0].Solver, nil
 	}
-}
-
-// tune returns the λ to fit at, and leaves the full estimator ready for that fit. fixed is the λ that the Search gives.
-func (t *searcher) tune(ctx context.Context, fixed float64) (float64, error) {
-	part := t.validator.Part()
-	if part.TaskShare == 0 {
-		return t.search(ctx)
-	}
-	scale, search := math.Sqrt(part.TaskShare), t.Search
-	search.Lambda, search.LambdaRatio = fixed/scale, 0
-	sampled, err := search.newSearcher(t.validator, part)
-	if err != nil {
-		return 0, err
-	}
-	lambda, err := sampled.search(ctx)
-	if err != nil {
-		return 0, err
-	}
-	t.record, t.tuned, t.foldFits, t.ridgeAlone, t.unconverged = sampled.record, sampled.tuned, sampled.foldFits, sampled.ridgeAlone, sampled.unconverged
-	t.tuned.warn("tuning used a random %d of the tasks; the fit uses all", part.TuningTasks)
-	for _, trials := range [][]Trial{t.record.Path, t.record.Pooling} {
-		for i := range trials {
-			trials[i].Lambda *= scale
-		}
-	}
-	if t.Criterion != "" {
-		fixed = lambda * scale
-	}
-	t.setMaxStages(sampled.maxStages)
-	return fixed, t.setShrinkage(sampled.shrinkage)
 }
 
 func (s Search) validate() error {
@@ -291,11 +253,6 @@ func (t *searcher) search(ctx context.Context) (lambda float64, err error) {
 		chosen, err = t.tuneRidge(ctx, chosen)
 	}
 	t.foldFits = chosen.foldFits
-	for _, trials := range [][]Trial{t.record.Path, t.record.Pooling} {
-		for i := range trials {
-			trials[i].foldFits = nil
-		}
-	}
 	if t.Criterion == CV {
 		t.record.Estimate = Known(chosen.verdict.Loss())
 	}

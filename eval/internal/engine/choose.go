@@ -1,15 +1,12 @@
 package engine
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"reflect"
 	"slices"
 
-	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
@@ -21,8 +18,6 @@ type Step func(ctx context.Context, current *Candidate) (*Proposal, error)
 type Proposal struct {
 	Spec
 	Name, Instead string
-	// Errors, if set, is the number of standard errors by which it has to win.
-	Errors float64
 }
 
 // Candidate is a Spec at one setting, with what is known of it.
@@ -181,73 +176,12 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	ours, theirs := current.verdict.acrossSpecs(), Verdict{}
 	if rival != nil {
 		theirs = rival.verdict.acrossSpecs()
-		if theirs.Beats(ours, policy.ClearGain, cmp.Or(proposal.Errors, policy.ClearErrors)) {
+		if theirs.ClearlyBeats(ours) {
 			c.Candidate = rival
 		}
 	}
 	c.Trace = append(c.Trace, Entry{proposal.Instead, ours.Cost(), c.Candidate == current}, Entry{proposal.Name, theirs.Cost(), c.Candidate != current})
 	return nil
-}
-
-// race scores the settings of one Spec fold by fold, and returns the winner. It gives up each that is
-// hopeless against a simpler one, and all, for a result of nil, once they are so against another Spec.
-func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, error) {
-	v := field[0].validator
-	folds, err := v.Folds(ctx)
-	if err != nil {
-		return nil, err
-	}
-	hopeless := func(ours, theirs Verdict) bool { return v.Hopeless(ours, theirs, policy.ClearGain, policy.RaceErrors) }
-	racing := field
-	for k, fold := range folds {
-		var ahead []*Candidate
-		for _, c := range racing {
-			if !slices.ContainsFunc(ahead, func(simpler *Candidate) bool { return hopeless(c.verdict, simpler.verdict) }) {
-				ahead = append(ahead, c)
-			}
-		}
-		racing = ahead
-		if !slices.ContainsFunc(racing, func(c *Candidate) bool { return !hopeless(c.verdict.acrossSpecs(), other.acrossSpecs()) }) {
-			return nil, nil
-		}
-		p := v.On(fold)
-		for _, c := range racing {
-			fit, err := c.foldFit(ctx, k, p)
-			if err != nil {
-				return nil, err
-			}
-			v.Add(&c.verdict, k, &fit.Coefficients)
-		}
-		v.Whole.Tick()
-	}
-	var verdicts []Verdict
-	for _, c := range racing {
-		c.scored, verdicts = true, append(verdicts, c.verdict)
-	}
-	winner := racing[simplest(verdicts)]
-	for i := 0; len(field) > 1 && i < len(field); i++ {
-		winner.Rivals = append(winner.Rivals, Entry{field[i].Setting.Name, field[i].cost(), field[i] == winner})
-	}
-	return winner, nil
-}
-
-// foldFit returns the fit to fold k, which must not come before its turn.
-func (c *Candidate) foldFit(ctx context.Context, k int, p *Prepared) (*model.Fit, error) {
-	if k == len(c.Setting.FoldFits) {
-		fit, err := c.Spec.solve(ctx, p)
-		if err != nil {
-			return nil, err
-		}
-		c.Setting.FoldFits = append(c.Setting.FoldFits, fit)
-	}
-	return c.Setting.FoldFits[k], nil
-}
-
-func (c *Candidate) cost() float64 {
-	if !c.scored {
-		return math.NaN()
-	}
-	return c.verdict.Cost()
 }
 
 // fit returns the fit to all rows, which the first call makes.

@@ -48,17 +48,17 @@ func (v Verdict) gainOver(other Verdict) (gain, noise, cost float64) {
 	return cost - v.Cost(), standardError(differences), cost
 }
 
-// Beats reports whether v saves a share of other's cost, and so many standard errors.
-func (v Verdict) Beats(other Verdict, share, standardErrors float64) bool {
+// Beats reports whether v saves a share of other's cost, and more than luck would.
+func (v Verdict) Beats(other Verdict, share float64) bool {
 	gain, noise, cost := v.gainOver(other)
 	// A model that blows up does so by very different amounts, and that must not count in its favour.
-	steady := gain > standardErrors*noise || v.FarBelow(other) && cost > policy.BlowUp*v.Cost()
+	steady := gain > policy.ClearErrors*noise || v.FarBelow(other) && cost > policy.BlowUp*v.Cost()
 	return steady && gain > share*math.Abs(cost) || math.IsNaN(cost)
 }
 
 // ClearlyBeats is the rule by which a more complex model displaces a simpler one.
 func (v Verdict) ClearlyBeats(other Verdict) bool {
-	return v.Beats(other, policy.ClearGain, policy.ClearErrors)
+	return v.Beats(other, policy.ClearGain)
 }
 
 // FarBelow reports whether other costs plainly more than v, and in every fold.

@@ -6,8 +6,6 @@ const (
 	// A more complex model has to save ClearGain of the cost, and ClearErrors standard errors of the
 	// difference over the folds. Less is not worth the harder reading, and is mostly luck.
 	ClearGain, ClearErrors = 0.005, 1
-	// Forward in time a task's size is mostly its trend so far, which may not last. A common scale then has to win by ForwardScaleErrors.
-	ForwardScaleErrors = 2
 	// A model that costs BlowUp times another, and more in every fold, has lost however uneven the folds are.
 	BlowUp = 2
 	// FarAbove is the share by which a cost, in every fold too, is plainly past the least of a path.
