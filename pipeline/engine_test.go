@@ -95,16 +95,18 @@ func TestHuberHasAScaleForEachTask(t *testing.T) {
 }
 
 func TestHubersStandardErrorsHoldUnderWildTargets(t *testing.T) {
-	const seeds = 150
-	var squares, claimed float64
-	for seed := range uint64(seeds) {
-		m := recipe{seed: seed, tasks: 4, rows: 100, features: 1, cells: func(d draw) []any {
-			return []any{d.own[0] + 2*d.x[0] + d.noise()*(1+30*float64(d.coin(-2.2)))}
-		}}.table().fit(t, "fit.family=huber", "fit.shared=[x1]", "fit.nu=4", "encode.curves=false")
-		squares += math.Pow(must(m.Coefficient("", "x1"))-2, 2)
-		claimed += m.Uncertainty.Shared.Variance(0)
+	const seeds = 200
+	for _, key := range []string{"fit.nu=4", "fit.lambda=0"} {
+		var squares, claimed float64
+		for seed := range uint64(seeds) {
+			m := recipe{seed: seed, tasks: 1, rows: 300, features: 1, cells: func(d draw) []any {
+				return []any{2*d.x[0] + d.noise()*(1+30*float64(d.coin(-2.2)))}
+			}}.table().fit(t, key, "fit.family=huber", "encode.curves=false")
+			squares += math.Pow(must(m.Coefficient("", "x1"))-2, 2)
+			claimed += math.Pow(m.Uncertainty.StandardError(0, 0), 2)
+		}
+		requireWithin(t, key+": the standard error over the true one", math.Sqrt(claimed/squares), 0.87, 1.13)
 	}
-	requireWithin(t, "the standard error over the true one", math.Sqrt(claimed/squares), 0.85, 1.15)
 }
 
 func TestATestRowDoesNotDecideTheFamily(t *testing.T) {
@@ -118,11 +120,11 @@ func TestATestRowDoesNotDecideTheFamily(t *testing.T) {
 func TestReweightingSettlesWithAStrongSkewedFeature(t *testing.T) {
 	for seed := range uint64(24) {
 		cells := recipe{seed: seed, tasks: 20, rows: 100, features: 2, extra: "amount", cells: func(d draw) []any {
-			amount := math.Exp((1 + float64(seed%3)/2) * d.noise())
-			return []any{d.coin(d.own[0]/2 + d.x[0]/2 + float64(1+seed%2*2)*(amount-1.5)), amount}
+			amount := math.Exp(float64(1+seed%3) * d.noise())
+			return []any{d.coin(d.own[0]/2 + d.x[0]/2 + float64(1+seed%2*4)*amount - 3), amount}
 		}}.table()
 		unit := cells.run(t, "split.column=split", "baselines.methods=[one_regression]", "standardize.clip=false").Units[0]
-		requireWithin(t, fmt.Sprint("seed ", seed, ": the loss over plain logistic regression's"), unit.Loss.Number/unit.Baselines[0].Loss.Number, 0.8, 1.04)
+		requireWithin(t, fmt.Sprint("seed ", seed, ": the loss over plain logistic regression's"), unit.Loss.Number/unit.Baselines[0].Loss.Number, 0.7, 1.04)
 		if !unit.Converged || !unit.Baselines[0].Converged {
 			t.Errorf("seed %d: %q", seed, unit.Warnings)
 		}

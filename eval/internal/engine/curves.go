@@ -109,6 +109,8 @@ type residualRows struct {
 	scores, weights []float64
 	// copies is the number of rows that each stands for.
 	copies, basis []float64
+	// noise is the variance that the family gives a score of weight 1, if it knows one.
+	noise float64
 }
 
 func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
@@ -125,7 +127,7 @@ func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
 		}
 	}
 	order := slices.Concat(byTask...)
-	r := &residualRows{rows: data.BatchWithRoom(schema, len(order))}
+	r := &residualRows{rows: data.BatchWithRoom(schema, len(order)), noise: f.at.knownNoise()}
 	r.rows.AppendRows(sample, order)
 	var v rowValues
 	cmp.Or(f.at, &linearization{Target: f.Spec.Target, schema: schema}).movedTo(&f.Coefficients).evaluate(&v, r.rows, false)
@@ -172,6 +174,8 @@ func (r *residualRows) evidenceFor(curve *features.Term) float64 {
 			for row, score := range scores {
 				squares += (values[row] - mean) * score * (values[row] - mean) * score / max(1, copies[row])
 			}
+			// Rows that are all but certain have tiny scores of one sign, which are no evidence.
+			squares = max(squares, r.noise*kernel.SquaresCentred(values, mean, weights))
 			// Centring has taken one row's worth of the spread.
 			squares *= float64(len(values)) / float64(max(len(values)-1, 1))
 			product, variance = product+taskProduct, variance+squares

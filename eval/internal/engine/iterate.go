@@ -43,15 +43,19 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 		if err := f.backfit(ctx, next); err != nil {
 			return nil, err
 		}
-		change := f.distanceTo(next.movedTo(&f.Coefficients))
+		change, flattening := f.distanceTo(next.movedTo(&f.Coefficients))
+		// A few far rows can hold Newton's steps short while their weights fade, however far the optimum is.
+		near := func(limit float64) bool {
+			return !leaveOut && change <= limit && (!flattening || change <= policy.FinalChange)
+		}
 		onlyTheLossMoves := next.Family.Scale == nil && len(next.offsets) == 0
-		f.Unsettled = leaveOut || change > tolerance && (!exact || !onlyTheLossMoves)
+		f.Unsettled = !near(tolerance) && (!exact || !onlyTheLossMoves)
 		if !f.Unsettled || iteration == policy.MaxIterations {
 			f.at, f.Converged = f.at.movedTo(&f.Coefficients), f.Converged && !f.Unsettled
 			return &f, nil
 		}
-		stalled := iteration > policy.FreeIterations && change > policy.StalledShare*previous
-		holdScales = holdScales || !leaveOut && change <= policy.HoldingChange || 2*iteration > policy.MaxIterations
+		stalled := iteration > policy.FreeIterations && change > policy.StalledShare*previous && !flattening
+		holdScales = holdScales || near(policy.HoldingChange) || 2*iteration > policy.MaxIterations
 		f.at, previous, holdVariances = next, change, holdVariances || holdScales || stalled
 	}
 }
@@ -83,15 +87,17 @@ func (f *Fitted) stepTowards(c *model.Coefficients, exact bool) *linearization {
 	return next
 }
 
-// distanceTo returns how far η is from that of another linearization, in standard deviations of the noise.
-func (f *Fitted) distanceTo(next *linearization) float64 {
+// distanceTo returns how far η is from that of another linearization, in standard deviations
+// of the noise, and whether the loss loses much of its curvature on the way.
+func (f *Fitted) distanceTo(next *linearization) (change float64, flattening bool) {
 	var before, after rowValues
 	f.at.evaluate(&before, f.sample, false)
-	next.locate(&after, f.sample)
-	var moved, deviance, total, size float64
+	next.evaluate(&after, f.sample, false)
+	var moved, curved, deviance, total, size float64
 	for row, weight := range before.weights {
 		step, unit := after.eta(row)-before.eta(row), math.Pow(f.at.scale(f.sample.Task[row]), 2)
 		moved, size = moved+weight*step*step/unit, size+weight*after.eta(row)*after.eta(row)/unit
+		curved += after.weights[row] * step * step / unit
 		deviance, total = deviance+f.at.deviance(&before, f.sample, row)/unit, total+f.sample.WeightOf(row)
 	}
 	noise := max(deviance, next.Family.Dispersion*total, 1e-12*size)
@@ -99,7 +105,7 @@ func (f *Fitted) distanceTo(next *linearization) float64 {
 		// The deviance of a mean that tends to its bound vanishes as fast as the steps do.
 		noise = max(noise, 1e-3*total)
 	}
-	return math.Sqrt(moved / max(noise, math.SmallestNonzeroFloat64))
+	return math.Sqrt(moved / max(noise, math.SmallestNonzeroFloat64)), curved < policy.FlatteningShare*moved
 }
 
 // backfit updates, in turn, the offsets of a linearization that is not in use yet.

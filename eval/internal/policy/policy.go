@@ -28,6 +28,8 @@ const (
 	FinalChange = 1e-3
 	// Variances, scales and weights can chase each other. Below HoldingChange the first two are held, and what is left is convex.
 	HoldingChange = 0.02
+	// A step after which FlatteningShare of the curvature is left, or less, was no Newton step near the optimum. Saturating rows leave 1/e.
+	FlatteningShare = 0.6
 	// After FreeIterations the variances are held too once a change is above StalledShare of the last.
 	FreeIterations, StalledShare = 3, 0.8
 	// A step is halved, up to MaxHalvings times, until the loss exceeds its tangent by no more than StepCurvature
