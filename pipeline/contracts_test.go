@@ -39,7 +39,9 @@ func init() {
 	}}
 	pipeline.RegisterEstimator("listed", func(pipeline.FitOptions, features.Groups) (eval.Tuner, error) { return pooled, nil })
 	// The engine cannot see into this one.
-	pipeline.RegisterEstimator("opaque", func(pipeline.FitOptions, features.Groups) (eval.Tuner, error) { return eval.TunerFunc(pooled.Tune), nil })
+	pipeline.RegisterEstimator("opaque", func(pipeline.FitOptions, features.Groups) (eval.Tuner, error) {
+		return eval.TunerFunc(pooled.Tune), nil
+	})
 	model.RegisterFamily(model.Family{
 		Name: "amounts", Link: math.Log, Mean: math.Exp, Start: math.Log,
 		Deviance: func(y, eta, _ float64) float64 { return 2 * (y*math.Exp(-eta) - 1 + eta - math.Log(y)) },

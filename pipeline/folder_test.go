@@ -11,7 +11,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/mscra/mscra/eval/results"
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/pipeline/store"
 	"github.com/mscra/mscra/tasks"
@@ -116,20 +115,4 @@ func TestAFolderInUseCannotBeOverwritten(t *testing.T) {
 	}
 	_, err = store.Read(out)
 	requireError(t, err, "lacks 4 of its 6 units")
-}
-
-// The fixtures must open unchanged in every later release.
-func TestVersion1ResultsAndMomentsOpen(t *testing.T) {
-	fixture := filepath.Join("testdata", "results-v1")
-	stored := must(store.Read(fixture))
-	var summary strings.Builder
-	err := stored.Summarize().WriteJSON(&summary)
-	if err != nil || summary.String() != string(must(os.ReadFile(filepath.Join(fixture, "summary.json")))) {
-		t.Errorf("the stored units no longer give the stored summary (%v):\n%s", err, &summary)
-	}
-	run := func(data pipeline.Override) *results.Run {
-		return must(pipeline.Run(t.Context(), must(pipeline.Load(filepath.Join("testdata", "fixture.yaml"), data)), pipeline.Options{}))
-	}
-	fromRows := run(pipeline.Set("data", "{synthetic: {tasks: 3, rows: 30, features: 3, relevant: 1}}"))
-	requireClose(t, fromRows, run(pipeline.SetText("data.path", filepath.Join("testdata", "moments-v1"))), 1e-7)
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -159,8 +160,11 @@ func (s Size) SuitsHierarchy() bool {
 	return affordable && worthTrying && s.Rows >= policy.LeastRowsPerColumn*s.Columns
 }
 
+// hasPilot judges a sample of the tasks as it does all of them.
 func (p Problem) hasPilot() bool {
-	return p.Size().SuitsHierarchy() && p.Intercept && p.Groups.Columns != nil
+	size := p.Size()
+	size.Tasks = int(float64(size.Tasks) / cmp.Or(p.TaskShare, 1))
+	return size.SuitsHierarchy() && p.Intercept && p.Groups.Columns != nil
 }
 
 // pilotSolver is a quick fit with all groups and nothing to tune. Tasks of any size get their due, if the target allows that.
