@@ -16,6 +16,8 @@ type Forecasts struct {
 	Rows   *data.Batch
 	Of     []model.Forecast
 	Family *model.Family
+	// Far counts those that lie far off the training rows.
+	Far model.FarRows
 
 	uncertainty *model.Uncertainty
 }
@@ -26,8 +28,10 @@ func (s *Selection) Forecasts(ctx context.Context, c *model.Coefficients, u *mod
 	if err != nil {
 		return nil, err
 	}
-	forecasts := u.Forecasts(c, features.NewEncoding(s.Schema().Features), s.linearPredictor(c)(rows), rows.Task, rows.Features)
-	return &Forecasts{rows, forecasts, s.division.Target.family(), u}, nil
+	encoding := features.NewEncoding(s.Schema().Features)
+	f := &Forecasts{Rows: rows, Of: u.Forecasts(c, encoding, s.linearPredictor(c)(rows), rows.Task, rows.Features), Family: s.division.Target.family(), uncertainty: u}
+	u.CountFarRows(&f.Far, c, encoding, rows.Task, rows.Features)
+	return f, nil
 }
 
 // Coverage returns the weighted share of the targets within the intervals of a level, and the intervals' mean width.

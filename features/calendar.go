@@ -1,8 +1,9 @@
 package features
 
 import (
+	"maps"
 	"math"
-	"math/cmplx"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,9 +13,6 @@ import (
 const (
 	secondsPerHour = 3600
 	secondsPerDay  = 24 * secondsPerHour
-	secondsPerYear = 365.2425 * secondsPerDay
-	// mostHarmonics resolves a peak of about two weeks.
-	mostHarmonics = 12
 )
 
 var calendarLevels = map[TermKind][]string{
@@ -38,21 +36,6 @@ func calendarLevel(dst, times []float64, kind TermKind) {
 			dst[row] = float64((TimeOf(seconds).Weekday() + 6) % 7)
 		default:
 			dst[row] = float64(TimeOf(seconds).Month() - 1)
-		}
-	}
-}
-
-// seasonWaves fills dst with the sine and cosine of each harmonic of the year, the k-th at 1/k of full size.
-func seasonWaves(dst [][]float64, times []float64) {
-	for row, seconds := range times {
-		var first, wave complex128
-		if !math.IsNaN(seconds) {
-			first = cmplx.Rect(1, 2*math.Pi*math.Mod(seconds/secondsPerYear, 1))
-		}
-		wave = first
-		for k := range len(dst) / 2 {
-			dst[2*k][row], dst[2*k+1][row] = imag(wave)/float64(k+1), real(wave)/float64(k+1)
-			wave *= first
 		}
 	}
 }
@@ -88,7 +71,10 @@ func CalendarTerms(feature int, times []float64) (terms Terms) {
 	case monthly:
 		terms = append(terms, Term{Kind: Month, Feature: feature})
 	default:
-		terms = append(terms, Term{Kind: Season, Feature: feature, Harmonics: min(mostHarmonics, max(1, len(days)/8))})
+		season, ok := newSeason(feature, slices.Collect(maps.Keys(days)))
+		if ok {
+			terms = append(terms, season)
+		}
 	}
 	return terms
 }

@@ -30,6 +30,7 @@ type Sample interface {
 	Reweighted(factors []float64) Sample
 
 	within(d *Design) Deviations
+	addWithin(sum *linalg.Square, columns []int, factors []float64)
 	eachScatter(d *Design, visit func(t int, scatter *linalg.Square))
 }
 

@@ -84,30 +84,47 @@ func NewSpline(sample []float64) *Spline {
 		unit.Knots[k] = (knot - low) / width
 	}
 	bends, roughness := bendsOfValues(unit.Knots)
+	scaled := make([]float64, len(sample))
+	for i, x := range sample {
+		scaled[i] = (x - low) / width
+	}
+	s := unit.withBasis(scaled, bends, roughness, 2)
+	if s == nil {
+		return nil
+	}
+	s.Knots = knots
+	for _, own := range s.Bends {
+		kernel.Scale(own, 1/width/width, own)
+	}
+	return s
+}
+
+// withBasis gives a spline that has its knots the functions beyond so many that have no roughness, or returns nil.
+// bends gives the second derivatives from the values; a spline with one knot more than that has is cyclic.
+func (s *Spline) withBasis(sorted []float64, bends, roughness *mat.Dense, smooth int) *Spline {
 	const mostPoints = 200
-	points := min(len(sample), mostPoints)
+	q, _ := bends.Dims()
+	points := min(len(sorted), mostPoints)
 	design := mat.NewDense(points+q, q, nil)
 	for i := range points {
-		k, w := unit.weights((sample[(2*i+1)*len(sample)/(2*points)] - low) / width)
+		k, w := s.weights(sorted[(2*i+1)*len(sorted)/(2*points)])
 		row := design.RawRowView(i)
-		row[k], row[k+1] = w[0], w[1]
+		row[k], row[(k+1)%q] = w[0], w[1]
 		kernel.Axpy(row, w[2], bends.RawRowView(k))
-		kernel.Axpy(row, w[3], bends.RawRowView(k+1))
+		kernel.Axpy(row, w[3], bends.RawRowView((k+1)%q))
 	}
 	// A little weight at each knot keeps the Gram matrix definite where the points miss one.
 	for k := range q {
 		design.Set(points+k, k, 0.1)
 	}
-	values := smoothestFunctions(design, roughness)
+	values := smoothestFunctions(design, roughness, smooth)
 	if values == nil {
 		return nil
 	}
 	var second mat.Dense
 	second.Mul(bends, values)
-	second.Scale(1/width/width, &second)
-	s := &Spline{Knots: knots}
-	for k := range q {
-		s.Values, s.Bends = append(s.Values, values.RawRowView(k)), append(s.Bends, second.RawRowView(k))
+	for k := range s.Knots {
+		s.Values, s.Bends = append(s.Values, values.RawRowView(k%q)), append(s.Bends, second.RawRowView(k%q))
 	}
 	return s
 }
@@ -147,18 +164,21 @@ func bendsOfValues(knots []float64) (bends, roughness *mat.Dense) {
 		}
 	}
 	bends, roughness = mat.NewDense(q, q, nil), &mat.Dense{}
-	inner := bends.Slice(1, q-1, 0, q).(*mat.Dense)
-	var factor mat.Cholesky
-	// The band is diagonally dominant, so neither step can fail.
-	factor.Factorize(band)
-	_ = factor.SolveTo(inner, differences)
-	roughness.Mul(differences.T(), inner)
+	solveBends(bends.Slice(1, q-1, 0, q).(*mat.Dense), roughness, band, differences)
 	return bends, roughness
 }
 
+func solveBends(bends, roughness *mat.Dense, band *mat.SymDense, differences *mat.Dense) {
+	var factor mat.Cholesky
+	// The band is diagonally dominant, so neither step can fail.
+	factor.Factorize(band)
+	_ = factor.SolveTo(bends, differences)
+	roughness.Mul(differences.T(), bends)
+}
+
 // smoothestFunctions solves the generalized eigenproblem of the roughness against the design's
-// Gram matrix. It returns the functions beyond the two straight ones, or nil if it fails.
-func smoothestFunctions(design, roughness *mat.Dense) *mat.Dense {
+// Gram matrix. It returns the functions beyond so many smooth ones, or nil if it fails.
+func smoothestFunctions(design, roughness *mat.Dense, smooth int) *mat.Dense {
 	points, q := design.Dims()
 	var gram mat.SymDense
 	var factor mat.Cholesky
@@ -179,11 +199,11 @@ func smoothestFunctions(design, roughness *mat.Dense) *mat.Dense {
 		return nil
 	}
 	eigen.VectorsTo(&vectors)
-	roughnesses := eigen.Values(nil)[2:]
+	roughnesses := eigen.Values(nil)[smooth:]
 	if !(roughnesses[0] > 0) {
 		return nil
 	}
-	functions.Mul(&inverse, vectors.Slice(0, q, 2, q))
+	functions.Mul(&inverse, vectors.Slice(0, q, smooth, q))
 	for i, own := range roughnesses {
 		scale := math.Copysign(math.Sqrt(roughnesses[0]/own), functions.At(q-1, i))
 		for k := range q {

@@ -30,10 +30,11 @@ const (
 type Term struct {
 	Kind    TermKind `json:"kind"`
 	Feature int      `json:"feature"`
-	// Each of these belongs to one kind.
-	Harmonics int       `json:"harmonics,omitempty"`
-	Spline    *Spline   `json:"spline,omitempty"`
-	Effects   []float64 `json:"effects,omitempty"`
+	// A season has Harmonics or, if training lacks parts of the year, a Spline and those Gaps, in years from New Year.
+	Harmonics int          `json:"harmonics,omitempty"`
+	Spline    *Spline      `json:"spline,omitempty"`
+	Gaps      [][2]float64 `json:"gaps,omitempty"`
+	Effects   []float64    `json:"effects,omitempty"`
 }
 
 // Name returns the name of the term's group, given that of its feature.
@@ -46,10 +47,12 @@ func (t *Term) Name(feature string) string {
 
 // Width counts the features that the term adds.
 func (t *Term) Width() int {
-	switch t.Kind {
-	case Season:
+	switch {
+	case t.Kind == Season && t.Spline != nil:
+		return len(t.Spline.Values[0]) + 1
+	case t.Kind == Season:
 		return 2 * t.Harmonics
-	case Curve:
+	case t.Kind == Curve:
 		return len(t.Spline.Values[0])
 	}
 	return 1
@@ -87,7 +90,11 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 	case Curve:
 		t.Spline.evaluate(dst, values)
 	case Season:
-		seasonWaves(dst, values)
+		if t.Spline != nil {
+			t.seasonSpline(dst, values)
+		} else {
+			seasonWaves(dst, values)
+		}
 	default:
 		calendarLevel(dst[0], values, t.Kind)
 	}
@@ -98,9 +105,9 @@ func (t *Term) Validate(features []data.Column) error {
 	var sound bool
 	switch {
 	case t.Feature < 0 || t.Feature >= len(features):
-	case t.Kind == Season:
+	case t.Kind == Season && t.Spline == nil:
 		sound = t.Harmonics >= 1 && t.Harmonics <= mostHarmonics
-	case t.Kind == Curve:
+	case t.Kind == Curve || t.Kind == Season:
 		sound = t.Spline != nil && t.Spline.sound()
 	case t.Kind == Effects:
 		sound = len(t.Effects) == len(features[t.Feature].Levels)

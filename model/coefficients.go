@@ -22,6 +22,8 @@ type Coefficients struct {
 	MeanSlopes []float64 `json:"mean_slopes"`
 	// Shares, if set, holds each column's mean over the training rows. The indicators of an unseen level take that value.
 	Shares []float64 `json:"shares,omitempty"`
+	// Limits, if set, bounds what a Predictor gives.
+	Limits *Limits `json:"limits,omitempty"`
 }
 
 // Of returns the function of a task, and whether training saw the task.

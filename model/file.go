@@ -21,7 +21,7 @@ const fileFormat = "mscra-model"
 const (
 	// FormatVersion is the first, in which a model that needs no later one is still saved.
 	FormatVersion       = 1
-	NewestFormatVersion = 2
+	NewestFormatVersion = 3
 )
 
 type header struct {
@@ -93,6 +93,10 @@ func (m *Model) version() int {
 	if m.Settings.Estimator == "" && m.Family == "" && m.Uncertainty == nil && plainFeatures {
 		return 1
 	}
+	third := m.Coefficients.Limits != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil
+	if !third && !slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil }) {
+		return 2
+	}
 	return NewestFormatVersion
 }
 
@@ -118,6 +122,8 @@ func (m *Model) validate() error {
 		return errors.New("it clips a feature that it does not have")
 	case m.Exposure != "" && m.exposureFeature() < 0:
 		return fmt.Errorf("its exposure %q is not among its features", m.Exposure)
+	case c.Limits != nil && !(c.Limits.Low <= c.Limits.High):
+		return errors.New("its limits are in the wrong order")
 	case m.Outcomes != nil && len(m.Outcomes) != 2:
 		return errors.New("its target does not have two outcomes")
 	case slices.ContainsFunc(m.Groups, func(g Group) bool {

@@ -55,7 +55,7 @@ func TestReloadedModelPredictsTheSameBits(t *testing.T) {
 func TestFaultyModelFilesAreRefused(t *testing.T) {
 	text := string(must(os.ReadFile(fixture)))
 	cases := map[string]string{
-		strings.Replace(text, `"format_version":1`, `"format_version":3`, 1): "format version 3",
+		strings.Replace(text, `"format_version":1`, `"format_version":9`, 1): "format version 9",
 		strings.Replace(text, `"levels":[10,20]`, `"levels":[10]`, 1):        "lengths",
 		strings.Replace(text, `"columns":[0,2,3]`, `"columns":[0,2,9]`, 1):   "column or task",
 		strings.Replace(text, `"fill":[2.5,0,1]`, `"fill":[2.5,0,2]`, 1):     `fill value of "colour"`,

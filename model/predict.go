@@ -15,6 +15,8 @@ type Predictions struct {
 	Mean []float64
 	// Linear is the linear predictor, and Lower and Upper are the ends of an interval. Each may be nil.
 	Linear, Lower, Upper []float64
+	// Far, if set, has the rows added that lie far off the training rows.
+	Far *FarRows
 }
 
 // ErrNoIntervals tells that a model cannot give intervals.
@@ -82,7 +84,12 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 		return 0, err
 	}
 	etas := out.Mean
-	unseen = m.predictor.Predict(etas, taskOf, derived)
+	unseen, held := m.predictor.predict(etas, taskOf, derived)
+	if out.Far != nil {
+		out.Far.Held += held
+		m.markOutOfRange(out.Far, columns)
+		m.Uncertainty.CountFarRows(out.Far, &m.Coefficients, m.encoding, taskOf, derived)
+	}
 	if err := m.addExposure(etas, columns); err != nil {
 		return 0, err
 	}

@@ -48,6 +48,11 @@ func (p *Predictor) place(task int32) int {
 // Predict fills dst with the linear function's value in each row, and counts the
 // rows of unseen tasks. A negative task or level stands for an unseen one.
 func (p *Predictor) Predict(dst []float64, taskOf []int32, columns [][]float64) (unseen int) {
+	unseen, _ = p.predict(dst, taskOf, columns)
+	return unseen
+}
+
+func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) (unseen, held int) {
 	// A run of rows goes through the columns one by one, and keeps its slopes in the cache meanwhile.
 	var slopes [128][]float64
 	var indicators [len(slopes)]float64
@@ -73,8 +78,11 @@ func (p *Predictor) Predict(dst []float64, taskOf []int32, columns [][]float64) 
 				sums[row] += float64(slopes[row][i] * (value - centre))
 			}
 		}
+		if c.Limits != nil {
+			held += p.hold(sums, slopes[:], columns, from)
+		}
 	}
-	return unseen
+	return unseen, held
 }
 
 // indicate fills dst with the i-th column in use, which is an indicator, from its feature's levels.

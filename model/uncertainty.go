@@ -1,7 +1,9 @@
 package model
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -19,6 +21,9 @@ type Uncertainty struct {
 	Deviations []float64 `json:"deviations"`
 	// Shared is the covariance of the estimated mean slopes.
 	Shared Covariance `json:"shared"`
+
+	// Joint is nil in a model of the second format, whose intervals go by Shared.
+	Joint *Joint `json:"joint,omitempty"`
 
 	// Sizes is set if the targets were fitted on a common scale. It holds what each task's shared slopes are multiplied by.
 	Sizes []float64 `json:"sizes,omitempty"`
@@ -83,6 +88,24 @@ func (u *Uncertainty) validate(tasks int, encoding *features.Encoding) error {
 	if !byColumn || !byTask || !optional || strayLevel || !ascendingBelow(u.Columns, encoding.Width()) || !ascendingBelow(u.Varying, k) {
 		return errors.New("its uncertainty does not fit its coefficients")
 	}
+	joint := cmp.Or(u.Joint, &Joint{})
+	whole := len(joint.Covariance) == 0 || joint.Covariance.hasOrder(k) && len(joint.Covariance[k-1]) == k
+	if !whole || !ascendingBelow(joint.Unseen, encoding.Width()) {
+		return errors.New("its joint uncertainty does not fit its coefficients")
+	}
+	variances := slices.Concat([]float64{u.MeanNoise, joint.Reach}, u.Deviations, u.Sizes, u.Noise, u.LevelVariances, u.Variances, u.Errors)
+	for _, c := range []Covariance{u.Shared, u.Between, joint.Covariance} {
+		for i := range c {
+			variances = append(variances, c.Variance(i))
+		}
+	}
+	for _, levels := range u.UnseenLevels {
+		variances = append(variances, levels.Variance)
+	}
+	i := slices.IndexFunc(variances, func(v float64) bool { return !(v >= 0 && v <= math.MaxFloat64) })
+	if i >= 0 {
+		return fmt.Errorf("its uncertainty has the variance %v", variances[i])
+	}
 	return nil
 }
 
@@ -111,15 +134,35 @@ func (u *Uncertainty) StandardError(place, column int) float64 {
 
 // Forecasts returns what coefficients with this uncertainty say of rows, given each row's linear predictor.
 func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, etas []float64, taskOf []int32, columns [][]float64) []Forecast {
-	values := (&Coefficients{Columns: u.Columns, Shares: u.Means, Tasks: c.Tasks}).Predictor(encoding)
-	forecasts, q := make([]Forecast, len(etas)), len(u.Varying)
-	centred, own := make([]float64, len(u.Columns)), make([]float64, q+1)
+	forecasts := make([]Forecast, len(etas))
 	for row, eta := range etas {
+		forecasts[row] = Forecast{Eta: eta, Noise: u.MeanNoise}
+	}
+	if u.Joint == nil || u.Joint.Covariance == nil {
+		u.forecastByColumn(forecasts, c, encoding, taskOf, columns)
+	}
+	if u.Joint != nil {
+		u.newGauge(c, encoding).each(taskOf, columns, func(row int, g *gauge, r int) { g.forecast(&forecasts[row], taskOf[row], r) })
+	}
+	for _, levels := range u.UnseenLevels {
+		for row, effect := range columns[levels.Feature][:len(etas)] {
+			if effect == 0 {
+				forecasts[row].Variance += levels.Variance
+			}
+		}
+	}
+	return forecasts
+}
+
+// forecastByColumn serves a model without a joint covariance.
+func (u *Uncertainty) forecastByColumn(forecasts []Forecast, c *Coefficients, encoding *features.Encoding, taskOf []int32, columns [][]float64) {
+	values, q := u.values(c, encoding), len(u.Varying)
+	centred, own := make([]float64, len(u.Columns)), make([]float64, q+1)
+	for row := range forecasts {
 		for i, mean := range u.Means {
 			centred[i] = values.value(i, columns, row) - mean
 		}
-		f := Forecast{Eta: eta, Noise: u.MeanNoise}
-		place := values.place(taskOf[row])
+		f, place := &forecasts[row], values.place(taskOf[row])
 		if place >= 0 {
 			f.Noise = u.Noise[place]
 			f.Variance += u.LevelVariances[place]
@@ -138,12 +181,10 @@ func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, et
 			f.Variance += u.Between.Of(own)
 		}
 		f.Variance += u.Shared.Of(centred)
-		for _, levels := range u.UnseenLevels {
-			if columns[levels.Feature][row] == 0 {
-				f.Variance += levels.Variance
-			}
-		}
-		forecasts[row] = f
 	}
-	return forecasts
+}
+
+// values reads the columns in use off a row. An unseen level has their means.
+func (u *Uncertainty) values(c *Coefficients, encoding *features.Encoding) *Predictor {
+	return (&Coefficients{Columns: u.Columns, Shares: u.Means, Tasks: c.Tasks}).Predictor(encoding)
 }

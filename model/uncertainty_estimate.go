@@ -8,6 +8,7 @@ import (
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // mostCovarianceOrder bounds the matrices that are kept whole.
@@ -22,6 +23,11 @@ type Evidence struct {
 	Noise float64
 	// OwnNoise estimates each task's noise from its residuals even so.
 	OwnNoise bool
+	// Encoding, if set, describes the columns for a Joint, and Rows holds some of the rows for its Reach.
+	Encoding *features.Encoding
+	Rows     *data.Batch
+	// Additive tells that the target is η plus noise.
+	Additive bool
 }
 
 // uncertaintyEstimate holds the work in progress.
@@ -57,6 +63,9 @@ func NewUncertainty(fit *Fit, evidence Evidence) *Uncertainty {
 	e.compareTasks()
 	e.estimateNoise()
 	e.estimateVariances()
+	if e.Encoding != nil {
+		e.estimateJoint()
+	}
 	return e.Uncertainty
 }
 
@@ -99,14 +108,23 @@ func (e *uncertaintyEstimate) addBetween(weight float64, vector []float64) {
 	}
 }
 
-// slopeVariance returns that of task t's k-th varying slope, and the share of it that the task's own rows decide.
-func (e *uncertaintyEstimate) slopeVariance(t, k int, noise float64) (variance, freedom float64) {
-	prior := e.priors[k]
+// slopeVariances sets those of task t's varying slopes, and returns how many of them its own rows decide.
+// Each column alone may seem well determined, but n rows cannot decide more than n − 1 slopes.
+func (e *uncertaintyEstimate) slopeVariances(variances []float64, t int, noise float64) (freedom float64) {
+	unit := 1.0
 	if e.fit.priors != nil {
-		prior *= math.Pow(e.fit.scaling.ScaleOfTarget(t), 2)
+		unit = math.Pow(e.fit.scaling.ScaleOfTarget(t), 2)
 	}
-	told := prior * e.Train.Scatter(t, e.Columns[e.Varying[k]])
-	return prior * noise / (told + noise), told / (told + noise)
+	for k, i := range e.Varying {
+		told := unit * e.priors[k] * e.Train.Scatter(t, e.Columns[i])
+		variances[k], freedom = noise/(told+noise), freedom+told/(told+noise)
+	}
+	rows, _ := e.Train.Count(t)
+	decided := min(1, float64(rows-1)/max(freedom, math.SmallestNonzeroFloat64))
+	for k, left := range variances {
+		variances[k] = unit * e.priors[k] * (left*decided + (1 - decided))
+	}
+	return freedom * decided
 }
 
 func (e *uncertaintyEstimate) estimateNoise() {
@@ -121,15 +139,13 @@ func (e *uncertaintyEstimate) estimateNoise() {
 		f, _ := e.fit.Of(t)
 		squares[place] = e.Train.SquaredError(t, f) / e.RowWeight
 	}
+	slopes := make([]float64, len(e.Varying))
 	rough := max(floats.Sum(squares)/float64(allRows), leastNoise)
 	for place, t := range tasks {
 		rows, weight := e.Train.Count(t)
 		told := e.Between.Variance(0) * weight
 		used := told/(told+rough) + float64((1+len(e.Columns)-len(e.Varying))*rows)/float64(allRows)
-		for k := range e.Varying {
-			_, share := e.slopeVariance(t, k, rough)
-			used += share
-		}
+		used += e.slopeVariances(slopes, t, rough)
 		freedom[place] = max(float64(rows)-used, float64(rows)/10)
 	}
 	pooled := max(floats.Sum(squares)/floats.Sum(freedom), leastNoise)
@@ -153,14 +169,15 @@ func (e *uncertaintyEstimate) estimateVariances() {
 	precisions, own := make([]float64, len(e.Columns)), make([]float64, q+1)
 	// What shrinking has taken from the tasks' estimates still lies between the true tasks.
 	hidden := make([]float64, q+1)
+	e.Variances = make([]float64, q*len(e.fit.Tasks))
 	for place, t := range e.fit.Tasks {
 		_, weight := e.Train.Count(t)
 		noise := e.Uncertainty.Noise[place]
+		slopes := e.Variances[place*q:][:q]
+		e.slopeVariances(slopes, t, noise)
 		for k, i := range e.Varying {
-			variance, _ := e.slopeVariance(t, k, noise)
 			own[k+1] = e.Train.Mean(t, e.Columns[i], e.Means[i])
-			e.Variances = append(e.Variances, variance)
-			hidden[k+1] += variance / count
+			hidden[k+1] += slopes[k] / count
 		}
 		own[0] = 1
 		level := noise / weight

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"regexp"
 	"slices"
@@ -70,16 +71,17 @@ func (p *predictor) predict(rows *tasks.Unlabelled, out model.Predictions) error
 	for row, code := range rows.TaskCodes {
 		p.taskOf[row] = p.taskOfCode[code]
 	}
+	// A row serves every target, and is counted once.
+	if len(p.Targets) == 0 || rows.TaskCodes[0] == 0 {
+		out.Far = &p.far
+		p.filled += countGaps(rows.Features)
+	}
 	unseen, err := p.PredictInto(out, p.want.Interval, p.taskOf, rows.Features)
 	exposure, ok := errors.AsType[*model.ExposureError](err)
 	if ok {
 		exposure.Row = rows.Row[exposure.Row]
 	}
 	p.unseen += unseen
-	if len(p.Targets) == 0 || rows.TaskCodes[0] == 0 {
-		p.CountFarRows(&p.far, rows.Features)
-		p.filled += countGaps(rows.Features)
-	}
 	return err
 }
 
@@ -158,9 +160,30 @@ func (p *predictor) warnings(stats tasks.AnnotateStats) (list []warning) {
 		}
 		warn(stats.UnseenLevels[feature.Name], "have a level of %q that training did not see, and got %s", feature.Name, effect)
 	}
-	warn(p.far.Rows, "are far outside the training range, in %s", strings.Trim(fmt.Sprintf("%q", p.far.Features), "[]"))
+	for _, w := range farWarnings(&p.far) {
+		warn(w.rows, "%s", w.text)
+	}
 	if !p.Settings.Converged {
 		list = append(list, warning{text: "the model's fit did not converge"})
+	}
+	return list
+}
+
+// farWarnings returns what is to be said of so many rows.
+func farWarnings(far *model.FarRows) (list []warning) {
+	for _, name := range slices.Sorted(maps.Keys(far.Unseen)) {
+		list = append(list, warning{fmt.Sprintf("have a level of %q that training did not see, so their predictions are guesses, with wide intervals", name), far.Unseen[name]})
+	}
+	const mostNames = 8
+	if far.Rows > 0 {
+		names := strings.Trim(fmt.Sprintf("%q", far.Features[:min(len(far.Features), mostNames)]), "[]")
+		if len(far.Features) > mostNames {
+			names += fmt.Sprintf(" and %d more", len(far.Features)-mostNames)
+		}
+		list = append(list, warning{"are far outside the training range, in " + names, far.Rows})
+	}
+	if far.Held > 0 {
+		list = append(list, warning{"would be predicted far beyond any training row, and were held at twice the largest or half the least", far.Held})
 	}
 	return list
 }

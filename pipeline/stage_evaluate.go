@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/mscra/mscra/eval"
@@ -114,6 +115,20 @@ func (s evaluateStage) describe(ctx context.Context, state *State) error {
 	}
 	coverage, width := forecasts.Coverage(reportedLevel)
 	result.Coverage, result.Width = eval.Known(float64(coverage)), eval.Known(float64(width))
+	far := forecasts.Far.Rows
+	for _, rows := range forecasts.Far.Unseen {
+		far = max(far, rows)
+	}
+	// A large table's are counted in a sample.
+	result.FarRows = eval.Known(math.Round(float64(far) * max(1, float64(result.NTest)/float64(max(1, forecasts.Rows.Len())))))
+	for _, w := range farWarnings(&forecasts.Far) {
+		// A few in every split would drown the other warnings.
+		if 100*w.rows >= forecasts.Rows.Len() {
+			state.Warn("some test rows %s", w.text)
+		} else {
+			state.note("%d test rows %s", w.rows, w.text)
+		}
+	}
 	if first {
 		result.Diagnostics = results.Diagnose(forecasts, state.Data.Source().Schema(), state.setting.time)
 	}

@@ -15,7 +15,7 @@ import (
 const (
 	// FormatVersion is the first.
 	FormatVersion       = 1
-	NewestFormatVersion = 2
+	NewestFormatVersion = 3
 )
 
 // Split is the outcome of one split under one setting, as summary.json lists it.
@@ -66,6 +66,8 @@ type Measures struct {
 	// These count the test rows of tasks, and with levels, that no training row has.
 	UnseenTaskRows  eval.Optional `json:"n_test_unseen_task,omitzero"`
 	UnseenLevelRows eval.Optional `json:"n_test_unseen_level,omitzero"`
+	// FarRows counts those that lie far off the training rows.
+	FarRows eval.Optional `json:"n_test_far,omitzero"`
 	// Coverage is the share of the test rows within their 90% intervals, and Width the intervals' mean width.
 	Coverage eval.Optional `json:"test_coverage,omitzero"`
 	Width    eval.Optional `json:"test_interval_width,omitzero"`
@@ -75,7 +77,7 @@ type Measures struct {
 }
 
 func (m *Measures) all() []*eval.Optional {
-	return []*eval.Optional{&m.Loss, &m.R2Within, &m.TasksWorse, &m.UnseenTaskRows, &m.UnseenLevelRows, &m.Coverage, &m.Width, &m.AUC, &m.Brier}
+	return []*eval.Optional{&m.Loss, &m.R2Within, &m.TasksWorse, &m.UnseenTaskRows, &m.UnseenLevelRows, &m.FarRows, &m.Coverage, &m.Width, &m.AUC, &m.Brier}
 }
 
 // Baseline is another model's result on the same split.

@@ -111,6 +111,9 @@ func (s *Summary) Checks() (lines []string) {
 	if mean.UnseenTaskRows.Value() > 0 || mean.UnseenLevelRows.Value() > 0 {
 		lines = append(lines, fmt.Sprintf("test rows of unseen tasks: %s; with unseen levels: %s", Format(mean.UnseenTaskRows.Number), Format(mean.UnseenLevelRows.Number)))
 	}
+	if mean.FarRows.Value() > 0 {
+		lines = append(lines, "test rows that lie far off the training rows: "+Format(mean.FarRows.Number))
+	}
 	return lines
 }
 

@@ -48,11 +48,16 @@ func Fit(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Fitted, erro
 // complete fits a Spec that has the terms of f.
 func (f Fitted) complete(ctx context.Context, spec Spec) (_ *Fitted, err error) {
 	f.Spec = spec
-	if f.at != nil {
-		return f.iterate(ctx, spec, policy.FinalChange)
+	if f.at == nil {
+		f.Fit, err = spec.solve(ctx, spec.prepare(f.Problem, 0))
+		return &f, err
 	}
-	f.Fit, err = spec.solve(ctx, spec.prepare(f.Problem, 0))
-	return &f, err
+	settled, err := f.iterate(ctx, spec, policy.FinalChange)
+	if err == nil && !spec.Additive() && !f.Problem.IsFold {
+		settled.Fit = new(*settled.Fit)
+		settled.Limits, err = settled.measureLimits(ctx)
+	}
+	return settled, err
 }
 
 // approximate returns a start for the iteration: warm, or else a pilot fit, which also selects the offsets.

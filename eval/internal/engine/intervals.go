@@ -18,7 +18,14 @@ func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncert
 	if err != nil {
 		return nil, err
 	}
-	u, evidence := c.uncertaintyOf(fit, solved.Rows)
+	var sample *data.Batch
+	if solved.Table != nil {
+		sample, err = solved.Table.Sampled(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	u, evidence := c.uncertaintyOf(fit, solved.Rows, sample)
 	err = u.AddStandardErrors(fit, evidence)
 	if err == nil && solved.Table != nil && c.Spec.Family.Standardize != nil {
 		err = c.calibrate(ctx, fit, solved.Rows, u)
@@ -31,8 +38,11 @@ func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncert
 }
 
 // uncertaintyOf returns that of a fit to some rows, before calibration. Their offsets' columns follow the features.
-func (c *Choice) uncertaintyOf(fit *model.Fit, rows Rows) (*model.Uncertainty, model.Evidence) {
+func (c *Choice) uncertaintyOf(fit *model.Fit, rows Rows, sample *data.Batch) (*model.Uncertainty, model.Evidence) {
 	evidence := model.Evidence{Train: rows.Sample, RowWeight: rows.rowWeight(), Noise: rows.at.knownNoise(), OwnNoise: c.Spec.Family.Standardize != nil}
+	if rows.Table != nil {
+		evidence.Encoding, evidence.Rows, evidence.Additive = features.NewEncoding(rows.Table.Schema().Features), sample, c.Spec.Additive()
+	}
 	u := model.NewUncertainty(fit, evidence)
 	for i := range rows.at.offsetCount() {
 		_, variance := rows.at.offsets[i].evidence()
@@ -68,7 +78,7 @@ func (c *Choice) calibrate(ctx context.Context, fit *model.Fit, solved Rows, u *
 			// Errors grow with the time ahead, so each fit is tried on the latest rows.
 			fold.Validation = folds[len(folds)-1].Validation
 		}
-		own, _ := c.uncertaintyOf(foldFit, fold.Train)
+		own, _ := c.uncertaintyOf(foldFit, fold.Train, nil)
 		trial, err := c.trial(ctx, fold, foldFit, own)
 		if err != nil {
 			return err

@@ -38,6 +38,8 @@ const (
 	// WinsorLimit is the residual, in robust scales, at which a target is held. A robust loss is
 	// straight long before that, so the fit is the same, and the sums keep their digits.
 	WinsorLimit = 10
+	// LimitMargin lets a mean count, or an odds, reach twice the largest and half the least that training had.
+	LimitMargin = 0.69
 	// MedianEfficiency is the share of its rows that a median absolute residual makes use of, under normal noise.
 	MedianEfficiency = 0.37
 )

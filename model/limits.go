@@ -1,0 +1,39 @@
+package model
+
+import "slices"
+
+// Limits holds the linear predictor near the range that it had in training, so that a count or an odds cannot explode far off.
+type Limits struct {
+	Low  float64 `json:"low"`
+	High float64 `json:"high"`
+	// Trends lists the columns of times. What they add beyond their own range is not held, since a trend is meant to go on.
+	Trends []Trend `json:"trends,omitempty"`
+}
+
+// Trend is an encoded column with its range in training.
+type Trend struct {
+	Column int     `json:"column"`
+	Low    float64 `json:"low"`
+	High   float64 `json:"high"`
+}
+
+// hold applies the limits to a run of rows, which has the given slopes and starts at from. It counts those that it changes.
+func (p *Predictor) hold(sums []float64, slopes [][]float64, columns [][]float64, from int) (held int) {
+	limits := p.coefficients.Limits
+	for row, sum := range sums {
+		low, high := limits.Low, limits.High
+		for _, trend := range limits.Trends {
+			i, used := slices.BinarySearch(p.coefficients.Columns, trend.Column)
+			if used {
+				time := columns[p.terms[i].feature][from+row]
+				beyond := slopes[row][i] * (time - min(max(time, trend.Low), trend.High))
+				low, high = low+beyond, high+beyond
+			}
+		}
+		if sum < low || sum > high {
+			sums[row] = min(max(sum, low), high)
+			held++
+		}
+	}
+	return held
+}
