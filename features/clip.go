@@ -9,8 +9,8 @@ import (
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// Clip replaces a numeric feature's values outside [Low, High] by Typical. A value at
-// the fence would still pull on the slope, and a wrong cell says nothing of its direction.
+// Clip replaces a numeric feature's values outside [Low, High] by Typical: the median,
+// since a wrong cell says nothing of its direction, or the end of the ordinary range.
 type Clip struct {
 	Feature int     `json:"feature"`
 	Low     float64 `json:"low"`

@@ -169,10 +169,17 @@ func (terms Terms) Apply(source data.Source) data.Source { return terms.ApplyFil
 
 // ApplyFilled is Apply for a source with gaps, which it fills.
 func (terms Terms) ApplyFilled(source data.Source, fill Fill) data.Source {
+	return TaskFills{}.Apply(source, fill, terms)
+}
+
+// Apply returns source with the terms' columns added, and its gaps filled by task or else by fill.
+func (fills TaskFills) Apply(source data.Source, fill Fill, terms Terms) data.Source {
 	schema := *source.Schema()
 	schema.Features = terms.Extend(schema.Features)
 	return data.Mapped(source, &schema, func() func(*data.Batch) {
 		var buffer []float64
-		return func(b *data.Batch) { b.Features = terms.Append(b.Features, fill.Columns(b.Features), &buffer) }
+		return func(b *data.Batch) {
+			b.Features = terms.Append(b.Features, fill.Columns(fills.Columns(b.Features, b.Task)), &buffer)
+		}
 	})
 }

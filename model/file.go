@@ -93,7 +93,8 @@ func (m *Model) version() int {
 	if m.Settings.Estimator == "" && m.Family == "" && m.Uncertainty == nil && plainFeatures {
 		return 1
 	}
-	third := m.Coefficients.Limits != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil
+	third := m.Coefficients.Limits != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil || m.TaskFills != nil
+	third = third || slices.ContainsFunc(m.Groups, func(g Group) bool { return g.Twin != "" })
 	if !third && !slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil }) {
 		return 2
 	}
@@ -124,6 +125,10 @@ func (m *Model) validate() error {
 		return fmt.Errorf("its exposure %q is not among its features", m.Exposure)
 	case c.Limits != nil && !(c.Limits.Low <= c.Limits.High):
 		return errors.New("its limits are in the wrong order")
+	case slices.ContainsFunc(m.TaskFills, func(f features.TaskFill) bool {
+		return f.Feature < 0 || f.Feature >= len(m.Features) || len(m.Features[f.Feature].Levels) > 0 || !(f.Variance >= 0)
+	}):
+		return errors.New("it fills a feature by task that is no number, or with a negative variance")
 	case m.Outcomes != nil && len(m.Outcomes) != 2:
 		return errors.New("its target does not have two outcomes")
 	case slices.ContainsFunc(m.Groups, func(g Group) bool {

@@ -56,7 +56,7 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 		if !pressed || len(stages) == cmp.Or(h.options.MaxStages, DefaultMaxStages) {
 			break
 		}
-		settings.MinSteps, settings.MaxSteps = 1, stageSteps
+		settings.MinSteps, settings.MaxSteps, settings.Escape = 1, stageSteps, false
 	}
 	ranOut := h.options.MaxStages == 0 && len(stages) == DefaultMaxStages
 	for i := range parts {

@@ -18,7 +18,7 @@ const (
 
 // rough returns the settings for variances that only serve as a start.
 func (h *Hierarchical) rough(withGains bool) marginal.Settings {
-	return marginal.Settings{Tolerance: max(roughGradient, h.options.Tolerance), MaxSteps: maxVarianceSteps, Gains: withGains}
+	return marginal.Settings{Tolerance: max(roughGradient, h.options.Tolerance), MaxSteps: maxVarianceSteps, Gains: withGains, Escape: true}
 }
 
 // minimize fits the variances of the parts in place.
@@ -33,7 +33,7 @@ func (h *Hierarchical) minimize(ctx context.Context, parts []part, settings marg
 
 // converge fits the variances to the full tolerance, as the last of the given stages.
 func (h *Hierarchical) converge(ctx context.Context, parts []part, earlier []Stage) (*solution, error) {
-	progress, err := h.minimize(ctx, parts, marginal.Settings{Tolerance: h.options.Tolerance, MaxSteps: maxVarianceSteps})
+	progress, err := h.minimize(ctx, parts, marginal.Settings{Tolerance: h.options.Tolerance, MaxSteps: maxVarianceSteps, Escape: true})
 	return &solution{parts, append(earlier, h.stage(parts, progress, 0)), progress.Converged}, err
 }
 

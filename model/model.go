@@ -29,6 +29,8 @@ type Model struct {
 	// Fill, if set, stands in for missing features. FillUnasked tells that no impute stage chose it.
 	Fill        features.Fill `json:"fill,omitempty"`
 	FillUnasked bool          `json:"fill_unasked,omitempty"`
+	// TaskFills comes before Fill, and gives the error of a filled value.
+	TaskFills features.TaskFills `json:"task_fills,omitempty"`
 	// Clips replaces far-out values as training did, and Ranges holds the least and greatest training value of each feature.
 	Clips        features.Clips `json:"clips,omitempty"`
 	Ranges       [][2]float64   `json:"ranges,omitempty"`
@@ -53,6 +55,8 @@ type Group struct {
 	Kind Kind `json:"kind,omitempty"`
 	// Importance is the root mean square of what the group adds to the training rows' linear predictor, from its columns' means.
 	Importance float64 `json:"importance,omitempty"`
+	// Twin is set for an absent group, and names one in use that carries nearly the same information.
+	Twin string `json:"twin,omitempty"`
 }
 
 // Settings records how a model was fitted; predicting does not use it.

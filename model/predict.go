@@ -79,7 +79,7 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 	if err != nil {
 		return 0, err
 	}
-	derived, err := m.derive(columns)
+	derived, err := m.derive(taskOf, columns)
 	if err != nil {
 		return 0, err
 	}
@@ -96,8 +96,14 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 	copy(out.Linear, etas)
 	if out.Lower != nil {
 		lower, upper := m.Uncertainty.Ends(level)
-		for row, forecast := range m.Uncertainty.Forecasts(&m.Coefficients, m.encoding, etas, taskOf, derived) {
+		forecasts := m.Uncertainty.Forecasts(&m.Coefficients, m.encoding, etas, taskOf, derived)
+		m.addGapVariance(forecasts, taskOf, columns)
+		for row, forecast := range forecasts {
 			out.Lower[row], out.Upper[row] = family.BoundOf(lower, forecast), family.BoundOf(upper, forecast)
+			if math.IsInf(forecast.Eta, -1) {
+				// Without exposure nothing can happen.
+				out.Lower[row], out.Upper[row] = 0, 0
+			}
 		}
 	}
 	for row := 0; !family.Quadratic && row < len(etas); row++ {
@@ -128,8 +134,8 @@ func (m *Model) checkShapes(out Predictions, level float64, rows int, columns []
 }
 
 // derive treats raw features as training did, and adds the terms' columns.
-func (m *Model) derive(raw [][]float64) ([][]float64, error) {
-	filled := m.Fill.Columns(raw)
+func (m *Model) derive(taskOf []int32, raw [][]float64) ([][]float64, error) {
+	filled := m.Fill.Columns(m.TaskFills.Columns(raw, taskOf))
 	if !m.FillUnasked {
 		// The impute stage came first, so no term saw a gap.
 		raw = filled
@@ -144,7 +150,7 @@ func (m *Model) derive(raw [][]float64) ([][]float64, error) {
 	return columns, nil
 }
 
-// ExposureError tells of a row, counted from 0 among those given, whose exposure is missing or not above zero.
+// ExposureError tells of a row, counted from 0 among those given, whose exposure is missing or negative, or zero where something was counted.
 type ExposureError struct {
 	Column string
 	Row    int
@@ -155,7 +161,10 @@ func (e *ExposureError) Error() string {
 	if math.IsNaN(e.Value) {
 		return fmt.Sprintf("data row %d: the exposure %q has no value", e.Row+1, e.Column)
 	}
-	return fmt.Sprintf("data row %d: the exposure %q is %v, but must be above zero", e.Row+1, e.Column, e.Value)
+	if e.Value == 0 {
+		return fmt.Sprintf("data row %d: the exposure %q is 0, but the target is not", e.Row+1, e.Column)
+	}
+	return fmt.Sprintf("data row %d: the exposure %q is %v, but cannot be negative", e.Row+1, e.Column, e.Value)
 }
 
 func (m *Model) exposureFeature() int {
@@ -167,7 +176,7 @@ func (m *Model) addExposure(etas []float64, raw [][]float64) error {
 		return nil
 	}
 	for row, exposure := range raw[m.exposureFeature()] {
-		if !(exposure > 0) {
+		if !(exposure >= 0) {
 			return &ExposureError{m.Exposure, row, exposure}
 		}
 		etas[row] += math.Log(exposure)

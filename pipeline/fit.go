@@ -6,10 +6,8 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/eval"
-	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/version"
 	"github.com/mscra/mscra/model"
-	"github.com/mscra/mscra/tasks"
 )
 
 // Fit runs the stages up to the fit on all rows, and returns the model.
@@ -83,20 +81,12 @@ func (s *State) model(ctx context.Context, uncertainty *model.Uncertainty) (*mod
 	if m.Fill == nil && s.mayFill {
 		m.Fill, m.FillUnasked = meanFill(m.Features, train), true
 	}
-	m.MeasureImportance(train)
-	return m, nil
-}
-
-// meanFill lets a missing number have its mean, and a missing level count as an unseen one.
-func meanFill(columns []tasks.Column, train features.Sample) features.Fill {
-	fill, encoding := slices.Repeat(features.Fill{features.NoLevel}, len(columns)), features.NewEncoding(columns)
-	for f, column := range columns {
-		if len(column.Levels) == 0 && !column.Aside {
-			j, _ := encoding.Span(f)
-			fill[f], _ = features.Spread(train, j)
-		}
+	if m.FillUnasked {
+		m.TaskFills = s.allTaskFills(len(m.Features), train)
 	}
-	return fill
+	m.MeasureImportance(train)
+	markTwins(m, train)
+	return m, nil
 }
 
 // trainingRanges returns each feature's least and greatest value, or nil without rows.

@@ -31,7 +31,7 @@ func (in *input) assignRoles(config Data) error {
 		}
 		in.exposure = names[f]
 		if in.dataset.HasRows() {
-			source = features.SetAside(source, []int{f})
+			source = exposed(features.SetAside(source, []int{f}), f)
 		}
 	}
 	if len(dates) == 1 && in.dataset.HasRows() {
@@ -52,4 +52,36 @@ func withKey(source tasks.Source, feature int) tasks.Source {
 			b.Keys = append(slices.Clip(b.Keys), earliest.Columns(b.Features[feature:feature+1])...)
 		}
 	})
+}
+
+// isAttribute reports whether a date describes its rows, as a birth date does, and is not when they happened. Such
+// dates span longer than records are usually kept, follow no order within the tasks, and lie on no grid of periods.
+func isAttribute(schema *tasks.Schema, sample *tasks.Batch, feature int) bool {
+	const leastSpan = 15 * 365.25 * 86400
+	last, distinct := map[int32]float64{}, []float64{}
+	var rises, falls float64
+	for row, time := range sample.Features[feature] {
+		if math.IsNaN(time) {
+			continue
+		}
+		before, met := last[sample.Task[row]]
+		if met && time > before {
+			rises++
+		} else if met && time < before {
+			falls++
+		}
+		last[sample.Task[row]], distinct = time, append(distinct, time)
+	}
+	slices.Sort(distinct)
+	distinct = slices.Compact(distinct)
+	if len(distinct) < 3 || min(rises, falls) < (rises+falls)/4 {
+		return false
+	}
+	span, step := distinct[len(distinct)-1]-distinct[0], math.Inf(1)
+	for i, time := range distinct[1:] {
+		step = min(step, time-distinct[i])
+	}
+	// Periods of four weeks or more are a grid. So are shorter ones that the tasks have about one row for.
+	rowsPerPeriod := float64(slices.Max(schema.Rows)) / (span / step)
+	return span > leastSpan && step < 28*86400 && !(rowsPerPeriod > 0.5 && rowsPerPeriod < 1.1)
 }

@@ -25,6 +25,8 @@ type setting struct {
 	// target and time, the key that the splits go forward in, are known once the data is open.
 	target target
 	time   string
+	// aggregated tells that the splits keep the rows of a cell together.
+	aggregated bool
 }
 
 type stageEntry struct {
@@ -159,7 +161,7 @@ func (c *Config) bind(ctx context.Context, in *input) ([]*setting, error) {
 		}
 		alike := slices.IndexFunc(distinct, s.splitsLike)
 		if alike >= 0 {
-			s.splits, s.whole, s.time = distinct[alike].splits, distinct[alike].whole, distinct[alike].time
+			s.splits, s.whole, s.time, s.aggregated = distinct[alike].splits, distinct[alike].whole, distinct[alike].time, distinct[alike].aggregated
 			continue
 		}
 		distinct = append(distinct, &s)

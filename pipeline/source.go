@@ -27,6 +27,8 @@ type input struct {
 	exposure, date string
 	// categorical lists the columns that the config declares so.
 	categorical []string
+	// aggregated tells that the dataset has the key cellKey.
+	aggregated bool
 	// reducing tells that only the data's moments will be kept.
 	reducing bool
 	truth    eval.Truth
@@ -100,6 +102,9 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 	}
 	err = in.assignRoles(c.Data)
 	if err == nil {
+		err = in.findAggregation(ctx)
+	}
+	if err == nil {
 		err = c.check(in.schema())
 	}
 	if err == nil && c.Data.Truth != "" {
@@ -113,8 +118,13 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 		return nil, err
 	}
 	log := options.RunLog()
-	for _, note := range in.schema().Notes {
-		log.Warn().Msg(note)
+	// The reader's notes tell of doubts, and the later ones of ordinary choices.
+	for i, note := range in.schema().Notes {
+		if i < len(source.Schema().Notes) {
+			log.Warn().Msg(note)
+		} else {
+			log.Info().Msg(note)
+		}
 	}
 	log.Info().Int("n_tasks", len(source.Schema().Tasks)).Int("n_rows", source.Schema().TotalRows()).
 		Int("n_features", len(source.Schema().Features)).Msg("data opened")

@@ -64,12 +64,16 @@ func (s encodeStage) Run(ctx context.Context, state *State) error {
 		fill, gaps, err = s.fillGaps(ctx, state, aside)
 		state.Fill, state.fillUnasked, terms = fill, true, append(terms, gaps...)
 	}
+	if err == nil {
+		state.taskFills, err = scanTaskFills(ctx, state, extent.Gaps)
+	}
 	state.mayFill = true
 	if err != nil || aside == nil && terms == nil && fill == nil {
 		return err
 	}
+	fills := state.taskFills
 	state.Data = state.Data.Through(func(source tasks.Source) tasks.Source {
-		return terms.ApplyFilled(features.SetAside(source, aside), fill)
+		return fills.Apply(features.SetAside(source, aside), fill, terms)
 	})
 	state.terms = terms
 	state.describeFeatures()
@@ -112,31 +116,6 @@ func (s encodeStage) calendarTerms(ctx context.Context, state *State) (terms fea
 		terms = append(terms, own...)
 	}
 	return terms, nil
-}
-
-// fillGaps returns what stands in for missing values, and an indicator for each feature that the training rows lack in part.
-func (s encodeStage) fillGaps(ctx context.Context, state *State, aside []int) (fill features.Fill, terms features.Terms, err error) {
-	census, err := features.TakeCensus(ctx, state.Data.TrainRows(), nil)
-	if err != nil {
-		return nil, nil, err
-	}
-	for f, feature := range state.Schema.Features {
-		if len(feature.Levels) > 0 && (!census.Gaps[f] || !*s.Gaps || slices.Contains(aside, f)) {
-			census.Fill[f] = features.NoLevel
-		}
-		if !census.Gaps[f] {
-			continue
-		}
-		stand := "the training rows' mean"
-		if *s.Gaps && census.Values[f] {
-			terms, stand = append(terms, features.Term{Kind: features.Gap, Feature: f}), stand+" and an indicator"
-		}
-		if len(feature.Levels) > 0 && *s.Gaps {
-			stand = "an indicator"
-		}
-		state.note("column %q has gaps, which get %s; data.missing=error or drop overrules that", feature.Name, stand)
-	}
-	return census.Fill, terms, nil
 }
 
 // possibleTerms returns the schema with every term that the stage could give it, for checking the names in a config.

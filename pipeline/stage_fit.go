@@ -175,6 +175,7 @@ func (s fitStage) checkFamily(ctx context.Context, state *State) error {
 	if err != nil {
 		return err
 	}
+	warnOfLeaks(state, train)
 	const fewestEvents = 10
 	target, rows := state.setting.target, state.Data.Data.HasRows()
 	mean, variance := features.Spread(train, state.Encoding.Width())

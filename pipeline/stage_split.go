@@ -126,8 +126,12 @@ func (s splitStage) bind(ctx context.Context, in *input, bound *setting) error {
 	if forward {
 		s.options.Time, s.options.By = in.date, ""
 	}
+	o := s.options
+	if in.aggregated && o.Time == "" && o.Group == "" && o.By != "task" {
+		s.options.Group = cellKey
+	}
 	s.event = bound.target.event
-	bound.splits, bound.whole, bound.time = s.Splits(), s.Whole(), s.options.Time
+	bound.splits, bound.whole, bound.time, bound.aggregated = s.Splits(), s.Whole(), s.options.Time, in.aggregated
 	if s.options.Column != "" {
 		bound.splits, err = s.options.given().Splits(ctx, in.dataset.Source)
 	}
@@ -161,6 +165,14 @@ func (s splitStage) followsDate(ctx context.Context, in *input) (forward bool, e
 	if timeOfDay || !(extent.Low[f] < extent.High[f]) {
 		return false, nil
 	}
+	sample, err := (&eval.Division{Data: in.dataset, Split: eval.Whole(eval.Rows, 1)}).TrainRows().Sampled(ctx)
+	if err != nil {
+		return false, err
+	}
+	if isAttribute(in.schema(), sample, f) {
+		in.note("the dates of %q span decades in no order, as birth dates do, so the split is at random; split.by=time goes forward in them", in.date)
+		return false, nil
+	}
 	in.note("%q is the only date, so validation goes forward in time, from earlier rows to later ones; split.by=row splits at random", in.date)
 	return true, nil
 }
@@ -186,7 +198,7 @@ const manyRepeats = 0.3
 // Run only checks the split: the state already holds the division that Splits chose.
 func (s splitStage) Run(ctx context.Context, state *State) error {
 	o, dataset := s.options, state.Data.Data
-	if o.Group != "" || state.setting.time != "" || o.By == "task" || !dataset.HasRows() {
+	if o.Group != "" || state.setting.aggregated || state.setting.time != "" || o.By == "task" || !dataset.HasRows() {
 		return nil
 	}
 	repeats, err := dataset.Repeats(ctx)

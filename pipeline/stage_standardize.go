@@ -3,10 +3,10 @@ package pipeline
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks"
@@ -15,7 +15,7 @@ import (
 // StandardizeOptions are the keys of the standardize stage.
 type StandardizeOptions struct {
 	PerTask bool `yaml:"per_task"`
-	// Clip, true unless set, replaces far-out cells that the target does not follow.
+	// Clip, true unless set, replaces far-out cells without which the target is clearly better explained.
 	Clip *bool `yaml:"clip,omitempty"`
 }
 
@@ -72,23 +72,34 @@ func (s standardizeStage) treatFarOut(ctx context.Context, state *State, sample 
 	if len(fences) == 0 {
 		return nil
 	}
-	inTrain, trainErr := features.FindFarOut(ctx, state.Data.TrainRows(), fences)
-	inTest, testErr := features.FindFarOut(ctx, state.Data.TestRows(), fences)
-	if err := errors.Join(trainErr, testErr); err != nil {
+	inTrain, err := features.FindFarOut(ctx, state.Data.TrainRows(), fences)
+	var doubtful features.Clips
+	for _, found := range inTrain {
+		if !found.Genuine {
+			doubtful = append(doubtful, found.Clip)
+		}
+	}
+	if err == nil && doubtful != nil {
+		doubtful, err = doubtful.Worthwhile(ctx, state.Data.TrainRows(), sample)
+	}
+	if err != nil {
 		return err
 	}
-	var findings []string
+	var findings, harmless []string
 	for _, found := range inTrain {
-		outcome := "kept"
-		if *s.Clip && !found.Genuine {
-			state.clips, outcome = append(state.clips, found.Clip), "replaced by the column's median, unless standardize.clip is false"
+		i := slices.IndexFunc(doubtful, func(c features.Clip) bool { return c.Feature == found.Feature })
+		switch {
+		case i < 0:
+			harmless = append(harmless, fmt.Sprintf("%q", schema.Features[found.Feature].Name))
+		case !*s.Clip:
+			findings = append(findings, describeFarOut(schema, found, "kept"))
+		default:
+			state.clips = append(state.clips, doubtful[i])
+			findings = append(findings, describeFarOut(schema, found, fmt.Sprintf("replaced by %.6g, which explains the target better, unless standardize.clip is false", doubtful[i].Typical)))
 		}
-		findings = append(findings, describeFarOut(schema, found, outcome))
 	}
-	for _, found := range inTest {
-		if !slices.ContainsFunc(inTrain, func(f features.FarOut) bool { return f.Feature == found.Feature }) {
-			findings = append(findings, describeFarOut(schema, found, "a test row, which is scored as it stands"))
-		}
+	if harmless != nil {
+		state.note("the far-out cells of %.300s were kept, since the target is no better explained without them; mscra inspect lists them", strings.Join(harmless, ", "))
 	}
 	const most = 5
 	for _, finding := range findings[:min(len(findings), most)] {

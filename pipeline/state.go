@@ -58,6 +58,7 @@ type State struct {
 	offerCurves bool
 	// mayFill lets the model fill gaps that training did not have, and fillUnasked tells that no impute stage set Fill.
 	mayFill, fillUnasked bool
+	taskFills            features.TaskFills
 	// tunedOn is the problem that the built-in fit stage was given, and tunedFit what it left in Fit.
 	tunedOn  eval.Problem
 	tunedFit *model.Fit

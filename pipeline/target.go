@@ -214,7 +214,7 @@ func (in *input) checkTargets(ctx context.Context, t target) error {
 	exposure := slices.IndexFunc(schema.Features, func(c tasks.Column) bool { return c.Name == t.Exposure })
 	return data.Numbered(t.recoded(in.dataset.Source)).Scan(ctx, func(b *tasks.Batch) error {
 		for row, y := range b.Target {
-			if t.Exposure != "" && !(b.Features[exposure][row] > 0) {
+			if t.Exposure != "" && !(b.Features[exposure][row] > 0) && (b.Features[exposure][row] != 0 || y != 0) {
 				return in.errorf("%w", &model.ExposureError{Column: t.Exposure, Row: b.Row[row], Value: b.Features[exposure][row]})
 			}
 			if t.Family.Check == nil {
@@ -247,6 +247,22 @@ func (t target) recoded(source tasks.Source) tasks.Source {
 				}
 			}
 			b.Target = targets
+		}
+	})
+}
+
+// exposed takes the weight from the rows without exposure, which say nothing.
+func exposed(source tasks.Source, exposure int) tasks.Source {
+	return data.Mapped(source, source.Schema(), func() func(*tasks.Batch) {
+		var weights []float64
+		return func(b *tasks.Batch) {
+			weights = linalg.Zeros(weights, b.Len())
+			for row, value := range b.Features[exposure] {
+				if value != 0 {
+					weights[row] = b.WeightOf(row)
+				}
+			}
+			b.Weight = weights
 		}
 	})
 }

@@ -22,6 +22,7 @@ const (
 	mostExtremes = 5
 	mostParts    = 30
 	mostAcross   = 51
+	mostTwins    = 5
 )
 
 // Explanation describes a model. Its effects are on the linear predictor, whose unit is Scale.
@@ -127,6 +128,12 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 		e.Effects, e.Absent = r.effectsByFeature(), []string{}
 	}
 	e.Absent = slices.DeleteFunc(append(e.Absent, idleFeatures(m)...), r.actsThroughATerm)
+	twins := 0
+	for _, group := range m.Groups {
+		if group.Twin != "" && slices.Contains(e.Absent, group.Name) && twins < mostTwins {
+			e.Notes, twins = append(e.Notes, fmt.Sprintf("%q is absent because %q carries nearly the same information; the data cannot tell which of them matters.", group.Name, group.Twin)), twins+1
+		}
+	}
 	if !e.KindsSelected && e.Count(model.KindVarying) > 0 {
 		e.Notes = append(e.Notes, "This fit lets effects vary without testing whether they do, so judge that by the spread; fit.nu=4 tests it.")
 	}

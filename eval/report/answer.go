@@ -11,6 +11,9 @@ import (
 
 // answer sums a run up in a few sentences. e may be nil.
 func answer(s *results.Summary, e *explain.Explanation) (sentences []string) {
+	if s.Lost != "" {
+		sentences = append(sentences, s.Lost)
+	}
 	if s.Setting != "" {
 		sentences = append(sentences, fmt.Sprintf("The best setting is %s.", short(s.Setting)))
 	}

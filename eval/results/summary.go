@@ -21,9 +21,11 @@ type Summary struct {
 	FormatVersion int    `json:"format_version"`
 	Version       string `json:"mscra_version"`
 	RunID         string `json:"run_id,omitempty"`
-	Tasks         int    `json:"n_tasks"`
-	Rows          int    `json:"n_rows"`
-	Features      int    `json:"n_features"`
+	// Lost is set if a baseline clearly beats the model, and says so.
+	Lost     string `json:"lost,omitempty"`
+	Tasks    int    `json:"n_tasks"`
+	Rows     int    `json:"n_rows"`
+	Features int    `json:"n_features"`
 	// Notes tells what reading the data left out or assumed.
 	Notes []string `json:"notes,omitempty"`
 	// The embedded Aggregate is that of the setting with the least test loss. A sweep lists them all in Settings.
@@ -96,6 +98,10 @@ func (r *Run) Summarize() *Summary {
 		if unit.Setting != "" {
 			s.Settings = append(s.Settings, a)
 		}
+	}
+	// Earlier formats have no such key.
+	if s.FormatVersion > 2 {
+		s.Lost = s.lostRace()
 	}
 	return s
 }
@@ -266,4 +272,25 @@ func (s *Summary) Warnings() (warnings []string) {
 		warnings[i] = fmt.Sprintf("%s (%d of %d splits)", warning, counts[warning], len(s.Splits))
 	}
 	return warnings
+}
+
+// lostRace says so if a baseline clearly beats the model, and is otherwise empty.
+func (s *Summary) lostRace() string {
+	// The difference on n test rows is seldom more than 1/√n of the loss by chance, and 2% is worth knowing of.
+	margin := 0.02
+	if len(s.Splits) > 0 {
+		margin = max(margin, 1/math.Sqrt(float64(s.Splits[0].NTest)))
+	}
+	var best *Comparison
+	for i, c := range s.Baselines {
+		steady := float64(c.Difference) > 2*float64(c.DifferenceStd)/math.Sqrt(float64(c.Splits))
+		if steady && float64(c.Difference) > margin*float64(c.Loss.Number) && s.Mean.NMSE > 1e-9 && (best == nil || c.Difference > best.Difference) {
+			best = &s.Baselines[i]
+		}
+	}
+	if best == nil {
+		return ""
+	}
+	return fmt.Sprintf("The baseline %.60s clearly beats the model: its test %s is %s, and the model's %s.",
+		best.Name, LossName(s.Family), Format(best.Loss.Number), Format(best.Loss.Number+best.Difference))
 }

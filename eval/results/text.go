@@ -38,6 +38,9 @@ func (s *Summary) WriteText(w io.Writer) error {
 		row(label, Format(f.TestLoss(f.Score)), Format(f.RMSE), Format(f.NMSE), Format(f.R2), Format(f.R2Within.Value()), Format(f.Groups), last)
 	}
 	yesNo := map[bool]string{true: "yes", false: "NO"}
+	if s.Lost != "" {
+		row(printable.Name(s.Lost) + "\n")
+	}
 	row(fmt.Sprintf("tasks: %d, rows: %d, features: %d\n", s.Tasks, s.Rows, s.Features))
 	if s.Settings != nil {
 		row("setting", "test MSE", "std", "nMSE", "R²", "groups", "converged")

@@ -7,7 +7,6 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
 
@@ -100,9 +99,9 @@ func open(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Choice, err
 	case p.Scaling != nil && p.Scaling.TargetScale != nil:
 		v.sizes = p.Scaling.TargetScale
 	case spec.Noise == BySize:
-		v.sizes, _ = features.TaskScales(folds.start.first.Sample)
-	case p.Balanced && spec.Additive():
-		v.sizes = unequalSizes(folds.start.first.Sample)
+		v.sizes, _ = folds.start.first.sizes()
+	case p.Balanced:
+		v.sizes = folds.start.first.unequalSizes()
 	}
 	field, err := v.candidates(ctx, spec)
 	if err != nil {
@@ -199,7 +198,7 @@ func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
 
 // TargetScale returns what each task's target was divided by, or nil.
 func (c *Candidate) TargetScale() []float64 {
-	if c.Spec.Noise != BySize {
+	if c.Spec.Noise != BySize || !c.Spec.Additive() {
 		return nil
 	}
 	return c.validator.Whole.Scaling.TargetScale

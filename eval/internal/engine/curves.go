@@ -58,8 +58,8 @@ func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
 	return &Proposal{Spec: spec, Name: "curves", Instead: "straight"}, nil
 }
 
-// roomForCurves returns how many columns may be added, and the features that may have a curve. A time may
-// not, nor one that drifts out of its range under a split in time: the last slope would be carried on for ever.
+// roomForCurves returns how many columns may be added, and the features that may have a curve. Under a split
+// in time, neither a time may, nor a feature that drifts out of its range: the last slope would be carried on for ever.
 func (v *Validator) roomForCurves(ctx context.Context) (room int, eligible []int, err error) {
 	p := v.start.Problem
 	size := p.Size()
@@ -75,7 +75,7 @@ func (v *Validator) roomForCurves(ctx context.Context) (room int, eligible []int
 	encoding := p.encoding()
 	for f := 0; err == nil && room > 0 && f < len(encoding.Features); f++ {
 		feature := encoding.Features[f]
-		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" || feature.Time {
+		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" || feature.Time && p.Forward {
 			continue
 		}
 		j, _ := encoding.Span(f)

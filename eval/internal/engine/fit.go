@@ -76,7 +76,7 @@ func approximate(ctx context.Context, p Problem, spec Spec, warm *Fitted) (f *Fi
 	}
 	pilot := spec
 	if p.hasPilot() {
-		pilot.Noise, pilot.Solver, pilot.unlimited = Equal, pilotSolver(spec.Additive()), true
+		pilot.Noise, pilot.Solver, pilot.unlimited = Equal, pilotSolver(), true
 	}
 	if resumes && warm.at != nil {
 		f.at = f.at.movedTo(warm.at.coefficients)
@@ -191,7 +191,7 @@ func (f *Fitted) Saturated() (share float64) {
 	f.at.locate(&v, f.sample)
 	for row := range v.linear {
 		eta, family := v.eta(row), f.at.Family
-		if math.Abs(eta) > family.Saturation && math.Abs(family.Mean(2*eta)-family.Mean(eta)) < 1e-3 {
+		if f.sample.WeightOf(row) > 0 && math.Abs(eta) > family.Saturation && math.Abs(family.Mean(2*eta)-family.Mean(eta)) < 1e-3 {
 			share += 1 / float64(f.sample.Len())
 		}
 	}

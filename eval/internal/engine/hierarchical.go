@@ -167,12 +167,12 @@ func (p Problem) hasPilot() bool {
 	return size.SuitsHierarchy() && p.Intercept && p.Groups.Columns != nil
 }
 
-// pilotSolver is a quick fit with all groups and nothing to tune. Tasks of any size get their due, if the target allows that.
-func pilotSolver(additive bool) Solver {
+// pilotSolver is a quick fit with all groups and nothing to tune. Tasks of any size get their due.
+func pilotSolver() Solver {
 	solve := Hierarchical{Options: model.HierarchicalOptions{Tolerance: policy.PilotGradient}}.Solver(common.Variances)
 	return func(ctx context.Context, p *Prepared) (*model.Fit, error) {
-		if additive && unequalSizes(p.Sample) != nil {
-			p = Spec{Noise: BySize}.prepare(p.Problem, 0)
+		if p.unequalSizes() != nil {
+			p = &Prepared{Problem: p.scaled()}
 		}
 		return solve(ctx, p)
 	}

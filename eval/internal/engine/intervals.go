@@ -25,8 +25,7 @@ func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncert
 	if err != nil {
 		return nil, err
 	}
-	u, evidence := c.uncertaintyOf(fit, solved.Rows, sample)
-	err = u.AddStandardErrors(fit, evidence)
+	u, err := c.uncertaintyOf(fit, solved, sample)
 	if err == nil && solved.Table != nil && c.Spec.Family.Standardize != nil {
 		err = c.calibrate(ctx, fit, solved.Rows, u)
 	}
@@ -38,17 +37,28 @@ func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncert
 }
 
 // uncertaintyOf returns that of a fit to some rows, before calibration. Their offsets' columns follow the features.
-func (c *Choice) uncertaintyOf(fit *model.Fit, rows Rows, sample *data.Batch) (*model.Uncertainty, model.Evidence) {
+func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch) (u *model.Uncertainty, err error) {
 	evidence := model.Evidence{Train: rows.Sample, RowWeight: rows.rowWeight(), Noise: rows.at.knownNoise(), OwnNoise: c.Spec.Family.Standardize != nil}
 	if rows.Table != nil {
-		evidence.Encoding, evidence.Rows, evidence.Additive = features.NewEncoding(rows.Table.Schema().Features), sample, c.Spec.Additive()
+		evidence.Encoding, evidence.Rows, evidence.Additive = rows.encoding(), sample, c.Spec.Additive()
 	}
-	u := model.NewUncertainty(fit, evidence)
+	var sizes []float64
+	if c.Spec.Noise == BySize && !c.Spec.Additive() {
+		sizes, _ = rows.sizes()
+		evidence.Train = rows.scaled().Sample
+	}
+	u = model.NewUncertainty(fit, evidence)
+	if !rows.IsFold {
+		err = u.AddStandardErrors(fit, evidence)
+	}
+	for place := 0; sizes != nil && place < len(fit.Tasks); place++ {
+		u.Noise[place] *= math.Pow(sizes[fit.Tasks[place]], 2)
+	}
 	for i := range rows.at.offsetCount() {
 		_, variance := rows.at.offsets[i].evidence()
 		u.UnseenLevels = append(u.UnseenLevels, model.LevelVariance{Feature: len(rows.at.schema.Features) + i, Variance: variance})
 	}
-	return u, evidence
+	return u, err
 }
 
 // calibrate fits u to the chosen model's errors on the validation rows. Where nothing was
@@ -78,7 +88,10 @@ func (c *Choice) calibrate(ctx context.Context, fit *model.Fit, solved Rows, u *
 			// Errors grow with the time ahead, so each fit is tried on the latest rows.
 			fold.Validation = folds[len(folds)-1].Validation
 		}
-		own, _ := c.uncertaintyOf(foldFit, fold.Train, nil)
+		own, err := c.uncertaintyOf(foldFit, v.Whole.On(fold.Train), nil)
+		if err != nil {
+			return err
+		}
 		trial, err := c.trial(ctx, fold, foldFit, own)
 		if err != nil {
 			return err

@@ -70,7 +70,8 @@ func (t Target) AddExposure(etas []float64, schema *data.Schema, b *data.Batch) 
 	}
 	f := slices.IndexFunc(schema.Features, func(c data.Column) bool { return c.Name == t.Exposure })
 	for row, exposure := range b.Features[f] {
-		etas[row] += math.Log(exposure)
+		// The exponential of that floor is zero, and unlike −∞ it can be subtracted again.
+		etas[row] += max(math.Log(exposure), -1000)
 	}
 }
 

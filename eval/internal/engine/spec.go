@@ -27,17 +27,6 @@ type Spec struct {
 	unlimited bool
 }
 
-// Noise tells how a task's rows are scaled.
-type Noise uint8
-
-// The kinds of noise.
-const (
-	// Equal takes the targets as they are.
-	Equal Noise = iota
-	// BySize divides each task's target by its size, so that a large task neither drowns a small one nor lends it slopes of the wrong size.
-	BySize
-)
-
 // Solver fits an estimator at one setting to least squares problems.
 type Solver func(ctx context.Context, p *Prepared) (*model.Fit, error)
 
@@ -86,10 +75,7 @@ func List(names []string, prepare func(Problem) (func(context.Context, int) (*mo
 // prepare scales the rows of a least squares problem, and leaves it the groups that its offsets have not taken.
 func (s Spec) prepare(p Problem, offsets int) *Prepared {
 	if s.Noise == BySize {
-		_, columns := p.Sample.Shape()
-		sizes, _ := features.TaskScales(p.Sample)
-		// The exact loss is that of the targets as they are.
-		p.Scaling, p.Options.Loss, p.exactLoss = p.Scaling.WithTargetScale(columns, sizes), nil, nil
+		p = p.scaled()
 	}
 	if s.unlimited {
 		p.MaxGroups = 0

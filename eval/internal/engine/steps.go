@@ -3,16 +3,19 @@ package engine
 import (
 	"context"
 
-	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
 
-// CommonScale is the Step that puts the targets on a common scale, in a Balanced problem whose tasks differ much in size.
+// CommonScale is the Step that scales the rows by size, in a Balanced problem whose tasks differ much in size.
 func CommonScale(ctx context.Context, current *Candidate) (*Proposal, error) {
 	v, spec := current.validator, current.Spec
 	if v.sizes == nil {
 		return nil, nil
+	}
+	if !spec.Additive() {
+		spec.Noise = BySize
+		return &Proposal{Spec: spec, Name: "a dispersion that grows with the mean", Instead: "one dispersion"}, nil
 	}
 	if v.Whole.Forward {
 		// Over time a task's size may be no more than its trend so far, and forward folds are too few to tell.
@@ -37,15 +40,6 @@ func noiseFollows(sizes []float64, sample features.Sample, c *model.Coefficients
 	_, _, before := features.ShrunkLogVariances(variances, freedom)
 	_, _, after := features.ShrunkLogVariances(scaled, freedom)
 	return after <= before
-}
-
-// unequalSizes returns the sizes of the tasks' targets, or nil if they are much alike.
-func unequalSizes(sample features.Sample) []float64 {
-	sizes, spread := features.TaskScales(sample)
-	if spread < policy.SizeSpread {
-		return nil
-	}
-	return sizes
 }
 
 // OtherEstimator returns the Step that proposes another estimator for the same model.

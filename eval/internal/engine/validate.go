@@ -136,7 +136,7 @@ func (v *Validator) Add(verdict *Verdict, k int, c *model.Coefficients) {
 	case v.Whole.Metric != nil:
 		cost = v.Whole.Metric(v.held[k].Batch, ToMeans(v.spec.Family, v.held[k].etas(c)))
 		balanced = cost
-	case v.Whole.Scaling != nil && v.Whole.Scaling.TargetScale != nil && v.sizes != nil:
+	case v.sizes != nil && (v.spec.Noise == BySize || v.Whole.Scaling != nil && v.Whole.Scaling.TargetScale != nil):
 		cost, balanced = scaledCost, math.Sqrt(cost)*math.Sqrt(scaledCost)
 	case v.sizes != nil:
 		balanced = math.Sqrt(cost) * math.Sqrt(scaledCost)

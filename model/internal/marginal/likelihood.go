@@ -67,6 +67,9 @@ type Likelihood struct {
 	// evaluated tells that the results above are those of s and r, and derived holds the derivatives there, if any.
 	evaluated bool
 	derived   *Derivatives
+	// summed tells that sum and tasksLogDet, which do not depend on r, are those of s.
+	summed      bool
+	tasksLogDet float64
 }
 
 // NewLikelihood prepares evaluations. The components must include the intercept's, column 0.
@@ -84,7 +87,7 @@ func (l *Likelihood) SetComponents(components []Component, dependence float64) {
 	sameColumns := func(a, b Component) bool { return a.Varying == b.Varying && slices.Equal(a.Columns, b.Columns) }
 	sameLayout := slices.EqualFunc(components, l.Components, sameColumns)
 	l.evaluated = l.evaluated && sameLayout && dependence == l.dependence
-	l.Components, l.dependence = components, dependence
+	l.Components, l.dependence, l.summed = components, dependence, l.summed && sameLayout
 	if sameLayout {
 		return
 	}
@@ -119,7 +122,8 @@ func (l *Likelihood) Evaluate() {
 			variances = l.s
 		}
 		for _, j := range c.Columns {
-			l.evaluated = l.evaluated && variances[l.places[j]] == max(c.Variance, tiny)
+			same := variances[l.places[j]] == max(c.Variance, tiny)
+			l.evaluated, l.summed = l.evaluated && same, l.summed && (same || !c.Varying)
 			variances[l.places[j]] = max(c.Variance, tiny)
 		}
 	}
@@ -127,9 +131,10 @@ func (l *Likelihood) Evaluate() {
 		return
 	}
 	l.evaluated, l.derived = true, nil
-	logDet := l.tasks.sumWeights(&l.sum)
-
-	target := l.target()
+	if !l.summed {
+		l.summed, l.tasksLogDet = true, l.tasks.sumWeights(&l.sum)
+	}
+	logDet, target := l.tasksLogDet, l.target()
 	l.factor.Reset(target)
 	shrunk := 0
 	for i, r := range l.r {

@@ -27,6 +27,8 @@ type Settings struct {
 	MinSteps, MaxSteps int
 	// Gains asks for the components' gains at the end.
 	Gains bool
+	// Escape tries, at the end, whether shared parts that are shrunk to nothing do far better unshrunk.
+	Escape bool
 }
 
 // largestInformation bounds a variance times its columns' sum of squares, beyond which factorizations lose all digits.
@@ -51,6 +53,12 @@ func (l *Likelihood) Minimize(ctx context.Context, settings Settings) (Progress,
 		model := l.localModel(progress.Derivatives)
 		progress.Gradient = model.largestGradient()
 		progress.Converged = progress.Gradient <= settings.Tolerance
+		if progress.Converged && settings.Escape && progress.Steps < settings.MaxSteps {
+			settings.Escape = false
+			if l.escape() {
+				continue
+			}
+		}
 		if progress.Converged && progress.Steps >= settings.MinSteps || progress.Steps == settings.MaxSteps {
 			return progress, nil
 		}

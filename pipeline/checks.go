@@ -1,0 +1,57 @@
+package pipeline
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
+)
+
+// warnOfLeaks names each column in use that alone gives the target away, within the tasks or, if they have one row each, between them.
+func warnOfLeaks(state *State, train features.Sample) {
+	// Rounding to three digits leaves less, and next to no honest predictor does.
+	const unexplained, fewestRows = 1e-4, 20
+	rows, _ := features.Total(train)
+	if rows < 2*len(state.Fit.Tasks) {
+		train = train.Merged()
+	}
+	taskCount, target := train.Shape()
+	ones, names := slices.Repeat([]float64{1}, taskCount), state.Encoding.Names()
+	for i := 0; rows >= fewestRows && i < len(state.Fit.Columns); i++ {
+		j := state.Fit.Columns[i]
+		pair := features.PooledScatter(train, []int{j, target}, ones, nil)
+		if math.Pow(pair.Row(0)[1], 2)/pair.Row(0)[0] > (1-unexplained)*pair.Row(1)[1] {
+			state.Warn("column %q alone gives the target all but exactly. If it is worked out from the target, "+
+				"the scores will not hold on new rows; list it under data.ignore", names[j])
+			return
+		}
+	}
+}
+
+// markTwins tells each absent column which one in use carries nearly the same information.
+func markTwins(m *model.Model, train features.Sample) {
+	const mostColumns, leastCorrelation = 400, 0.95
+	var columns []int
+	groupOf := map[int]*model.Group{}
+	for g, group := range m.Groups {
+		// A pair of indicators is as good as one.
+		if len(group.Columns) == 1 || len(group.Columns) == 2 {
+			columns, groupOf[group.Columns[0]] = append(columns, group.Columns[0]), &m.Groups[g]
+		}
+	}
+	if len(columns) > mostColumns || !slices.ContainsFunc(columns, func(j int) bool { return !groupOf[j].Active }) {
+		return
+	}
+	slices.Sort(columns)
+	scatter := features.PooledScatter(train.Merged(), columns, []float64{1}, nil)
+	for i, j := range columns {
+		closest := leastCorrelation
+		for k, other := range columns {
+			correlation := math.Abs(scatter.Upper(i, k)) / math.Sqrt(scatter.Row(i)[i]) / math.Sqrt(scatter.Row(k)[k])
+			if !groupOf[j].Active && groupOf[other].Active && correlation > closest {
+				closest, groupOf[j].Twin = correlation, groupOf[other].Name
+			}
+		}
+	}
+}
