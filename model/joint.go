@@ -41,8 +41,7 @@ func (e *uncertaintyEstimate) estimateJoint() {
 			}
 		}
 	}
-	rows, _ := features.Total(e.Train)
-	if len(e.Columns) > mostPosteriorColumns || 2*len(e.Columns) > rows {
+	if len(e.Columns) > mostPosteriorColumns || e.Crowded {
 		return
 	}
 	taskCount, target := e.Train.Shape()

@@ -26,8 +26,8 @@ type Evidence struct {
 	// Encoding, if set, describes the columns for a Joint, and Rows holds some of the rows for its Reach.
 	Encoding *features.Encoding
 	Rows     *data.Batch
-	// Additive tells that the target is η plus noise.
-	Additive bool
+	// Additive tells that the target is η plus noise, and Crowded that the rows are too few for the columns' joint covariance.
+	Additive, Crowded bool
 }
 
 // uncertaintyEstimate holds the work in progress.
@@ -109,7 +109,7 @@ func (e *uncertaintyEstimate) addBetween(weight float64, vector []float64) {
 }
 
 // slopeVariances sets those of task t's varying slopes, and returns how many of them its own rows decide.
-// Each column alone may seem well determined, but n rows cannot decide more than n − 1 slopes.
+// Each column alone may seem well determined, but n rows decide at most n − 1 slopes, and leave the rest to a fit's priors.
 func (e *uncertaintyEstimate) slopeVariances(variances []float64, t int, noise float64) (freedom float64) {
 	unit := 1.0
 	if e.fit.priors != nil {
@@ -120,7 +120,10 @@ func (e *uncertaintyEstimate) slopeVariances(variances []float64, t int, noise f
 		variances[k], freedom = noise/(told+noise), freedom+told/(told+noise)
 	}
 	rows, _ := e.Train.Count(t)
-	decided := min(1, float64(rows-1)/max(freedom, math.SmallestNonzeroFloat64))
+	decided := 1.0
+	if e.fit.priors != nil && freedom > float64(rows-1) {
+		decided = float64(rows-1) / freedom
+	}
 	for k, left := range variances {
 		variances[k] = unit * e.priors[k] * (left*decided + (1 - decided))
 	}

@@ -175,7 +175,7 @@ func (r *residualRows) evidenceFor(curve *features.Term) float64 {
 				squares += (values[row] - mean) * score * (values[row] - mean) * score / max(1, copies[row])
 			}
 			// Rows that are all but certain have tiny scores of one sign, which are no evidence.
-			squares = max(squares, r.noise*kernel.SquaresCentred(values, mean, weights))
+			squares = max(squares, policy.LeastScoreVariance*r.noise*kernel.SquaresCentred(values, mean, weights))
 			// Centring has taken one row's worth of the spread.
 			squares *= float64(len(values)) / float64(max(len(values)-1, 1))
 			product, variance = product+taskProduct, variance+squares

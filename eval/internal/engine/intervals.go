@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -42,6 +43,7 @@ func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch)
 	if rows.Table != nil {
 		evidence.Encoding, evidence.Rows, evidence.Additive = rows.encoding(), sample, c.Spec.Additive()
 	}
+	evidence.Crowded = c.Fitted.Problem.Size().DistinctRows < policy.JointRowsPerColumn*len(cmp.Or(c.Fitted.Fit, fit).Columns)
 	var sizes []float64
 	if c.Spec.Noise == BySize && !c.Spec.Additive() {
 		sizes, _ = rows.sizes()

@@ -17,17 +17,21 @@ func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, e
 	if err != nil {
 		return nil, err
 	}
-	hopeless := func(ours, theirs Verdict) bool { return v.Hopeless(ours, theirs, policy.ClearGain, policy.RaceErrors) }
+	hopeless := func(ours, theirs Verdict, share float64) bool {
+		return v.Hopeless(ours, theirs, share, policy.RaceErrors)
+	}
 	racing := field
 	for k, fold := range folds {
 		var ahead []*Candidate
 		for _, c := range racing {
-			if !slices.ContainsFunc(ahead, func(simpler *Candidate) bool { return hopeless(c.verdict, simpler.verdict) }) {
+			if !slices.ContainsFunc(ahead, func(simpler *Candidate) bool { return hopeless(c.verdict, simpler.verdict, c.marginOver(simpler)) }) {
 				ahead = append(ahead, c)
 			}
 		}
 		racing = ahead
-		if !slices.ContainsFunc(racing, func(c *Candidate) bool { return !hopeless(c.verdict.acrossSpecs(), other.acrossSpecs()) }) {
+		if !slices.ContainsFunc(racing, func(c *Candidate) bool {
+			return !hopeless(c.verdict.acrossSpecs(), other.acrossSpecs(), policy.ClearGain)
+		}) {
 			return nil, nil
 		}
 		p := v.On(fold)
@@ -44,11 +48,20 @@ func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, e
 	for _, c := range racing {
 		c.scored, verdicts = true, append(verdicts, c.verdict)
 	}
-	winner := racing[simplest(verdicts)]
+	// The first that the best does not clearly beat wins.
+	best := racing[Least(verdicts)]
+	winner := racing[slices.IndexFunc(racing, func(c *Candidate) bool { return c == best || !best.verdict.Beats(c.verdict, best.marginOver(c)) })]
 	for i := 0; len(field) > 1 && i < len(field); i++ {
 		winner.Rivals = append(winner.Rivals, Entry{field[i].Setting.Name, field[i].cost(), field[i] == winner})
 	}
 	return winner, nil
+}
+
+func (c *Candidate) marginOver(simpler *Candidate) float64 {
+	if c.Setting.Selecting != nil && simpler.Setting.Selecting == nil {
+		return policy.UnselectedGain
+	}
+	return policy.ClearGain
 }
 
 // foldFit returns the fit to fold k, which must not come before its turn.

@@ -81,17 +81,6 @@ func Least(verdicts []Verdict) (best int) {
 	return best
 }
 
-// simplest returns the index of the first verdict that the best does not clearly beat.
-func simplest(verdicts []Verdict) int {
-	best := Least(verdicts)
-	for i, v := range verdicts[:best] {
-		if !verdicts[best].ClearlyBeats(v) {
-			return i
-		}
-	}
-	return best
-}
-
 // Hopeless is the rule for giving a model up: the folds so far leave it no chance, with so many standard errors of luck, of saving a share of a rival's cost.
 func (v *Validator) Hopeless(ours, rival Verdict, share, luck float64) bool {
 	// The folds of a split in time differ too much for the first ones to speak for the rest, and a metric's noise is not known.

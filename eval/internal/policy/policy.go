@@ -6,6 +6,9 @@ const (
 	// A more complex model has to save ClearGain of the cost, and ClearErrors standard errors of the
 	// difference over the folds. Less is not worth the harder reading, and is mostly luck.
 	ClearGain, ClearErrors = 0.005, 1
+	// A fit without selection has to save UnselectedGain over one with it. It tells nothing of which effects matter,
+	// and the folds flatter it: with fewer rows, selection misses weak effects that it finds in all of them.
+	UnselectedGain = 0.01
 	// A model that costs BlowUp times another, and more in every fold, has lost however uneven the folds are.
 	BlowUp = 2
 	// FarAbove is the share by which a cost, in every fold too, is plainly past the least of a path.
@@ -71,6 +74,8 @@ const (
 	// CurveEvidence, in standard deviations, lets about one straight feature in a thousand through.
 	// Validation cannot be left to catch them, since its rows helped to pick them.
 	CurveEvidence = 5
+	// LeastScoreVariance is the share of the family's own variance below which that of the scores is no mere chance.
+	LeastScoreVariance = 0.25
 	// ScreenedRows is enough to see any nonlinearity that could gain ClearGain, and KnotRows to place ten knots.
 	ScreenedRows, KnotRows = 1 << 15, 1024
 	// MostCurveColumns and MostMomentValues bound the work that curves add. One curve is always affordable.
@@ -83,6 +88,8 @@ const (
 const (
 	// With OwnRowsPerCoefficient a fit's errors on its own rows are within 2% of those on others.
 	OwnRowsPerCoefficient = 50
+	// With fewer than JointRowsPerColumn, shrinkage decides the errors, and a new row's leverage says little of them.
+	JointRowsPerColumn = 5
 	// CalibrationRows places a 99% interval to within a twentieth of its tail.
 	CalibrationRows = 1 << 16
 	// FewPeriods widens the drift's variance, since a few periods are all that measured it.
