@@ -3,6 +3,8 @@ package column
 import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
+
+	"github.com/mscra/mscra/tasks/internal/format"
 )
 
 // Cast returns a's values as the given type, which is text, the plain form of
@@ -52,6 +54,10 @@ func AppendRow(builder array.Builder, a arrow.Array, row int) error {
 		builder.Append(a.(*array.Time64).Value(row))
 	case *array.MonthDayNanoIntervalBuilder:
 		builder.Append(a.(*array.MonthDayNanoInterval).Value(row))
+	case *array.MonthIntervalBuilder:
+		builder.Append(a.(*array.MonthInterval).Value(row))
+	case *array.DayTimeIntervalBuilder:
+		builder.Append(a.(*array.DayTimeInterval).Value(row))
 	case *array.ListBuilder:
 		list := a.(array.ListLike)
 		builder.Append(true)
@@ -78,11 +84,11 @@ func AppendRow(builder array.Builder, a arrow.Array, row int) error {
 func Plain(t arrow.DataType) arrow.DataType {
 	switch t := ValueType(t).(type) {
 	case arrow.ListLikeType:
-		return arrow.ListOf(Plain(t.Elem()))
+		return arrow.ListOfField(plainField("item", t.ElemField()))
 	case *arrow.StructType:
 		fields := t.Fields()
 		for i, field := range fields {
-			fields[i] = arrow.Field{Name: field.Name, Type: Plain(field.Type), Nullable: true}
+			fields[i] = plainField(field.Name, field)
 		}
 		return arrow.StructOf(fields...)
 	case *arrow.BinaryType, *arrow.LargeBinaryType, *arrow.BinaryViewType, *arrow.FixedSizeBinaryType:
@@ -97,7 +103,7 @@ func Plain(t arrow.DataType) arrow.DataType {
 			return arrow.BinaryTypes.String
 		}
 		return t
-	case *arrow.MonthDayNanoIntervalType:
+	case *arrow.MonthDayNanoIntervalType, *arrow.MonthIntervalType, *arrow.DayTimeIntervalType:
 		return t
 	case *arrow.Float16Type:
 		return arrow.PrimitiveTypes.Float32
@@ -108,4 +114,8 @@ func Plain(t arrow.DataType) arrow.DataType {
 		}
 		return t
 	}
+}
+
+func plainField(name string, field arrow.Field) arrow.Field {
+	return arrow.Field{Name: name, Type: Plain(field.Type), Nullable: true, Metadata: format.AnnotationOf(field).Metadata()}
 }

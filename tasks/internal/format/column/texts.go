@@ -69,8 +69,8 @@ func speller(a arrow.Array) func(int) string {
 		return func(i int) string { return decimalText(a.Value(i).BigInt().String(), a) }
 	case *array.Timestamp:
 		return timestampSpeller(a)
-	case *array.MonthDayNanoInterval:
-		return func(i int) string { return SpellInterval(a.Value(i)) }
+	case *array.MonthDayNanoInterval, *array.MonthInterval, *array.DayTimeInterval:
+		return func(i int) string { return SpellInterval(IntervalAt(a, i)) }
 	}
 	_, nested := a.DataType().(arrow.NestedType)
 	if nested && !arrow.IsUnion(a.DataType().ID()) {
@@ -126,6 +126,17 @@ func timestampSpeller(a *array.Timestamp) func(int) string {
 		ticks := int64(a.Value(i))
 		return time.Unix(ticks/perSecond, ticks%perSecond*tick).UTC().Format(layout)
 	}
+}
+
+// IntervalAt returns a row of any of the three types of intervals.
+func IntervalAt(a arrow.Array, row int) arrow.MonthDayNanoInterval {
+	switch a := a.(type) {
+	case *array.MonthInterval:
+		return arrow.MonthDayNanoInterval{Months: int32(a.Value(row))}
+	case *array.DayTimeInterval:
+		return arrow.MonthDayNanoInterval{Days: a.Value(row).Days, Nanoseconds: int64(a.Value(row).Milliseconds) * 1e6}
+	}
+	return a.(*array.MonthDayNanoInterval).Value(row)
 }
 
 // SpellInterval follows ISO 8601, as in P1M2DT3.5S.

@@ -47,7 +47,7 @@ func (l *loader) close() {
 func (l *loader) needDictionaries(f *field) {
 	kind, ok := f.kind.(*arrow.DictionaryType)
 	if ok {
-		l.encoded[f.dictionary] = &field{kind: kind.ValueType, children: f.children}
+		l.encoded[f.dictionary] = &field{kind: kind.ValueType, children: f.children, narrowBytes: f.narrowBytes}
 	}
 	for _, child := range f.children {
 		l.needDictionaries(child)
@@ -100,17 +100,25 @@ func (l *loader) loadField(f *field, wanted bool) (arrow.ArrayData, error) {
 		if err != nil {
 			return nil, err
 		}
+		if f.narrowBytes > 0 && len(buffers) == 1 && f.kind.ID() == arrow.DECIMAL128 {
+			content = widenDecimals(content, f.narrowBytes)
+		}
 		if cap(content) < arrow.Decimal256SizeBytes {
 			// Arrow points at a first value even in a buffer too short to hold one.
 			content = slices.Grow(content, arrow.Decimal256SizeBytes)
 		}
 		buffers = append(buffers, memory.NewBufferBytes(content))
 	}
-	if f.kind.ID() == arrow.DICTIONARY {
+	encoded, isDictionary := f.kind.(*arrow.DictionaryType)
+	if isDictionary {
 		if !wanted {
 			return nil, nil
 		}
 		values := l.dictionaries[f.dictionary]
+		if values == nil && nulls == length {
+			// A stream may hold a dictionary back until a row needs it.
+			values = array.NewBuilder(memory.DefaultAllocator, encoded.ValueType).NewArray()
+		}
 		if values == nil {
 			return nil, format.Damaged("its dictionary is missing")
 		}
@@ -130,6 +138,18 @@ func (l *loader) loadField(f *field, wanted bool) (arrow.ArrayData, error) {
 	}
 	data := array.NewData(f.kind, length, buffers, children, nulls, 0)
 	return data, validate(data)
+}
+
+// widenDecimals extends the sign of each value to 128 bits.
+func widenDecimals(narrow []byte, size int) []byte {
+	wide := make([]byte, 0, len(narrow)/size*arrow.Decimal128SizeBytes)
+	for ; len(narrow) >= size; narrow = narrow[size:] {
+		wide = append(wide, narrow[:size]...)
+		for range arrow.Decimal128SizeBytes - size {
+			wide = append(wide, byte(int8(narrow[size-1])>>7))
+		}
+	}
+	return wide
 }
 
 func hasValidity(kind arrow.DataType) bool {

@@ -23,12 +23,13 @@ const (
 	batchCompression, batchVariadicCounts, compressionCodec  = 3, 4, 0
 	dictionaryID, dictionaryData, dictionaryIsDelta          = 0, 1, 2
 	footerSchema, footerDictionaries, footerBatches          = 1, 2, 3
+	decimalBitWidth                                          = 2
 )
 
 // Tags of the unions in those files.
 const (
 	schemaMessage, dictionaryMessage, batchMessage = 1, 2, 3
-	unionTag                                       = 14
+	decimalTag, unionTag                           = 7, 14
 	zstdCodec                                      = 1
 )
 
@@ -39,6 +40,8 @@ type field struct {
 	kind       arrow.DataType
 	dictionary int64
 	children   []*field
+	// narrowBytes is the stored size of a decimal of 32 or 64 bits, which is read as one of 128.
+	narrowBytes int
 }
 
 // parseSchema checks every length that Arrow would allocate by, then lets it parse.
@@ -47,12 +50,12 @@ func parseSchema(stored table) (*arrow.Schema, []*field, error) {
 		return nil, nil, errors.New("big-endian Arrow files are not supported")
 	}
 	stored.vector(schemaMetadata, 4)
-	budget := format.MaxColumns
-	fields, err := walkFields(stored.children(schemaFields), 0, &budget)
+	walker := fieldWalker{budget: format.MaxColumns, known: table{bytes.Clone(stored.bytes), stored.at}}
+	fields, err := walker.walk(stored.children(schemaFields), 0)
 	if err != nil {
 		return nil, nil, err
 	}
-	reader, err := ipc.NewReader(bytes.NewReader(asStream(stored)))
+	reader, err := ipc.NewReader(bytes.NewReader(asStream(walker.known)))
 	if err != nil {
 		return nil, nil, fmt.Errorf("its Arrow schema is damaged or has a type that is not supported: %w", err)
 	}
@@ -63,29 +66,48 @@ func parseSchema(stored table) (*arrow.Schema, []*field, error) {
 	return schema, fields, nil
 }
 
-func walkFields(stored []table, depth int, budget *int) ([]*field, error) {
-	*budget -= len(stored)
-	if *budget < 0 || depth > maxNesting {
+type fieldWalker struct {
+	budget int
+	// known is a copy of the schema in which narrow decimals, which Arrow's library lacks, are wide ones.
+	known table
+}
+
+func (w *fieldWalker) walk(stored []table, depth int) ([]*field, error) {
+	w.budget -= len(stored)
+	if w.budget < 0 || depth > maxNesting {
 		return nil, fmt.Errorf("the schema exceeds the limit of %d columns or %d levels of nesting", format.MaxColumns, maxNesting)
 	}
 	fields := make([]*field, len(stored))
 	for i, t := range stored {
 		t.vector(fieldMetadata, 4)
-		union, ok := t.child(fieldType)
-		if ok && t.integer(fieldTypeTag, 1) == unionTag {
-			union.vector(unionTypeIDs, 4)
-		}
-		children, err := walkFields(t.children(fieldChildren), depth+1, budget)
+		children, err := w.walk(t.children(fieldChildren), depth+1)
 		if err != nil {
 			return nil, err
 		}
 		fields[i] = &field{children: children}
+		kind, ok := t.child(fieldType)
+		switch tag := t.integer(fieldTypeTag, 1); {
+		case ok && tag == unionTag:
+			kind.vector(unionTypeIDs, 4)
+		case ok && tag == decimalTag:
+			fields[i].narrowBytes = w.widen(kind)
+		}
 		encoding, ok := t.child(fieldDictionary)
 		if ok {
 			fields[i].dictionary = encoding.integer(encodingID, 8)
 		}
 	}
 	return fields, nil
+}
+
+// widen returns the size of a narrow decimal, and 0 for any other.
+func (w *fieldWalker) widen(decimal table) int {
+	bits := decimal.integer(decimalBitWidth, 4)
+	if bits != 32 && bits != 64 {
+		return 0
+	}
+	binary.LittleEndian.PutUint32(w.known.bytes[decimal.slot(decimalBitWidth):], 128)
+	return int(bits / 8)
 }
 
 func (f *field) setKind(kind arrow.DataType) {

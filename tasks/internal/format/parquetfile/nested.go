@@ -46,14 +46,23 @@ func elementShape(n *node) *shape {
 	for _, child := range n.children {
 		part := shapeOf(child)
 		s.parts = append(s.parts, part)
-		fields = append(fields, arrow.Field{Name: child.name, Type: part.kind, Nullable: true})
+		fields = append(fields, part.field(child.name))
 	}
 	s.kind = arrow.StructOf(fields...)
 	return s
 }
 
+// field carries a value's annotation, so that a copy keeps it.
+func (s *shape) field(name string) arrow.Field {
+	field := arrow.Field{Name: name, Type: s.kind, Nullable: true}
+	if len(s.parts) == 0 {
+		field.Metadata = s.node.leaf.annotation.Metadata()
+	}
+	return field
+}
+
 func listShape(repeated *node, element *shape, present int32) *shape {
-	return &shape{kind: arrow.ListOf(element.kind), node: repeated, present: present, parts: []*shape{element}}
+	return &shape{kind: arrow.ListOfField(element.field("item")), node: repeated, present: present, parts: []*shape{element}}
 }
 
 func newFieldReader(field *node, shared *workspace) fieldReader {

@@ -91,16 +91,19 @@ func encodeShortDecimals(out []byte, values arrow.Array, from, to int) ([]byte, 
 	return out, nil
 }
 
-func encodeLongDecimals(out []byte, values arrow.Array, from, to int) ([]byte, error) {
-	for digits := range slices.Chunk(column.ValueBytes(values, from, to), column.Width(values)) {
-		out = append(out, digits...)
-		slices.Reverse(out[len(out)-len(digits):])
+func longDecimalEncoder(width int) encoder {
+	return func(out []byte, values arrow.Array, from, to int) ([]byte, error) {
+		for digits := range slices.Chunk(column.ValueBytes(values, from, to), column.Width(values)) {
+			out = append(out, digits[:width]...)
+			slices.Reverse(out[len(out)-width:])
+		}
+		return out, nil
 	}
-	return out, nil
 }
 
 func encodeIntervals(out []byte, values arrow.Array, from, to int) ([]byte, error) {
-	for _, span := range values.(*array.MonthDayNanoInterval).MonthDayNanoIntervalValues()[from:to] {
+	for row := from; row < to; row++ {
+		span := column.IntervalAt(values, row)
 		millis := span.Nanoseconds / 1e6
 		wholeMillis := millis*1e6 == span.Nanoseconds && millis == int64(uint32(millis))
 		if span.Months < 0 || span.Days < 0 || !wholeMillis {

@@ -61,7 +61,7 @@ func (w *Writer) addField(field arrow.Field, how parquet.FieldRepetitionType, pa
 	case arrow.ListLikeType:
 		w.addGroup(field.Name, how, 1).annotate(new(parquet.ListType), deprecated.List)
 		w.addGroup("list", parquet.Repeated, 1)
-		n.element = w.addField(arrow.Field{Name: "element", Type: kind.Elem()}, parquet.Optional, at.below("list", parquet.Repeated))
+		n.element = w.addField(arrow.Field{Name: "element", Type: kind.Elem(), Metadata: kind.ElemField().Metadata}, parquet.Optional, at.below("list", parquet.Repeated))
 	default:
 		record, isStruct := kind.(*arrow.StructType)
 		if !isStruct || record.NumFields() == 0 {

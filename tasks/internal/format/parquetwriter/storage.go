@@ -59,7 +59,7 @@ func storageOf(field arrow.Field) storage {
 	case *arrow.DurationType:
 		s.use(parquet.Int64, copyValues, boundsOf[int64])
 		s.needsArrowSchema = true
-	case *arrow.MonthDayNanoIntervalType:
+	case *arrow.MonthDayNanoIntervalType, *arrow.MonthIntervalType, *arrow.DayTimeIntervalType:
 		s.useFixed(12, encodeIntervals, nil)
 		s.element.ConvertedType = thrift.New(deprecated.Interval)
 	default:
@@ -116,13 +116,18 @@ func (s *storage) useText(annotation format.Annotation) {
 	}
 }
 
+// useDecimal goes by the digits alone, since Polars reads no decimal of more than 16 bytes.
 func (s *storage) useDecimal(kind arrow.DecimalType) {
-	const digitsOfInt64 = 18
-	precision, scale, width := kind.GetPrecision(), kind.GetScale(), kind.(arrow.FixedWidthDataType).Bytes()
+	const digitsOfInt64, digitsOfInt128 = 18, 38
+	precision, scale := kind.GetPrecision(), kind.GetScale()
+	if precision <= digitsOfInt128 {
+		kind = &arrow.Decimal128Type{Precision: precision, Scale: scale}
+	}
+	width := kind.(arrow.FixedWidthDataType).Bytes()
 	if precision <= digitsOfInt64 {
 		s.use(parquet.Int64, encodeShortDecimals, boundsOf[int64])
 	} else {
-		s.useFixed(width, encodeLongDecimals, bigEndianBounds(width))
+		s.useFixed(width, longDecimalEncoder(width), bigEndianBounds(width))
 	}
 	s.declared = kind
 	s.element.annotate(&parquet.DecimalType{Precision: precision, Scale: scale}, deprecated.Decimal)
@@ -146,9 +151,7 @@ func (s *storage) useTimestamp(kind *arrow.TimestampType) {
 	zoned := kind.TimeZone != ""
 	s.element.LogicalType.Value = &parquet.TimestampType{IsAdjustedToUTC: zoned, Unit: unitOf(kind.Unit)}
 	s.needsArrowSchema = zoned && kind.TimeZone != "UTC"
-	if zoned {
-		s.addOldUnit(kind.Unit, deprecated.TimestampMillis, deprecated.TimestampMicros)
-	}
+	s.addOldUnit(kind.Unit, deprecated.TimestampMillis, deprecated.TimestampMicros)
 }
 
 func (s *storage) useTimeOfDay(inUTC bool) {
@@ -163,12 +166,10 @@ func (s *storage) useTimeOfDay(inUTC bool) {
 		s.use(parquet.Int64, copyValues, boundsOf[int64])
 	}
 	s.element.LogicalType.Value = &parquet.TimeType{IsAdjustedToUTC: inUTC, Unit: unitOf(unit)}
-	if inUTC {
-		s.addOldUnit(unit, deprecated.TimeMillis, deprecated.TimeMicros)
-	}
+	s.addOldUnit(unit, deprecated.TimeMillis, deprecated.TimeMicros)
 }
 
-// addOldUnit gives the older annotation, which implies UTC and lacks nanoseconds.
+// addOldUnit gives the older annotation, which lacks nanoseconds. The format asks for it on local times too.
 func (s *storage) addOldUnit(unit arrow.TimeUnit, millis, micros deprecated.ConvertedType) {
 	switch unit {
 	case arrow.Second, arrow.Millisecond:
