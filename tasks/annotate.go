@@ -54,6 +54,7 @@ func AnnotateColumns(ctx context.Context, in Options, want Wanted, outPath strin
 		return stats, err
 	}
 	err = WriteRecords(outPath, a.schema, func(write func(arrow.Record) error) error { return a.run(ctx, write) })
+	a.noteClocks()
 	a.stats.Notes = d.notes
 	return a.stats, err
 }

@@ -123,7 +123,7 @@ func TestAnnotateCarriesEveryTypeThroughEveryFormat(t *testing.T) {
 		typed{"none", arrow.Null, `[null,null,null]`},
 	).NewSlice(1, 3)
 	in := tasks.Options{Path: stored(t, ".arrow", record)}
-	const rows = `0.30000000000000004,9007199254740993,007,p,true,1.5,-0.50,2024-01-31,1970-01-01 00:01:01Z,1970-01-01 00:00:00.0000015,00:01:01,5s,` +
+	const rows = `0.30000000000000004,9007199254740993,007,p,true,1.5,-0.50,2024-01-31,1970-01-01 09:01:01+09:00,1970-01-01 00:00:00.0000015,00:01:01,5s,` +
 		`"[{""v"":""NaN""},null,{""v"":2}]",,0.30000000000000004,0` + "\n1e-300,,,,,,,,,,,,[],,1e-300,0\n"
 	for _, extension := range extensions {
 		t.Run(extension, func(t *testing.T) {

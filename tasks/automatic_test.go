@@ -24,7 +24,7 @@ func TestTimesAreFeatures(t *testing.T) {
 	january31 := day(2024, 1, 31)
 	checkReadings(t, []reading{
 		{name: "dates", content: withColumn("2024-01-31", "", "NA", "Feb 1, 2024"), options: automatic, rows: endingIn("", january31, "NaN", "NaN", day(2024, 2, 1))},
-		{name: "local hours", content: withColumn("2024-01-31T01:00+09:00", "2024-01-31 01:00Z"), options: automatic, rows: endingIn("", january31+3600, january31+3600)},
+		{name: "local hours", content: withColumn("2024-01-31T01:00+09:00", "2024-01-31 02:00"), options: automatic, rows: endingIn("", january31+3600, january31+7200)},
 		{name: "day first", content: withColumn("31.01.2024", "01.02.2024"), options: automatic, rows: endingIn("", january31, day(2024, 2, 1)), note: "day_first"},
 		{name: "times of day", content: withColumn("9:30", "00:00:01.5"), options: automatic, rows: endingIn("", 34200, 1.5)},
 		{name: "quarters and weeks", content: withColumn("2024Q2", "2024-W01"), options: automatic, rows: endingIn("", day(2024, 4, 1), day(2024, 1, 1))},

@@ -67,11 +67,11 @@ func (m *member) original(c int) (arrow.DataType, format.Annotation) {
 
 // restore gives values that were read from a column their original type.
 func (m *member) restore(c int, values arrow.Array) arrow.Array {
-	at, stored := m.stored[c]
-	if !stored || m.file.Columns[at].Original == nil {
+	original := m.originalOf(c)
+	if original == nil || m.restored[c] {
 		return values
 	}
-	return m.file.Columns[at].Original.Restore(values)
+	return original.Restore(values)
 }
 
 // commonType holds the values of a column whose type differs between files.

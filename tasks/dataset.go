@@ -43,6 +43,8 @@ type member struct {
 	// file's path are in constants.
 	stored    map[int]int
 	constants map[int]string
+	// restored marks the columns that are read in their original form.
+	restored map[int]bool
 }
 
 func (m *member) has(c int) bool {
@@ -53,6 +55,9 @@ func (m *member) has(c int) bool {
 
 // typeOf returns the Arrow type of a column in this file.
 func (m *member) typeOf(c int) arrow.DataType {
+	if m.restored[c] {
+		return m.originalOf(c).Type
+	}
 	at, ok := m.stored[c]
 	if ok {
 		return m.file.Columns[at].Type
@@ -61,6 +66,25 @@ func (m *member) typeOf(c int) arrow.DataType {
 		return arrow.BinaryTypes.String
 	}
 	return arrow.Null
+}
+
+// originalOf is nil for a column that is stored in the form that its writer meant.
+func (m *member) originalOf(c int) *format.Original {
+	at, stored := m.stored[c]
+	if !stored {
+		return nil
+	}
+	return m.file.Columns[at].Original
+}
+
+// readOriginal has a column's durations, and its times if asked, read as such instead of as the numbers that store them.
+func (d *dataset) readOriginal(c int, times bool) {
+	for _, m := range d.members {
+		original := m.originalOf(c)
+		if original != nil && (times || original.Unit != "") {
+			m.restored[c] = true
+		}
+	}
 }
 
 func (m *member) checkUnchanged() error {
@@ -180,7 +204,7 @@ func copyUntilDone(ctx context.Context, to *os.File, from io.Reader) error {
 
 // add matches a file's columns to those of the files before it.
 func (d *dataset) add(m *member) {
-	m.stored, m.constants = make(map[int]int, len(m.file.Columns)), map[int]string{}
+	m.stored, m.constants, m.restored = make(map[int]int, len(m.file.Columns)), map[int]string{}, map[int]bool{}
 	spelled := make(map[string]bool, len(m.file.Columns))
 	for _, c := range m.file.Columns {
 		spelled[cell.Label(c.Name)] = true
@@ -274,10 +298,13 @@ func (m *member) read(ctx context.Context, columns []int, visit func(*piece) err
 		p.before, p.rows, p.lines = p.before+p.rows, int(chunk.NumRows()), chunk.Lines
 		for i, c := range columns {
 			slot, stored := slots[c]
-			if stored {
-				p.arrays[i] = chunk.Column(slot)
-			} else {
+			switch {
+			case !stored:
 				p.arrays[i] = column.Repeat(m.constants[c], p.rows)
+			case m.restored[c]:
+				p.arrays[i] = m.originalOf(c).Restore(chunk.Column(slot))
+			default:
+				p.arrays[i] = chunk.Column(slot)
 			}
 		}
 		visitErr = visit(p)

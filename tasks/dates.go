@@ -3,7 +3,6 @@ package tasks
 import (
 	"fmt"
 	"math/bits"
-	"regexp"
 	"slices"
 
 	"github.com/mscra/mscra/tasks/internal/format/cell"
@@ -65,9 +64,9 @@ func (d *dataset) checkTimes(f *field) error {
 		return fmt.Errorf("%s: column %q has %.60q, which is not a valid date or time; write it as in 2024-01-31 or 2024-01-31 09:30", invalid.place, f.name, invalid.text)
 	case stray.text != "":
 		return f.errNotDate(stray)
-	case p.total(numberClasses...) > 0:
+	case p.total(numberClasses...) > 0 && !f.fixed: // For a model, decoding tells 20240131 from other numbers.
 		return f.errNotDate(p.example(numberClasses...))
-	case p.kinds[column.Number] || p.kinds[column.Boolean]:
+	case p.kinds[column.Number] && !f.fixed || p.kinds[column.Boolean]:
 		return fmt.Errorf("%s: column %q should hold dates such as 2024-01-31, but has numbers", d.name, f.name)
 	case date.text != "" && clock.text != "":
 		return f.errNotDate(clock)
@@ -116,19 +115,4 @@ func (d *dataset) inferOrder(f *field) error {
 		d.note("the dates of column %q, such as %q, were read as %s, which fits them all", f.name, first.text, f.order)
 	}
 	return nil
-}
-
-var (
-	dateName = regexp.MustCompile(`(?i:(^|\PL)(date|datum|fecha))(\PL|$)|\p{Ll}Date(\P{Ll}|$)`)
-	// numberedDay matches a spreadsheet's count of days from 1954 to 2064, and 20240131.
-	numberedDay = regexp.MustCompile(`^([2-5]\d{4}|(19|20)\d\d[01]\d[0-3]\d)$`)
-)
-
-// noteNumberedDays points out dates that have lost their format, which no cell tells from other numbers.
-func (d *dataset) noteNumberedDays(f *field) {
-	first := f.profile.example(cell.Plain)
-	couldBeTimes := d.options.Automatic && f.role == featureRole
-	if couldBeTimes && numberedDay.MatchString(first.text) && dateName.MatchString(f.name) {
-		d.note("column %q has values such as %s, which were read as numbers; if they are dates, write them as in 2024-01-31", f.name, first.text)
-	}
 }

@@ -2,7 +2,6 @@ package tasks
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"regexp"
 	"slices"
@@ -25,6 +24,7 @@ type decoder struct {
 	untyped bool
 	coder   column.Coder
 	buffer  []float64
+	clockReader
 }
 
 func (d *dataset) newDecoders(fields []*field) []*decoder {
@@ -67,12 +67,13 @@ func (d *dataset) decodeFields(ctx context.Context, fields []*field, visit func(
 
 // decode reads one array of a piece. The result lasts until the next call.
 func (d *decoder) decode(p *piece, slot int) ([]float64, error) {
-	if d.form == asLabels || d.form == asHashes {
-		untyped := p.member.file.Untyped
-		if d.coder.Code == nil || untyped != d.untyped {
-			d.untyped, d.coder = untyped, column.Coder{Code: d.codeOf}
-		}
-		return d.coder.Codes(p.arrays[slot]), nil
+	switch d.form {
+	case asLabels, asHashes:
+		return d.decodeLabels(p, slot), nil
+	case asWallTimes:
+		return d.decodeWallTimes(p, p.arrays[slot])
+	case asDurations:
+		return d.decodeDurations(p, p.arrays[slot])
 	}
 	values, err := d.decodeNumbers(p, p.arrays[slot])
 	if err != nil || len(d.sentinels) == 0 || d.holdsTimes() {
@@ -87,9 +88,17 @@ func (d *decoder) decode(p *piece, slot int) ([]float64, error) {
 	return d.buffer, nil
 }
 
+func (d *decoder) decodeLabels(p *piece, slot int) []float64 {
+	untyped := p.member.file.Untyped
+	if d.coder.Code == nil || untyped != d.untyped {
+		d.untyped, d.coder = untyped, column.Coder{Code: d.codeOf}
+	}
+	return d.coder.Codes(p.arrays[slot])
+}
+
 func (d *decoder) decodeNumbers(p *piece, values arrow.Array) ([]float64, error) {
 	if column.KindOf(values.DataType()) != column.Text {
-		return d.decodeTyped(p, values)
+		return column.Floats(values, &d.buffer), nil
 	}
 	d.buffer = format.Resize(d.buffer, p.rows)
 	textAt := column.Texts(values)
@@ -106,17 +115,6 @@ func (d *decoder) decodeNumbers(p *piece, values arrow.Array) ([]float64, error)
 		d.buffer[row] = value
 	}
 	return d.buffer, nil
-}
-
-func (d *decoder) decodeTyped(p *piece, values arrow.Array) ([]float64, error) {
-	if d.form != asWallTimes {
-		return column.Floats(values, &d.buffer), nil
-	}
-	seconds, err := column.WallSeconds(values, &d.buffer)
-	if err != nil {
-		return nil, fmt.Errorf("%s: column %q: %w", p.member.name, d.name, err)
-	}
-	return seconds, nil
 }
 
 func (d *decoder) parse(text string) (float64, bool) {
@@ -138,9 +136,6 @@ func (d *decoder) parseTime(text string) (float64, bool) {
 	if !ok {
 		return 0, false
 	}
-	if d.form == asWallTimes {
-		return written.WallSeconds(d.order)
-	}
 	return written.Instant(d.order)
 }
 
@@ -154,6 +149,10 @@ func (d *decoder) codeOf(text string) float64 {
 	}
 	if d.role != taskRole {
 		label = canonicalLevel(label)
+	}
+	trained := d.trained.find(label)
+	if trained != unseen {
+		label = d.trained.labels[trained]
 	}
 	if d.form == asHashes {
 		return float64(hashText(label) >> 11) // A float64 holds 53 bits.

@@ -40,3 +40,7 @@ func hashText(text string) uint64 {
 	hash = (hash ^ hash>>32) * 0x9e3779b97f4a7c15
 	return hash ^ hash>>29
 }
+
+func (c *distinctCounter) hardlyRepeats() bool {
+	return c.texts >= fewestToJudge && float64(c.distinct()) >= idShare*float64(c.texts)
+}

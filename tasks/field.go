@@ -3,6 +3,7 @@ package tasks
 import (
 	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/wording"
+	"github.com/mscra/mscra/tasks/internal/zone"
 )
 
 // form is the way in which a column's values become numbers.
@@ -12,8 +13,10 @@ const (
 	asNumbers form = iota
 	// asInstants gives seconds since 1970.
 	asInstants
-	// asWallTimes gives seconds since 1970 on the clock of the time's own zone.
+	// asWallTimes gives seconds since 1970 on the clock of the field's zone.
 	asWallTimes
+	// asDurations gives seconds.
+	asDurations
 	// asLabels gives indices into a vocabulary.
 	asLabels
 	// asHashes gives equal text equal numbers, without a vocabulary.
@@ -39,9 +42,15 @@ type field struct {
 	form     form
 	mark     cell.Mark
 	labels   vocabulary
+	// trained holds the task ids of a model, whose spelling those of the same time take.
+	trained vocabulary
 	// order is that of dates such as 01/02/2024. It is moot if day and month are equal in all of them.
 	order       cell.Order
 	orderIsMoot bool
+	// These are what a Column tells of times.
+	hours     bool
+	zones     zone.Set
+	taskZones map[string]string
 }
 
 func (d *dataset) newField(c int, name string, use role) *field {
@@ -60,7 +69,8 @@ func columnsOf(fields []*field) []int {
 
 // describe gives the field as a column of a schema.
 func (f *field) describe() Column {
-	described := Column{Name: f.name, Levels: f.labels.labels, Time: f.form == asWallTimes}
+	described := Column{Name: f.name, Levels: f.labels.labels, Time: f.form == asWallTimes, Duration: f.form == asDurations}
+	described.Hours, described.Zone, described.TaskZones = f.hours, f.zones.String(), f.taskZones
 	if described.Time && !f.orderIsMoot {
 		described.DateOrder = string(f.order)
 	}

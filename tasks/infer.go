@@ -61,17 +61,25 @@ func (d *dataset) inferForm(f *field) error {
 		return fmt.Errorf("%s: column %q holds lists or other nested values, so it cannot be a %s; flatten it into plain columns", d.name, f.name, f.role)
 	case f.role == taskRole || f.declared:
 	case f.role == featureRole && isFactor:
+	case d.holdsDurations(f):
+		f.form = asDurations
+		return d.checkDurations(f)
 	case mostlyDates || onlyTimes && d.readsTimes(f):
 		f.form = asInstants
 		return d.checkDates(f)
+	case f.role == featureRole && d.options.Automatic && words+dates+truths == 0 && p.holdsCodes():
+		d.note("column %q has leading zeros, as in %q, so it was read as levels; if these are amounts, write them without", f.name, p.example(cell.Padded).text)
 	case words+dates == 0 && (numbers == 0 || truths == 0):
 		f.form = asNumbers
-		d.noteNumberedDays(f)
 		padded := p.example(cell.Padded)
 		if f.role == featureRole && padded.text != "" {
 			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under {categorical}", f.name, padded.text)
 		}
+		return d.checkOneUnit(f)
 	case f.role == targetRole && d.options.TwoValued && !typed && words == p.counts[cell.Word] && numbers+dates == 0:
+	case f.role == targetRole && d.options.TwoValued && !typed && numbers == 0:
+		stray := p.example(textClasses...)
+		return fmt.Errorf("%s: column %q has %.60q, but %s", stray.place, f.name, stray.text, supportedTargets)
 	case !mayBeText || mostlyNumbers:
 		f.form = asNumbers
 		return f.errNotNumber(p.example(textClasses...))

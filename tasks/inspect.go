@@ -39,12 +39,12 @@ type ColumnReport struct {
 	Name string `json:"name"`
 	// Role is task, target, weight, key, feature or ignored.
 	Role string `json:"role"`
-	// Type is number, boolean, date, text, mixed, nested or empty.
+	// Type is number, boolean, date, duration, text, mixed, nested or empty.
 	Type string `json:"type"`
 	// Levels counts the distinct values of text. Counting stops beyond the limit.
 	Levels  int `json:"levels,omitempty"`
 	Missing int `json:"missing"`
-	// Range is set for a column of numbers or dates.
+	// Range is set for a column of numbers, dates or durations, which count seconds.
 	Range *Range `json:"range,omitempty"`
 }
 
@@ -112,6 +112,9 @@ func (in *inspector) readColumns(ctx context.Context) error {
 	}
 	for _, problem := range in.inferForms(in.plan.fields()) {
 		in.report.Problems = append(in.report.Problems, problem.Error())
+	}
+	if err := in.settleTimes(ctx, in.plan); err != nil {
+		return err
 	}
 	if err := in.selectFeatures(ctx, in.plan); err != nil {
 		return err
@@ -193,7 +196,7 @@ func countTypedGaps(values arrow.Array, buffer *[]float64) (missing int) {
 func (in *inspector) observe(p *piece, f *field, values []float64) {
 	found := &in.findings[f.column]
 	f.countUses(values)
-	if f.form == asNumbers || f.holdsTimes() {
+	if f.form == asNumbers || f.form == asDurations || f.holdsTimes() {
 		found.extent.add(values...)
 	}
 	f.hashIfOverflowing()
@@ -243,7 +246,7 @@ func (in *inspector) describeColumns() {
 		if found.reader == nil {
 			described.Missing += f.profile.missing
 		}
-		if described.Type == "number" || described.Type == "date" {
+		if described.Type == "number" || described.Type == "date" || described.Type == "duration" {
 			described.Range = found.extent.rangeOf(found.reader)
 		}
 		in.report.Columns = append(in.report.Columns, described)
@@ -281,6 +284,8 @@ func (f *field) typeName() string {
 		return "text"
 	case f.holdsTimes() && !f.unusable:
 		return "date"
+	case f.form == asDurations && !f.unusable:
+		return "duration"
 	case words && dates, numbers && (words || dates):
 		return "mixed"
 	case words:

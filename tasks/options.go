@@ -11,6 +11,7 @@ import (
 	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/format/csvfile"
 	"github.com/mscra/mscra/tasks/internal/wording"
+	"github.com/mscra/mscra/tasks/internal/zone"
 )
 
 // Options say where the data is and what its columns mean. Column names match
@@ -46,6 +47,8 @@ type Options struct {
 	Decimal string `yaml:"decimal,omitempty" json:"decimal,omitempty" oneof:"point comma"`
 	// DateOrder says what comes first in dates such as 01/02/2024.
 	DateOrder string `yaml:"date_order,omitempty" json:"date_order,omitempty" oneof:"day_first month_first year_first"`
+	// TimeZone names the zone, such as Europe/Paris or -05:00, whose hours and days the time features have.
+	TimeZone string `yaml:"time_zone,omitempty" json:"time_zone,omitempty"`
 	// Encoding names the encoding of text that has no byte-order mark.
 	Encoding string `yaml:"encoding,omitempty" json:"encoding,omitempty"`
 	// Sheet names the sheet of a workbook.
@@ -123,6 +126,11 @@ func (o *Options) check() error {
 	}
 	if err := csvfile.CheckEncoding(o.Encoding); err != nil {
 		return o.errUsage("{encoding}: %v", err)
+	}
+	if o.TimeZone != "" {
+		if _, err := zone.Load(o.TimeZone); err != nil {
+			return o.errUsage("{time_zone}: %v; give a name such as Europe/Paris, or an offset such as -05:00", err)
+		}
 	}
 	if o.HeaderRow < 0 {
 		return o.errUsage("{header_row} is %d, but lines count from 1", o.HeaderRow)

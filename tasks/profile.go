@@ -24,6 +24,10 @@ type profile struct {
 	sheetErrors     int
 	firstSheetError example
 	dates           dateEvidence
+	durations       durationEvidence
+	codes           codeEvidence
+	// clocks tells that some cell has a time of day, and offsets that one has a zone too.
+	clocks, offsets bool
 	// words counts the distinct cells of the classes that isWord marks.
 	words  distinctCounter
 	isWord [cell.Classes]bool
@@ -146,11 +150,27 @@ func (p *profile) addCell(class cell.Class, text string, rows *piece, row int) {
 	if p.counts[class] == 1 {
 		p.firsts[class] = rows.example(row, text)
 	}
+	text = cell.Trim(text)
 	if p.isWord[class] {
-		p.words.add(cell.Trim(text))
+		p.words.add(text)
 	}
-	if class == cell.OpenDate {
-		p.dates.add(cell.Trim(text), rows, row)
+	p.durations.add(class, text)
+	switch class {
+	case cell.Plain, cell.Padded:
+		p.codes.add(class, text)
+	case cell.OpenDate:
+		p.dates.add(text, rows, row)
+		p.addTime(text)
+	case cell.Date, cell.NamedTime, cell.TimeOfDay:
+		p.addTime(text)
+	}
+}
+
+func (p *profile) addTime(text string) {
+	if !p.offsets && strings.ContainsAny(text, ":T ") {
+		written, _ := cell.ParseTime(text)
+		_, p.offsets = written.Offset()
+		p.clocks = p.clocks || written.HasClock()
 	}
 }
 

@@ -89,7 +89,7 @@ func (e *extent) rangeOf(f *field) *Range {
 	}
 	r := &Range{Min: e.low, Max: e.high}
 	if f.holdsTimes() {
-		timeOfDay := e.low >= 0 && e.high > 0 && e.high < 24*60*60
+		timeOfDay := e.low >= 0 && e.high > 0 && e.high < secondsPerDay
 		r.Earliest, r.Latest = spellTime(e.low, timeOfDay), spellTime(e.high, timeOfDay)
 	}
 	return r

@@ -67,6 +67,7 @@ func ScanRecords(ctx context.Context, reader array.RecordReader, in Options, wan
 		}
 		return want.eachTarget(&rows, func() error { return visit(&rows) })
 	})
+	r.noteClocks()
 	r.stats.Notes = r.notes
 	return r.stats, err
 }

@@ -89,7 +89,15 @@ func (d *dataset) assignRoles() (*plan, error) {
 			return nil, err
 		}
 	}
-	return p, r.declareCategorical(p)
+	if err := r.declareCategorical(p); err != nil {
+		return nil, err
+	}
+	for _, f := range p.features {
+		if !f.declared {
+			d.readOriginal(f.column, o.Automatic)
+		}
+	}
+	return p, nil
 }
 
 func ifNamed(name string) []string {

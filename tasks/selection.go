@@ -76,10 +76,9 @@ func (d *dataset) dropUnrepeatedText(p *plan) {
 		if !f.isDefaultFeature() || f.form != asLabels {
 			continue
 		}
-		words := &f.profile.words
 		if f.profile.holdsOnlyGaps() {
 			d.leaveOut(f, "has no value")
-		} else if words.texts >= fewestToJudge && float64(words.distinct()) >= idShare*float64(words.texts) {
+		} else if f.profile.words.hardlyRepeats() {
 			d.leaveOut(f, "holds text that never or hardly repeats, like an id or free text")
 		}
 	}
@@ -122,7 +121,7 @@ func (d *dataset) dropIdleNumbers(ctx context.Context, p *plan) error {
 	var suspects []*idleness
 	for _, f := range p.features {
 		if f.isDefaultFeature() && f.form != asLabels {
-			suspects = append(suspects, &idleness{field: f, notCounter: len(p.task) == 0 || f.holdsTimes()})
+			suspects = append(suspects, &idleness{field: f, notCounter: len(p.task) == 0 || f.form != asNumbers})
 		}
 	}
 	// The first rows clear nearly all columns, so that only the others are read further.

@@ -35,6 +35,9 @@ func newTable(ctx context.Context, d *dataset) (*Table, error) {
 	if len(problems) > 0 {
 		return nil, problems[0]
 	}
+	if err := d.settleTimes(ctx, p); err != nil {
+		return nil, err
+	}
 	if err := d.selectFeatures(ctx, p); err != nil {
 		return nil, err
 	}

@@ -6,6 +6,8 @@ import (
 	"slices"
 )
 
+const supportedTargets = "a target must hold numbers, or exactly two words such as yes and no"
+
 // describeTargetWords makes sure that targets of words all have the same two.
 func (t *Table) describeTargetWords(ctx context.Context) error {
 	first := t.plan.targets[0]
@@ -26,13 +28,17 @@ func (t *Table) errNotTwoWords(ctx context.Context, f *field) error {
 	if len(f.labels.uses) == 0 {
 		return fmt.Errorf("%s: the target %q has no values", t.data.name, f.name)
 	}
+	if len(f.labels.uses) == 1 {
+		return fmt.Errorf("%s: column %q has only the word %.60q, but %s", t.data.name, f.name, f.labels.labels[0], supportedTargets)
+	}
 	rarest := slices.Index(f.labels.uses, slices.Min(f.labels.uses))
 	return t.data.decodeFields(ctx, []*field{f}, func(p *piece, _ int, codes []float64) error {
 		row := slices.Index(codes, float64(rarest))
 		if row < 0 {
 			return nil
 		}
-		return t.data.style.Errorf("%s: column %q should hold numbers, or two words such as yes and no, but has %.60q among %s; correct it, or add it to {missing_values}",
+		return t.data.style.Errorf("%s: column %q should hold numbers, or two words such as yes and no, but has %.60q among %s; "+
+			"only exactly two classes are supported, so correct it, add it to {missing_values}, or make a yes/no column for each class",
 			p.place(row), f.name, f.labels.labels[rarest], count(len(f.labels.labels), "distinct word"))
 	})
 }

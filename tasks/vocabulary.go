@@ -26,6 +26,10 @@ const (
 type vocabulary struct {
 	labels []string
 	codes  map[string]int
+	// instants finds the label of a time that is spelled another way, such as a date as its midnight.
+	instants map[string]int
+	// unpadded, if set, finds a code that has lost or gained leading zeros. It is unseen for two that differ only so.
+	unpadded map[string]int
 	// uses counts the rows of each label that are kept.
 	uses   []int
 	closed bool
@@ -42,19 +46,51 @@ func closedVocabulary(labels []string) vocabulary {
 
 func (v *vocabulary) add(label string) {
 	if v.codes == nil {
-		v.codes = map[string]int{}
+		v.codes, v.instants = map[string]int{}, map[string]int{}
+	}
+	instant := cell.InstantKey(label)
+	if instant != "" {
+		v.instants[instant] = len(v.labels)
 	}
 	v.codes[label] = len(v.labels)
 	v.labels, v.uses = append(v.labels, label), append(v.uses, 0)
 }
 
-func (v *vocabulary) code(label string) int {
-	code, known := v.codes[label]
-	if known {
-		return code
+// ignorePadding lets 4919 stand for the label 04919, which a spreadsheet or an integer column makes of it.
+func (v *vocabulary) ignorePadding() {
+	v.unpadded = map[string]int{}
+	for code, label := range v.labels {
+		if strings.Trim(label, "0123456789") != "" {
+			continue
+		}
+		digits := strings.TrimLeft(label, "0")
+		_, taken := v.unpadded[digits]
+		v.unpadded[digits] = code
+		if taken {
+			v.unpadded[digits] = unseen
+		}
 	}
-	if v.closed {
+}
+
+// find returns the code of a label, or else that of another spelling of it, or else unseen.
+func (v *vocabulary) find(label string) int {
+	code, known := v.codes[label]
+	if !known && len(v.instants) > 0 {
+		code, known = v.instants[cell.InstantKey(label)]
+	}
+	if !known && label != "" {
+		code, known = v.unpadded[strings.TrimLeft(label, "0")]
+	}
+	if !known {
 		return unseen
+	}
+	return code
+}
+
+func (v *vocabulary) code(label string) int {
+	code := v.find(label)
+	if code != unseen || v.closed {
+		return code
 	}
 	v.add(label)
 	return len(v.labels) - 1

@@ -15,6 +15,9 @@ import (
 type Wanted struct {
 	// Task names the task column. It is empty for one task, and unused with Targets.
 	Task string
+	// Tasks lists the model's task ids. An id that spells the same time as one of
+	// them, such as the midnight of a date, is delivered as that one.
+	Tasks []string
 	// Targets is set for a model with one task per target column.
 	Targets  []string
 	Features []Column
@@ -82,10 +85,18 @@ func (d *dataset) newWantedReader(want Wanted) (*wantedReader, error) {
 		}
 		f := d.newField(c, wanted.Name, featureRole)
 		f.fixed = true
-		if len(wanted.Levels) > 0 {
+		switch {
+		case len(wanted.Levels) > 0:
 			f.form, f.labels = asLabels, closedVocabulary(wanted.Levels)
-		} else if wanted.Time {
+			f.labels.ignorePadding()
+		case wanted.Time:
 			f.form, f.order = asWallTimes, cell.Order(wanted.DateOrder)
+			d.readOriginal(c, true)
+		case wanted.Duration:
+			f.form = asDurations
+			d.readOriginal(c, true)
+		default:
+			d.noteStoredUnit(f)
 		}
 		r.fields = append(r.fields, f)
 	}
@@ -95,10 +106,18 @@ func (d *dataset) newWantedReader(want Wanted) (*wantedReader, error) {
 			return nil, err
 		}
 		f := d.newField(c, want.Task, taskRole)
-		f.fixed, f.form = true, asLabels
+		f.fixed, f.form, f.trained = true, asLabels, closedVocabulary(want.Tasks)
 		r.fields = append(r.fields, f)
 	}
 	r.decoders, r.values = d.newDecoders(r.fields), make([][]float64, len(r.fields))
+	for i, wanted := range want.Features {
+		if !wanted.Time {
+			continue
+		}
+		if err := r.adoptZones(r.decoders[i], wanted); err != nil {
+			return nil, err
+		}
+	}
 	return r, nil
 }
 
@@ -141,6 +160,8 @@ func (r *wantedReader) checkForm(f *field) error {
 		return fmt.Errorf("%s: the model needs numbers in column %q, which holds dates or nested values", r.name, f.name)
 	case f.holdsTimes() && kinds[column.Other]:
 		return fmt.Errorf("%s: the model needs dates or times in column %q, which holds nested values", r.name, f.name)
+	case f.form == asDurations:
+		return r.checkDurations(f)
 	case f.holdsTimes():
 		return r.checkTimes(f)
 	}
@@ -151,7 +172,8 @@ func (r *wantedReader) checkForm(f *field) error {
 // whose first arrays are those of the fields.
 func (r *wantedReader) decode(p *piece, rows *Unlabelled) (err error) {
 	r.flawed = r.flawed[:0]
-	for i, d := range r.decoders {
+	// The task comes first, since it may decide the zone of a time.
+	for i, d := range slices.Backward(r.decoders) {
 		r.values[i], err = d.decode(p, i)
 		if err != nil {
 			return err
@@ -163,6 +185,7 @@ func (r *wantedReader) decode(p *piece, rows *Unlabelled) (err error) {
 			r.flawed = append(r.flawed, i)
 		}
 	}
+	slices.Reverse(r.flawed)
 	complete, err := r.completeRows(p)
 	if err != nil {
 		return err

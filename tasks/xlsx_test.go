@@ -136,6 +136,7 @@ func TestACopyHasTheTimesOfTheSheet(t *testing.T) {
 		{"d.m.yy", 61, "1900-03-01"},
 		{"[hh]:mm:ss", 1.5, "36:00:00"},
 		{"mm:ss.00", 330.5 / 86400, "00:05:30.5"},
+		{"mm:ss.0", 45292.5, "2024-01-01 12:00:00"},
 		{`0.0 "mm"`, 2.5, "2.5"},
 	} {
 		path := edited(t, cells{{"x", "y", "v"}, {1, 1, c.value}}, func(book *excelize.File) error {
@@ -144,7 +145,7 @@ func TestACopyHasTheTimesOfTheSheet(t *testing.T) {
 		})
 		equal(t, c.code, contentOf(t, copyOf(t, path, "x", ".csv")), "x,y,v,prediction\n1,1,"+c.want+",1\n")
 		if c.want == "36:00:00" {
-			reading{options: tasks.Options{Target: "y"}, rows: "all 1 1 1.5"}.check(t, path)
+			reading{options: tasks.Options{Target: "y"}, rows: "all 1 1 129600"}.check(t, path)
 		}
 	}
 }

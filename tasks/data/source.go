@@ -42,8 +42,17 @@ type Column struct {
 	// Levels holds the distinct values, in natural order.
 	Levels []string `json:"levels,omitempty"`
 	// Time marks a feature of dates or times. Its values count the seconds from
-	// 1970 to the time as written, so weekday and hour in UTC are the local ones.
+	// 1970 to the local time, so weekday and hour in UTC are the local ones.
 	Time bool `json:"time,omitempty"`
+	// Hours marks a Time feature whose values are not all midnights.
+	Hours bool `json:"hours,omitempty"`
+	// Zone tells where the times are local, as in Europe/Paris or -05:00. Where offsets fit
+	// several zones, spaces separate them, and the first is used. Without it, times count as written.
+	Zone string `json:"zone,omitempty"`
+	// TaskZones replaces Zone, by task id, where the tasks lie in different zones.
+	TaskZones map[string]string `json:"task_zones,omitempty"`
+	// Duration marks a feature of durations. Its values count seconds.
+	Duration bool `json:"duration,omitempty"`
 	// DateOrder is day_first, month_first or year_first if dates such as
 	// 01/02/2024 were read that way, so that later ones can be too.
 	DateOrder string `json:"date_order,omitempty"`

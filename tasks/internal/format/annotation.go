@@ -32,10 +32,12 @@ func AnnotationOf(field arrow.Field) Annotation {
 	return Annotation(text)
 }
 
-// Original gives a copy of a column the form that its writer meant, where the
-// column is read in a plainer one, as a duration is read as a number.
+// Original is the form that the writer meant for a column of times or durations that
+// is stored as numbers. Targets, and models that were trained on those numbers, read them as they are.
 type Original struct {
 	Type arrow.DataType
+	// Unit is what the stored numbers of a duration count. It is empty for times.
+	Unit string
 	// Restore turns the values as they are read into an array of Type.
 	Restore func(arrow.Array) arrow.Array
 }

@@ -48,7 +48,7 @@ type Column struct {
 	Categorical bool
 	// Defect, if set, says why the values cannot be used, as the end of a sentence about the column.
 	Defect string
-	// Annotation and Original matter only to a copy. Most columns have neither.
+	// Annotation matters only to a copy. Most columns have neither that nor an Original.
 	Annotation Annotation
 	Original   *Original
 }

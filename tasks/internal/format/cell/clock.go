@@ -1,16 +1,21 @@
 package cell
 
-// clock is a time of day. Its zone lies offset seconds east of UTC.
-type clock struct{ seconds, nanoseconds, offset int }
+import "strings"
 
-// parseClock reads 9:30, 09:30:15.25, 9:30 PM and 09:30+01:00.
+// clock is a time of day. Its zone, if it has one, lies offset seconds east of UTC.
+type clock struct {
+	seconds, nanoseconds, offset int
+	written, zoned               bool
+}
+
+// parseClock reads 9:30, 09:30:15.25, 9:30 PM, 09:30+01:00 and the 24:00 that ends a day.
 func parseClock(text string) (clock, bool) {
 	s := scanner{text}
 	hour := s.number()
 	if !hour.isShort() || s.oneOf(":") == 0 {
 		return clock{}, false
 	}
-	var c clock
+	c := clock{written: true}
 	minute, second := s.number(), numeral{digits: 2}
 	if s.oneOf(":") != 0 {
 		second = s.number()
@@ -20,11 +25,12 @@ func parseClock(text string) (clock, bool) {
 		}
 	}
 	hours, validHour := s.hourOfDay(hour.value)
+	c.zoned = strings.TrimSpace(s.rest) != ""
 	offset, validZone := s.zone()
 	c.seconds, c.offset = 3600*hours+60*minute.value+second.value, offset
 	validMinute := minute.digits == 2 && minute.value < 60
 	validSecond := second.digits == 2 && second.value < 60
-	valid := validHour && validMinute && validSecond
+	valid := validHour && validMinute && validSecond && (hours < 24 || c.seconds == 24*3600 && c.nanoseconds == 0)
 	return c, valid && validZone && s.done()
 }
 
@@ -37,7 +43,7 @@ func (s *scanner) hourOfDay(hour int) (int, bool) {
 	case s.word("pm", "p.m."):
 		return hour%12 + 12, hour <= 12
 	}
-	return hour, hour < 24
+	return hour, hour <= 24
 }
 
 func (s *scanner) zone() (offset int, valid bool) {

@@ -46,7 +46,7 @@ func ParseTime(text string) (Time, bool) {
 	if ok {
 		return t, t.exists()
 	}
-	for _, parse := range [...]func(string) (Time, bool){parseTimeOfDay, parsePeriod, parseWordedDate} {
+	for _, parse := range [...]func(string) (Time, bool){parseTimeOfDay, parseBasicTime, parsePeriod, parseWordedDate} {
 		t, ok = parse(text)
 		if !ok {
 			continue
@@ -82,6 +82,26 @@ func (t Time) WallSeconds(order Order) (float64, bool) {
 func (t Time) Instant(order Order) (float64, bool) {
 	t.clock.seconds -= t.clock.offset
 	return t.WallSeconds(order)
+}
+
+// HasClock reports whether a time of day was written.
+func (t Time) HasClock() bool { return t.clock.written }
+
+// Offset returns the seconds east of UTC that were written. Without a date they make no instant, and do not count.
+func (t Time) Offset() (int, bool) { return t.clock.offset, t.clock.zoned && t.Class != TimeOfDay }
+
+// InstantKey is the same for all spellings of an instant that start like 2024-01-31,
+// taking those without a zone as UTC. It is empty for any other text.
+func InstantKey(text string) string {
+	if len(text) < len(time.DateOnly) || text[4] != '-' || text[7] != '-' {
+		return ""
+	}
+	t, ok := parseNumericDate(text)
+	midnight, exists := t.midnight("")
+	if !ok || !exists {
+		return ""
+	}
+	return time.Unix(midnight+int64(t.clock.seconds-t.clock.offset), int64(t.clock.nanoseconds)).UTC().Format(time.RFC3339Nano)
 }
 
 func (t Time) midnight(order Order) (int64, bool) {

@@ -1,6 +1,7 @@
 package cell
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -48,6 +49,9 @@ const firstWordedYear, lastWordedYear = 1600, 2400
 
 var eastAsianMarks = strings.NewReplacer("年", "-", "月", "-", "日", "")
 
+// dateBeforeColon matches the date of SAS's 31JAN2024:09:30:00 and of a web server's 31/Jan/2024:09:30:00.
+var dateBeforeColon = regexp.MustCompile(`^\d\d?[-/]?\pL{3}[-/]?\d\d(\d\d)?:\d\d?:`)
+
 // parseWordedDate reads 31 Jan 2024, 31-Jan-24, January 31st, 2024, Jan 2024 and 2024年1月31日.
 func parseWordedDate(text string) (Time, bool) {
 	if strings.Contains(text, "年") {
@@ -55,6 +59,9 @@ func parseWordedDate(text string) (Time, bool) {
 		return t, ok && t.Class == Date
 	}
 	t := Time{Class: Date}
+	if dateBeforeColon.MatchString(text) {
+		text = strings.Replace(text, ":", " ", 1)
+	}
 	colon := strings.IndexByte(text, ':')
 	if colon >= 0 {
 		date := strings.TrimRight(text[:colon], "0123456789")

@@ -16,19 +16,12 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 )
 
-// Texts returns a function that spells a row of any array as a CSV file would,
-// and reports false for a null. The text may share the array's memory.
+// Texts returns a function that spells a row of any array as a CSV file would, with
+// instants in UTC, and reports false for a null. The text may share the array's memory.
 func Texts(a arrow.Array) func(row int) (string, bool) {
 	values, position := Indirect(a)
 	if values != nil {
-		distinct := Texts(values)
-		return func(row int) (string, bool) {
-			at := position(row)
-			if at >= 0 {
-				return distinct(at)
-			}
-			return "", false
-		}
+		return textsThrough(Texts(values), position)
 	}
 	if a.DataType().ID() == arrow.NULL {
 		return func(int) (string, bool) { return "", false }
@@ -37,7 +30,20 @@ func Texts(a arrow.Array) func(row int) (string, bool) {
 	if ok && !hasNulls(a) {
 		return func(row int) (string, bool) { return plain.Value(row), true }
 	}
-	spell := speller(a)
+	return unlessNull(a, speller(a))
+}
+
+func textsThrough(distinct func(int) (string, bool), position func(row int) int) func(int) (string, bool) {
+	return func(row int) (string, bool) {
+		at := position(row)
+		if at >= 0 {
+			return distinct(at)
+		}
+		return "", false
+	}
+}
+
+func unlessNull(a arrow.Array, spell func(int) string) func(int) (string, bool) {
 	return func(row int) (string, bool) {
 		if a.IsNull(row) {
 			return "", false
@@ -68,7 +74,7 @@ func speller(a arrow.Array) func(int) string {
 	case *array.Decimal256:
 		return func(i int) string { return decimalText(a.Value(i).BigInt().String(), a) }
 	case *array.Timestamp:
-		return timestampSpeller(a)
+		return timestampSpeller(a, time.UTC)
 	case *array.MonthDayNanoInterval, *array.MonthInterval, *array.DayTimeInterval:
 		return func(i int) string { return SpellInterval(IntervalAt(a, i)) }
 	}
@@ -112,20 +118,6 @@ func appendJSON(out []byte, a arrow.Array, row int) []byte {
 func appendQuoted(out []byte, text string) []byte {
 	quoted, _ := json.Marshal(text) // A string always can be.
 	return append(out, quoted...)
-}
-
-// timestampSpeller writes instants in UTC, so that no zone database is needed.
-func timestampSpeller(a *array.Timestamp) func(int) string {
-	layout := "2006-01-02 15:04:05.999999999"
-	if a.DataType().(*arrow.TimestampType).TimeZone != "" {
-		layout += "Z"
-	}
-	tick := int64(unitOf(a).Multiplier())
-	perSecond := 1e9 / tick
-	return func(i int) string {
-		ticks := int64(a.Value(i))
-		return time.Unix(ticks/perSecond, ticks%perSecond*tick).UTC().Format(layout)
-	}
 }
 
 // IntervalAt returns a row of any of the three types of intervals.

@@ -29,7 +29,7 @@ func newCSVWriter(w io.Writer, schema *arrow.Schema, delimiter rune, finish func
 func (c *csvWriter) Write(record arrow.Record) error {
 	texts := make([]func(int) (string, bool), len(c.fields))
 	for i, values := range record.Columns() {
-		texts[i] = column.Texts(values)
+		texts[i] = column.LocalTexts(values)
 	}
 	for row := range int(record.NumRows()) {
 		for i, at := range texts {

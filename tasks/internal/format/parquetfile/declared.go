@@ -13,8 +13,7 @@ func describe(field *node, declared arrow.DataType) format.Column {
 	described := format.Column{Name: field.name}
 	duration, isDuration := declared.(*arrow.DurationType)
 	if isDuration && field.isFlat() && field.leaf.kind.ID() == arrow.INT64 {
-		// As a feature it stays the number of its ticks.
-		described.Original = &format.Original{Type: duration, Restore: func(ticks arrow.Array) arrow.Array {
+		described.Original = &format.Original{Type: duration, Unit: duration.Unit.String(), Restore: func(ticks arrow.Array) arrow.Array {
 			data := ticks.Data()
 			return array.MakeFromData(array.NewData(duration, data.Len(), data.Buffers(), nil, data.NullN(), data.Offset()))
 		}}

@@ -49,8 +49,14 @@ func (s *sheet) describe(layout *grid.Layout) []format.Column {
 	columns := slices.Clone(layout.Columns)
 	for c := range columns {
 		position := layout.Position(c) + 1
-		if s.lastLineOf[elapsedTime][position] > layout.HeaderLine() && s.lastLineOf[plainNumber][position] <= layout.HeaderLine() {
-			columns[c].Original = elapsedOriginal
+		has := func(meant meaning) bool { return s.lastLineOf[meant][position] > layout.HeaderLine() }
+		switch {
+		case has(plainNumber):
+		case has(elapsedTime):
+			columns[c].Original = spelledOriginal("days", spellElapsed)
+		case has(minutesOfTime):
+			from1904 := s.from1904 // The sheet's memory is not kept for it.
+			columns[c].Original = spelledOriginal("", func(days float64) (string, bool) { return spellDate(days, from1904) })
 		}
 		formulas := uncalculated[position]
 		if len(formulas) == 0 {

@@ -23,7 +23,9 @@ type meaning uint8
 const (
 	plainNumber meaning = iota
 	pointInTime
-	// elapsedTime is read as its number of days, and copied as hours, minutes and seconds.
+	// These two stay numbers of days, beside an original form. minutesOfTime is a
+	// point in time that shows no more than its minutes and seconds.
+	minutesOfTime
 	elapsedTime
 )
 
@@ -46,8 +48,10 @@ func meaningOf(style *excelize.Style) meaning {
 	}
 	within := func(first, last int) bool { return style.NumFmt >= first && style.NumFmt <= last }
 	switch {
-	case within(45, 47):
+	case style.NumFmt == 46:
 		return elapsedTime
+	case within(45, 47):
+		return minutesOfTime
 	case within(14, 22), within(27, 36), within(50, 58):
 		return pointInTime
 	}
@@ -61,8 +65,8 @@ func meaningOfCode(code string) meaning {
 		return elapsedTime
 	case strings.ContainsAny(symbols, "ydh") || onlyMonths.MatchString(symbols):
 		return pointInTime
-	case strings.Contains(symbols, "m:s"):
-		return elapsedTime
+	case strings.Contains(symbols, "m:s"), strings.Contains(symbols, "mmss"):
+		return minutesOfTime
 	}
 	return plainNumber
 }
@@ -86,24 +90,31 @@ func spellDate(days float64, from1904 bool) (string, bool) {
 	return strings.TrimSuffix(moment.Format("2006-01-02 15:04:05.999"), " 00:00:00"), true
 }
 
-// elapsedOriginal turns a column's numbers of days back into times such as 36:00:00.
-var elapsedOriginal = &format.Original{Type: arrow.BinaryTypes.String, Restore: func(values arrow.Array) arrow.Array {
-	builder, textAt := array.NewStringBuilder(memory.DefaultAllocator), column.Texts(values)
-	for row := range values.Len() {
-		text, _ := textAt(row)
-		builder.Append(spellElapsed(text))
-	}
-	return builder.NewArray()
-}}
+// spelledOriginal spells a column's numbers of days, and leaves its other cells alone.
+func spelledOriginal(unit string, spell func(days float64) (string, bool)) *format.Original {
+	return &format.Original{Type: arrow.BinaryTypes.String, Unit: unit, Restore: func(values arrow.Array) arrow.Array {
+		builder, textAt := array.NewStringBuilder(memory.DefaultAllocator), column.Texts(values)
+		for row := range values.Len() {
+			text, _ := textAt(row)
+			days, err := strconv.ParseFloat(text, 64)
+			spelled, ok := spell(days)
+			if err == nil && ok {
+				text = spelled
+			}
+			builder.Append(text)
+		}
+		return builder.NewArray()
+	}}
+}
 
-func spellElapsed(text string) string {
-	days, err := strconv.ParseFloat(text, 64)
-	if err != nil || !(math.Abs(days) < endOfDays) {
-		return text
+// spellElapsed writes a count of days as in 36:00:00.
+func spellElapsed(days float64) (string, bool) {
+	if !(math.Abs(days) < endOfDays) {
+		return "", false
 	}
 	span, sign := time.UnixMilli(int64(math.Round(math.Abs(days)*millisPerDay))).UTC(), ""
 	if days < 0 {
 		sign = "-"
 	}
-	return fmt.Sprintf("%s%02d:%s", sign, span.Unix()/3600, span.Format("04:05.999"))
+	return fmt.Sprintf("%s%02d:%s", sign, span.Unix()/3600, span.Format("04:05.999")), true
 }

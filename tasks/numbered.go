@@ -1,0 +1,123 @@
+package tasks
+
+import (
+	"context"
+	"errors"
+	"math"
+	"regexp"
+	"slices"
+
+	"github.com/mscra/mscra/tasks/internal/format/cell"
+	"github.com/mscra/mscra/tasks/internal/format/column"
+)
+
+// Even between 19000101 and 20991231 only one number in 27 is a date, so this many are no chance.
+const fewestNumberedDates = 4
+
+var dateName = regexp.MustCompile(`(?i:(^|\PL)(date|datum|fecha))(\PL|$)|\p{Ll}Date(\P{Ll}|$)`)
+
+// numberedDates follows whether all numbers of a column are dates such as 20240131.
+type numberedDates struct {
+	*field
+	// dates holds the first few distinct ones, and stray the first number that is none.
+	dates      []float64
+	stray      example
+	strayValue float64
+}
+
+func (c *numberedDates) isRefuted() bool { return c.stray.text != "" }
+
+func (c *numberedDates) add(p *piece, values []float64) {
+	for row := 0; row < len(values) && !c.isRefuted(); row++ {
+		value := values[row]
+		_, isDate := cell.NumberedDate(value)
+		switch {
+		case math.IsNaN(value):
+		case !isDate:
+			c.stray, c.strayValue = p.example(row, column.FormatFloat(value, 64)), value
+		case len(c.dates) < fewestNumberedDates && !slices.Contains(c.dates, value):
+			c.dates = append(c.dates, value)
+		}
+	}
+}
+
+// findNumberedDates turns the features that hold nothing but such dates into times.
+func (d *dataset) findNumberedDates(ctx context.Context, features []*field) error {
+	var all []*numberedDates
+	for _, f := range features {
+		if d.options.Automatic && f.form == asNumbers && !f.unusable {
+			all = append(all, &numberedDates{field: f})
+		}
+	}
+	// The first rows clear nearly all columns, so that only the others are read further.
+	suspects := slices.Clone(all)
+	for _, firstPieceOnly := range [...]bool{true, false} {
+		fields := make([]*field, len(suspects))
+		for i, c := range suspects {
+			fields[i] = c.field
+		}
+		isOpen := func(c *numberedDates) bool { return !c.isRefuted() }
+		err := d.decodeFields(ctx, fields, func(p *piece, i int, values []float64) error {
+			suspects[i].add(p, values)
+			if i == len(suspects)-1 && (firstPieceOnly || !slices.ContainsFunc(suspects, isOpen)) {
+				return errSeenEnough
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errSeenEnough) {
+			return err
+		}
+		suspects = slices.DeleteFunc(suspects, (*numberedDates).isRefuted)
+	}
+	for _, c := range all {
+		d.judgeNumberedDates(c)
+	}
+	return nil
+}
+
+func (d *dataset) judgeNumberedDates(c *numberedDates) {
+	named := dateName.MatchString(c.name)
+	likely := len(c.dates) == fewestNumberedDates || named && len(c.dates) > 0
+	// A spreadsheet counts these days from 1954 to 2064.
+	sheetDay := c.strayValue >= 20000 && c.strayValue < 60000 && c.strayValue == math.Trunc(c.strayValue)
+	switch {
+	case likely && c.isRefuted():
+		d.note("%s: column %q has %s among dates such as %.0f, so it was read as numbers; if they are dates, correct it or add it to {missing_values}",
+			c.stray.place, c.name, c.stray.text, c.dates[0])
+	case likely:
+		c.form = asWallTimes
+		if !named {
+			d.note("column %q has only numbers such as %.0f, which were read as dates; if they are codes, list it under {categorical}", c.name, c.dates[0])
+		}
+	case named && (sheetDay || len(c.stray.text) == len("20240131")):
+		d.note("column %q has values such as %s, which were read as numbers; if they are dates, write them as in 2024-01-31", c.name, c.stray.text)
+	}
+}
+
+// codeEvidence is what the cells of a column of whole numbers show of being codes, such as postal ones.
+type codeEvidence struct {
+	// width is that of the first cell. uneven tells that another differs, and signed that one is more than digits.
+	width          int
+	uneven, signed bool
+	padded         distinctCounter
+}
+
+func (e *codeEvidence) add(class cell.Class, text string) {
+	if e.width == 0 {
+		e.width = len(text)
+	}
+	e.uneven = e.uneven || len(text) != e.width
+	e.signed = e.signed || text[0] < '0' || text[0] > '9'
+	if class == cell.Padded {
+		e.padded.add(text)
+	}
+}
+
+// holdsCodes reports whether leading zeros are the column's habit, not a slip. Padded
+// numbers that hardly repeat are amounts or row numbers, and would be useless as levels.
+func (p *profile) holdsCodes() bool {
+	e, padded := &p.codes, p.counts[cell.Padded]
+	onlyDigits := padded+p.counts[cell.Plain] == p.total(numberClasses...) && !e.signed
+	habit := padded > 0 && (!e.uneven || padded > p.counts[cell.Plain])
+	return onlyDigits && habit && !e.padded.hardlyRepeats()
+}
