@@ -9,9 +9,12 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/deprecated"
+	parquetformat "github.com/parquet-go/parquet-go/format"
 
 	"github.com/mscra/mscra/internal/sharedtest"
 	"github.com/mscra/mscra/tasks"
+	"github.com/mscra/mscra/tasks/internal/format"
 )
 
 // copyOf predicts from the feature into a new file with the extension.
@@ -80,4 +83,36 @@ func TestACopyKeepsTheTypesOfOtherWriters(t *testing.T) {
 	unsigned := parquetOf(t, copyOf(t, sharedtest.Path(t, "faults/files/unsigned.parquet"), "zzk", ".parquet"))
 	low, high, _ := unsigned.RowGroups()[0].ColumnChunks()[1].(*parquet.FileColumnChunk).Bounds()
 	equal(t, "bounds of u32", []uint32{low.Uint32(), high.Uint32()}, []uint32{1, 40})
+}
+
+func TestACopyInParquetSuitsOtherReaders(t *testing.T) {
+	id := arrow.Field{Name: "item", Type: texts, Nullable: true, Metadata: format.UUID.Metadata()}
+	path := stored(t, ".arrow", recordOf(t,
+		typed{"x", float64s, `[1]`},
+		typed{"price", &arrow.Decimal256Type{Precision: 30, Scale: 2}, `["-1.25"]`},
+		typed{"months", arrow.FixedWidthTypes.MonthInterval, `[{"months":14}]`},
+		typed{"days", arrow.FixedWidthTypes.DayTimeInterval, `[{"days":2,"milliseconds":1500}]`},
+		typed{"local", &arrow.TimestampType{Unit: arrow.Microsecond}, `[0]`},
+		typed{"clock", arrow.FixedWidthTypes.Time32ms, `[0]`},
+		typed{"ids", arrow.ListOfField(id), `[["0cc175b9-c0f1-b6a8-31c3-99e269772661"]]`},
+	))
+	first := copyOf(t, path, "x", ".parquet")
+	second := filepath.Join(t.TempDir(), "again.parquet")
+	want := tasks.Wanted{Features: []tasks.Column{{Name: "x"}}, Outputs: []string{"again"}}
+	_, err := tasks.Annotate(t.Context(), tasks.Options{Path: first}, want, second, sumAndLength)
+	must(t, err)
+	elements := map[string]parquetformat.SchemaElement{}
+	for _, element := range parquetOf(t, second).Metadata().Schema {
+		elements[element.Name] = element
+	}
+	equal(t, "bytes of a price", elements["price"].TypeLength.V, int32(16))
+	equal(t, "ids", elements["element"].LogicalType.Value, parquetformat.LogicalTypeValue(new(parquetformat.UUIDType)))
+	for name, converted := range map[string]deprecated.ConvertedType{
+		"months": deprecated.Interval, "days": deprecated.Interval, "local": deprecated.TimestampMicros, "clock": deprecated.TimeMillis,
+	} {
+		equal(t, name, elements[name].ConvertedType.V, converted)
+	}
+	out, _, err := annotated(t, tasks.Options{Path: first}, want)
+	must(t, err)
+	mentions(t, out, "1,-1.25,P14M0DT0S,P0M2DT1.5S,1970-01-01 00:00:00,", "0cc175b9-c0f1")
 }

@@ -28,3 +28,15 @@ func TestFilesOfOtherProgramsThatAreHardToRead(t *testing.T) {
 	lines := strings.Split(contentOf(t, copyOf(t, at("dates.xlsx"), "zzk", ".csv")), "\n")
 	equal(t, "times", lines[1], "1.5,2024-01-31,09:30:00,36:00:00,2024-01-01 12:00:00.25,1900-01-15,2024-03-01,00:05:30,1.5")
 }
+
+func TestMidnightsInParquetAreTheDaysOfTraining(t *testing.T) {
+	days := open(t, tasks.Options{Path: sharedtest.Path(t, "faults/types/day_ids.csv"), Task: "day", Target: "y"}).Schema().Tasks
+	in, out := tasks.Options{Path: sharedtest.Path(t, "faults/types/day_ids_next.parquet")}, t.TempDir()+"/out.csv"
+	var got []string
+	_, err := tasks.Annotate(t.Context(), in, tasks.Wanted{Task: "day", Tasks: days}, out, func(rows *tasks.Unlabelled, _ []float64) error {
+		got = append(got, rows.Task...)
+		return nil
+	})
+	must(t, err)
+	equal(t, "tasks", got, days[:3])
+}

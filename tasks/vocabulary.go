@@ -33,6 +33,8 @@ type vocabulary struct {
 	// uses counts the rows of each label that are kept.
 	uses   []int
 	closed bool
+	// verbatim keeps all spellings apart.
+	verbatim bool
 }
 
 func closedVocabulary(labels []string) vocabulary {
@@ -49,7 +51,7 @@ func (v *vocabulary) add(label string) {
 		v.codes, v.instants = map[string]int{}, map[string]int{}
 	}
 	instant := cell.InstantKey(label)
-	if instant != "" {
+	if instant != "" && !v.verbatim {
 		v.instants[instant] = len(v.labels)
 	}
 	v.codes[label] = len(v.labels)

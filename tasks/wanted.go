@@ -106,7 +106,8 @@ func (d *dataset) newWantedReader(want Wanted) (*wantedReader, error) {
 			return nil, err
 		}
 		f := d.newField(c, want.Task, taskRole)
-		f.fixed, f.form, f.trained = true, asLabels, closedVocabulary(want.Tasks)
+		f.fixed, f.form = true, asLabels
+		f.labels.verbatim, f.trained = true, closedVocabulary(want.Tasks)
 		r.fields = append(r.fields, f)
 	}
 	r.decoders, r.values = d.newDecoders(r.fields), make([][]float64, len(r.fields))
