@@ -167,7 +167,7 @@ func (s *surveyor) conclude() error {
 	case s.rows == 0 && r.noTarget+r.incomplete == 0:
 		return fmt.Errorf("%s has no rows", s.name)
 	case s.rows == 0:
-		return fmt.Errorf("%s has no usable rows: %d lack the target and %d a feature or task; {`mscra inspect`|Inspect} counts the gaps in each column", s.name, r.noTarget, r.incomplete)
+		return s.style.Errorf("%s has no usable rows: %d lack the target and %d a feature or task; {`mscra inspect`|Inspect} counts the gaps in each column", s.name, r.noTarget, r.incomplete)
 	case len(r.plan.weight) > 0 && !s.weighty:
 		return fmt.Errorf("%s: weight column %q is zero in every row", s.name, r.plan.weight[0].name)
 	}

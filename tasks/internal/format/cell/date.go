@@ -39,7 +39,7 @@ type Time struct {
 // ParseTime reads trimmed text. A quarter, month or week stands for its first
 // day, and a time of day falls on 1 January 1970.
 func ParseTime(text string) (Time, bool) {
-	if len(text) < len("9:30") || len(text) > maxTimeBytes {
+	if len(text) < len("9:30") || len(text) > maxTimeBytes || allDigits(text) {
 		return Time{}, false
 	}
 	t, ok := parseNumericDate(text)
