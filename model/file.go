@@ -11,8 +11,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/mscra/mscra/features"
-
 	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 const fileFormat = "mscra-model"
@@ -46,11 +46,11 @@ func (m *Model) Save(path string) error {
 
 // Load opens a model that Save wrote.
 func Load(path string) (*Model, error) {
-	data, err := os.ReadFile(path)
+	text, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the model: %w", err)
 	}
-	m, err := Read(data)
+	m, err := Read(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -58,12 +58,12 @@ func Load(path string) (*Model, error) {
 }
 
 // Read decodes the content of a model file.
-func Read(data []byte) (*Model, error) {
-	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+func Read(text []byte) (*Model, error) {
+	text = bytes.TrimPrefix(text, []byte("\ufeff"))
 	var head header
-	err := json.Unmarshal(data, &head)
+	err := json.Unmarshal(text, &head)
 	switch {
-	case err != nil && bytes.Contains(data[:min(len(data), 100)], []byte(fileFormat)):
+	case err != nil && bytes.Contains(text[:min(len(text), 100)], []byte(fileFormat)):
 		return nil, fmt.Errorf("the model file is truncated or damaged: %w", err)
 	case head.Format != fileFormat || head.Version < 1:
 		return nil, errors.New("this is not an mscra model file, or it is truncated")
@@ -71,7 +71,7 @@ func Read(data []byte) (*Model, error) {
 		return nil, fmt.Errorf("the model has format version %d, and this mscra reads up to %d; upgrade mscra", head.Version, NewestFormatVersion)
 	}
 	content := file{Model: &Model{}}
-	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
 	err = decoder.Decode(&content)
 	if err == nil {
@@ -89,16 +89,18 @@ func Read(data []byte) (*Model, error) {
 
 // version returns the oldest format that holds the model, so that older releases open what they can use.
 func (m *Model) version() int {
-	plainFeatures := m.Terms == nil && m.Clips == nil && m.Ranges == nil && m.Coefficients.Shares == nil
-	if m.Settings.Estimator == "" && m.Family == "" && m.Uncertainty == nil && plainFeatures {
-		return 1
-	}
-	third := m.Coefficients.Limits != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil || m.TaskFills != nil
-	third = third || slices.ContainsFunc(m.Groups, func(g Group) bool { return g.Twin != "" })
-	if !third && !slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil }) {
+	typed := func(c data.Column) bool { return c.Hours || c.Duration || c.Zone != "" || c.TaskZones != nil }
+	switch {
+	case m.Coefficients.Limits != nil || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
+		slices.ContainsFunc(m.Features, typed),
+		slices.ContainsFunc(m.Groups, func(g Group) bool { return g.Twin != "" }),
+		slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil }):
+		return 3
+	case m.Terms != nil || m.Clips != nil || m.Ranges != nil || m.Coefficients.Shares != nil,
+		m.Settings.Estimator != "" || m.Family != "" || m.Uncertainty != nil:
 		return 2
 	}
-	return NewestFormatVersion
+	return 1
 }
 
 func (m *Model) validate() error {

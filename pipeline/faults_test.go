@@ -1,6 +1,7 @@
 package pipeline_test
 
 import (
+	"math"
 	"slices"
 	"testing"
 	"time"
@@ -79,4 +80,38 @@ func TestSalesRunAsTheyStand(t *testing.T) {
 		row[0] = must(time.Parse(time.DateOnly, row[0])).AddDate(0, 0, 364).Format(time.DateOnly)
 	})
 	requireWithin(t, "R² on later dates", r2(later.predictions(t, m), later.column("revenue")), 0.85, 1)
+}
+
+func TestTheFaultsThatWereSilent(t *testing.T) {
+	const poisson = "fit.family=poisson"
+	for _, c := range []struct {
+		name, key string
+		// error bounds the root mean squared distance from the truth, in logarithms for counts.
+		error, coverage float64
+		warning         string
+	}{
+		{"season_gap", "", 24, 0.85, "training did not see"}, {"season_only", "", 24, 0.85, "training did not see"},
+		{"unseen_hours", "", 60, 0.85, "training did not see"}, {"quarterly", "", 12, 0.85, "training did not see"},
+		{"near_pair", "", 0.3, 0.85, ""}, {"two_dates", "", 0.3, 0.85, ""}, {"birth", "", 1, 0.85, ""},
+		{"count_sizes", poisson, 0.06, 0.85, ""}, {"huge_counts", poisson, 0.06, 0.85, ""},
+		{"aggregated", "data.weight=n", 0.009, 0, ""}, {"gap_predict", "", 7, 0.85, "filled in"}, {"exposure_zero", "data.exposure=e", 0.25, 0.85, ""},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			keys := slices.DeleteFunc([]string{"data.task=store", c.key}, func(key string) bool { return key == "" })
+			m := must(pipeline.Fit(t.Context(), configFor(sharedtest.Path(t, "faults/raw/"+c.name+".csv.gz"), keys...), pipeline.Options{}))
+			next, _ := predictFile(t, m, sharedtest.Path(t, "faults/raw/"+c.name+"_next.csv.gz"))
+			predictions, truths := next.column("prediction"), next.column("truth")
+			for row := 0; c.key == poisson && row < len(truths); row++ {
+				predictions[row], truths[row] = math.Log(predictions[row]), math.Log(truths[row])
+			}
+			requireWithin(t, "the error", math.Sqrt(meanSquare(predictions, truths)), 0, c.error)
+			for i, row := range next {
+				next[i] = row[:len(row)-1]
+			}
+			share, _ := next.covered(t, m, 0.9)
+			requireWithin(t, "the coverage", share, c.coverage, 1)
+			_, log := next.predicted(t, m, pipeline.PredictOptions{})
+			requireText(t, c.warning, log)
+		})
+	}
 }

@@ -41,7 +41,7 @@ func (p *predictor) wanted(in *tasks.Options) tasks.Wanted {
 	in.Automatic = in.Automatic || p.FillUnasked
 	overruled := p.FillUnasked && in.Missing != ""
 	fills := p.Fill != nil && !overruled
-	w := tasks.Wanted{Task: p.Task, Targets: p.Targets, Features: p.Features, KeepMissing: fills, Keep: p.want.Keep, Outputs: []string{"prediction"}}
+	w := tasks.Wanted{Task: p.Task, Tasks: p.Tasks, Targets: p.Targets, Features: p.Features, KeepMissing: fills, Keep: p.want.Keep, Outputs: []string{"prediction"}}
 	if p.want.Interval != 0 {
 		w.Outputs = append(w.Outputs, "prediction_lower", "prediction_upper")
 	}

@@ -161,7 +161,7 @@ func (s splitStage) followsDate(ctx context.Context, in *input) (forward bool, e
 	}
 	const day = 86400
 	f := slices.IndexFunc(in.schema().Features, func(c tasks.Column) bool { return c.Time })
-	timeOfDay := extent.Low[f] >= 0 && extent.High[f] < day
+	timeOfDay := extent.Low[f] >= 0 && extent.High[f] <= day
 	if timeOfDay || !(extent.Low[f] < extent.High[f]) {
 		return false, nil
 	}
