@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks"
@@ -74,7 +75,7 @@ func (p *predictor) predict(rows *tasks.Unlabelled, out model.Predictions) error
 	// A row serves every target, and is counted once.
 	if len(p.Targets) == 0 || rows.TaskCodes[0] == 0 {
 		out.Far = &p.far
-		p.filled += countGaps(rows.Features)
+		p.filled += p.countGaps(rows.Features)
 	}
 	unseen, err := p.PredictInto(out, p.want.Interval, p.taskOf, rows.Features)
 	exposure, ok := errors.AsType[*model.ExposureError](err)
@@ -85,11 +86,12 @@ func (p *predictor) predict(rows *tasks.Unlabelled, out model.Predictions) error
 	return err
 }
 
-// countGaps counts the rows that lack a feature.
-func countGaps(columns [][]float64) (rows int) {
+// countGaps counts the rows that lack a feature, unless training has learned what such a gap means.
+func (p *predictor) countGaps(columns [][]float64) (rows int) {
 	var lacking [][]float64
-	for _, values := range columns {
-		if kernel.HasNaN(values) {
+	for f, values := range columns {
+		learned := slices.ContainsFunc(p.Terms, func(t features.Term) bool { return t.Kind == features.Gap && t.Feature == f })
+		if !learned && kernel.HasNaN(values) {
 			lacking = append(lacking, values)
 		}
 	}

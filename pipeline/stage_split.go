@@ -131,7 +131,7 @@ func (s splitStage) bind(ctx context.Context, in *input, bound *setting) error {
 		s.options.Group = cellKey
 	}
 	s.event = bound.target.event
-	bound.splits, bound.whole, bound.time, bound.aggregated = s.Splits(), s.Whole(), s.options.Time, in.aggregated
+	bound.splits, bound.whole, bound.time, bound.aggregated = s.Splits(), s.Whole(), s.options.Time, s.options.Group == cellKey
 	if s.options.Column != "" {
 		bound.splits, err = s.options.given().Splits(ctx, in.dataset.Source)
 	}

@@ -115,6 +115,10 @@ func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
 	}
 	p, err := s.Data.Problem(ctx, folds)
 	p.Scaling, p.Intercept, p.Groups, p.Options = s.Scaling, s.Intercept, s.Groups, s.Options
+	if s.setting.aggregated {
+		// The folds keep a cell whole, but the rows that it counts are independent.
+		p.Grouped, p.SharedRows = false, false
+	}
 	p.TuningTasks, p.Metric, p.Progress = s.tuningTasks, s.metric, s.tick
 	return p, err
 }
