@@ -12,6 +12,9 @@ import (
 // clearlyBetter is the drop in deviance from which a cell is replaced. It is odds of over a hundred to one.
 const clearlyBetter = 10
 
+// fenceMargin is the share of a fence's span on either side of the ordinary range, which is two of its widths.
+const fenceMargin = 0.4
+
 // Worthwhile returns those of the clips without whose cells the rows are clearly better explained. sample is a part of the rows.
 //
 // It regresses the target on the other cells, within tasks, and asks what that feature's slope explains with the far-out cells as they
@@ -26,6 +29,8 @@ func (clips Clips) Worthwhile(ctx context.Context, rows data.Source, sample *dat
 			for row, value := range b.Features[c.Feature] {
 				if value < c.Low || value > c.High {
 					sums[i].add(b.WeightOf(row), value-c.Typical, residuals[row])
+				} else if r.isJoint {
+					sums[i].addOrdinary(b.WeightOf(row), (value-c.Low)/(c.High-c.Low), residuals[row])
 				}
 			}
 		}
@@ -41,10 +46,9 @@ func (clips Clips) Worthwhile(ctx context.Context, rows data.Source, sample *dat
 		explained := func(products, squares float64) float64 {
 			return math.Pow(slope*scatter+products, 2) / (scatter + squares) / r.noise
 		}
-		// The fence lies two widths beyond the ordinary range.
-		end := c.High - 0.4*(c.High-c.Low)
+		end := c.High - fenceMargin*(c.High-c.Low)
 		if s.above == 0 {
-			end = c.Low + 0.4*(c.High-c.Low)
+			end = c.Low + fenceMargin*(c.High-c.Low)
 		}
 		best, atEnd := explained(0, 0), explained((end-c.Typical)*s.residuals, (end-c.Typical)*(end-c.Typical)*s.weight)
 		if (s.above == 0 || s.above == s.weight) && atEnd > best+clearlyBetter {
@@ -55,8 +59,8 @@ func (clips Clips) Worthwhile(ctx context.Context, rows data.Source, sample *dat
 				c.Low = -math.MaxFloat64
 			}
 		}
-		// A cell too large to square explains nothing.
-		if !(explained(s.products, s.squares) >= best-clearlyBetter) {
+		// The cells would also hide a curve. One too large to square explains nothing.
+		if !(explained(s.products, s.squares) >= best+s.nonlinearity(r.noise)-clearlyBetter) {
 			kept = append(kept, c)
 		}
 	}
@@ -64,7 +68,27 @@ func (clips Clips) Worthwhile(ctx context.Context, rows data.Source, sample *dat
 }
 
 // farSums sums over a feature's far-out cells, by their distance from its median.
-type farSums struct{ weight, above, residuals, products, squares float64 }
+type farSums struct {
+	weight, above, residuals, products, squares float64
+	// bins sums the weights and residuals of the other cells, in equal parts of the ordinary range.
+	bins [6]struct{ weight, residuals float64 }
+}
+
+// addOrdinary takes a cell's position within the fence, from 0 to 1.
+func (s *farSums) addOrdinary(weight, position, residual float64) {
+	bin := &s.bins[min(max(int((position-fenceMargin)/(1-2*fenceMargin)*float64(len(s.bins))), 0), len(s.bins)-1)]
+	bin.weight, bin.residuals = bin.weight+weight, bin.residuals+weight*residual
+}
+
+// nonlinearity returns what the bins explain of the residuals, beyond three times what chance would.
+func (s *farSums) nonlinearity(noise float64) (deviance float64) {
+	for _, bin := range s.bins {
+		if bin.weight > 0 {
+			deviance += bin.residuals*bin.residuals/bin.weight/noise - 3
+		}
+	}
+	return max(deviance, 0)
+}
 
 func (s *farSums) add(weight, distance, residual float64) {
 	s.weight, s.residuals = s.weight+weight, s.residuals+weight*residual
@@ -90,14 +114,14 @@ func newRegression(schema *data.Schema, sample *data.Batch, clips Clips) *regres
 	r := &regression{encoding: NewEncoding(schema.Features)}
 	rows, width := rowsOf(schema, sample, clips.Columns(sample.Features)), r.encoding.Width()
 	count, weight := Total(rows)
-	ones, freedom := make([]float64, len(schema.Tasks)), float64(count)
+	ones, freedom := make([]float64, len(schema.Tasks)), max(float64(count), weight)
 	for t := range ones {
 		own, _ := rows.Count(t)
 		ones[t], freedom = 1, freedom-float64(min(own, 1))
 	}
 	if freedom < float64(count)/4 {
 		// Levels of their own would leave such small tasks nothing to tell.
-		rows, ones, freedom = rows.Merged(), ones[:1], float64(count-1)
+		rows, ones, freedom = rows.Merged(), ones[:1], max(float64(count), weight)-1
 	}
 	r.slopes, r.scatters, r.weight = make([]float64, width), make([]float64, width), weight
 	r.isJoint = width <= mostColumns && freedom > float64(rowsPerColumn*width)

@@ -222,7 +222,7 @@ func TestTargetsThatDoNotSuitTheirFamilyNameTheRow(t *testing.T) {
 	requireText(t, `data.csv: data row 7: the target "y" is 2`, with(coinRecipe("0", "1").table(), targetColumn, "2").failure(t, "fit.family=binomial"))
 	requireText(t, `line 8: column "y" should hold numbers, or two words such as yes and no, but has "maybe"`, with(coinRecipe("no", "yes").table(), targetColumn, "maybe").failure(t))
 	requireText(t, `data row 7: the target "y" is -1`, with(countRecipe().table(), targetColumn, "-1").failure(t, "fit.family=poisson"))
-	requireText(t, `data row 7: the exposure "days" is 0`, with(countRecipe().table(), -1, "0").failure(t, "data.exposure=days"))
+	requireText(t, `data row 7: the exposure "days" is 0`, with(with(countRecipe().table(), targetColumn, "3"), -1, "0").failure(t, "data.exposure=days"))
 	requireText(t, `data row 7: the exposure "days" has no value`, with(countRecipe().table(), -1, "").failure(t, "data.exposure=days"))
 	requireText(t, "needs a family of counts", countRecipe().table().failure(t, "data.exposure=days", "fit.family=gaussian"))
 	requireText(t, `holds "no" and "yes", not "perhaps"`, coinRecipe("no", "yes").table().failure(t, "fit.event=perhaps"))
