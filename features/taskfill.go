@@ -20,11 +20,14 @@ func NewTaskFill(feature int, s Sample, column int) TaskFill {
 	const leastShare = 0.1
 	taskCount, _ := s.Shape()
 	mean, total := Spread(s, column)
+	// Weights count as repeated rows, but small ones cannot make the rows fewer.
+	count, all := Total(s)
+	unit := min(all/float64(count), 1)
 	var scatter, freedom float64
 	for t := range taskCount {
-		rows, weight := s.Count(t)
-		if rows > 1 {
-			scatter, freedom = scatter+s.Scatter(t, column), freedom+weight*float64(rows-1)/float64(rows)
+		_, weight := s.Count(t)
+		if weight > unit {
+			scatter, freedom = scatter+s.Scatter(t, column), freedom+weight-unit
 		}
 	}
 	fill, within := TaskFill{Feature: feature, Variance: total}, scatter/freedom
@@ -33,11 +36,10 @@ func NewTaskFill(feature int, s Sample, column int) TaskFill {
 		return fill
 	}
 	fill.Values, fill.Variance = slices.Repeat([]float64{mean}, taskCount), 0
-	_, all := Total(s)
 	for t := range taskCount {
 		rows, weight := s.Count(t)
 		if rows > 0 {
-			trust := between / (between + within/float64(rows))
+			trust := between / (between + within*unit/weight)
 			fill.Values[t] += trust * s.Mean(t, column, mean)
 			fill.Variance += weight / all * (within + (1-trust)*between)
 		}

@@ -44,13 +44,13 @@ func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, e
 		}
 		v.Whole.Tick()
 	}
-	var verdicts []Verdict
 	for _, c := range racing {
-		c.scored, verdicts = true, append(verdicts, c.verdict)
+		c.scored = true
 	}
-	// The first that the best does not clearly beat wins.
-	best := racing[Least(verdicts)]
-	winner := racing[slices.IndexFunc(racing, func(c *Candidate) bool { return c == best || !best.verdict.Beats(c.verdict, best.marginOver(c)) })]
+	// The first that no other clearly beats wins. The best always is such a one, unless all have failed.
+	winner := racing[max(0, slices.IndexFunc(racing, func(c *Candidate) bool {
+		return !slices.ContainsFunc(racing, func(rival *Candidate) bool { return rival != c && rival.verdict.Beats(c.verdict, rival.marginOver(c)) })
+	}))]
 	for i := 0; len(field) > 1 && i < len(field); i++ {
 		winner.Rivals = append(winner.Rivals, Entry{field[i].Setting.Name, field[i].cost(), field[i] == winner})
 	}
