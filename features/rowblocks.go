@@ -163,6 +163,9 @@ func (b *RowBlocks) Block(t int, dst *Block) {
 	}
 }
 
+// Roots returns the square roots of the rows' weights. The caller must not change them.
+func (k *Block) Roots() []float64 { return k.roots }
+
 // Copy writes count rows of column j, starting at from, into dst, stride apart.
 // The column after the last is the target.
 func (k *Block) Copy(dst []float64, stride, j, from, count int) {

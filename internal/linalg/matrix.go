@@ -56,6 +56,9 @@ func (m *Matrix) AddProduct(alpha float64, a, b *Matrix) {
 	}
 }
 
+// AddGram adds AᵀA to the upper triangle of s.
+func (s *Square) AddGram(a *Matrix) { s.addGram(a.data, a.Rows) }
+
 // AsMatrix shares the memory of s.
 func (s *Square) AsMatrix() *Matrix { return &Matrix{s.Order, s.Order, s.stride, s.data} }
 

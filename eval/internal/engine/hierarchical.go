@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -155,16 +154,12 @@ func (p Problem) Size() (size Size) {
 
 // SuitsHierarchy reports whether the hierarchical estimator is affordable, and has the rows that it needs.
 func (s Size) SuitsHierarchy() bool {
-	affordable := s.Columns <= policy.MostColumns && s.Tasks*s.Columns*s.Columns/2 <= policy.MostGramValues
 	worthTrying := s.Columns <= policy.CheapColumns || s.DistinctRows >= policy.WideRowsPerColumn*s.Columns
-	return affordable && worthTrying && s.Rows >= policy.LeastRowsPerColumn*s.Columns
+	return s.Columns <= policy.MostColumns && worthTrying && s.Rows >= policy.LeastRowsPerColumn*s.Columns
 }
 
-// hasPilot judges a sample of the tasks as it does all of them.
 func (p Problem) hasPilot() bool {
-	size := p.Size()
-	size.Tasks = int(float64(size.Tasks) / cmp.Or(p.TaskShare, 1))
-	return size.SuitsHierarchy() && p.Intercept && p.Groups.Columns != nil
+	return p.Size().SuitsHierarchy() && p.Intercept && p.Groups.Columns != nil
 }
 
 // pilotSolver is a quick fit with all groups and nothing to tune. Tasks of any size get their due.

@@ -57,8 +57,8 @@ const (
 
 // Which estimator suits the data's shape.
 const (
-	// The hierarchical estimator's shared solve grows as the cube of the columns, and it holds a matrix for each task.
-	MostColumns, MostGramValues = 400, 1 << 28
+	// The hierarchical estimator's shared solve grows as the cube of the columns.
+	MostColumns = 400
 	// Its likelihood needs LeastRowsPerColumn to see the noise. Beyond CheapColumns a try is
 	// worth its time only with WideRowsPerColumn distinct rows.
 	LeastRowsPerColumn, CheapColumns, WideRowsPerColumn = 2, 64, 5

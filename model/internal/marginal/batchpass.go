@@ -5,8 +5,8 @@ import (
 	"github.com/mscra/mscra/internal/linalg"
 )
 
-// taskPass does the work that each task needs, for eight tasks at once.
-type taskPass struct {
+// batchPass is the taskPass that works in each task's Gram matrix, for eight tasks at once.
+type batchPass struct {
 	*Likelihood
 	// weights holds, for each batch or else for the current one, the varying columns of Wₜ.
 	weights []laneMatrix
@@ -20,9 +20,13 @@ type taskPass struct {
 	own, others, full, solved laneMatrix
 	weightSum, removed        laneMatrix
 	scores                    []float64
+
+	// These are the sums behind the derivatives, lane by lane.
+	cross, product                 laneMatrix
+	squares, shared, packed, outer []float64
 }
 
-func (p *taskPass) prepare(l *Likelihood) {
+func (p *batchPass) prepare(l *Likelihood) {
 	p.Likelihood = l
 	q, size := l.varying, kernel.BatchSize(l.varying)
 	p.leading, p.inverse = linalg.Zeros(p.leading, size), linalg.Zeros(p.inverse, size)
@@ -48,7 +52,7 @@ func (p *taskPass) prepare(l *Likelihood) {
 }
 
 // load gathers batch b's rows of the varying columns, and inverts.
-func (p *taskPass) load(b int) {
+func (p *batchPass) load(b int) {
 	batch, q := p.grams.batch(b), p.varying
 	for k, at := range p.leadingAt {
 		copyLanes(p.leading[k*lanes:], batch[at:])
@@ -66,7 +70,7 @@ func (p *taskPass) load(b int) {
 
 // weigh returns the varying columns of the loaded batch's Wₜ, as GₜPₜ diag(1/s), which has no cancellation.
 // It leaves Pₜ times the other columns of Gₜ in solved.
-func (p *taskPass) weigh(b int) *laneMatrix {
+func (p *batchPass) weigh(b int) *laneMatrix {
 	w := &p.weights[0]
 	if p.cached {
 		w = &p.weights[b]
@@ -89,8 +93,7 @@ func (p *taskPass) weigh(b int) *laneMatrix {
 	return w
 }
 
-// sumWeights sets both triangles of sum to S, and returns Σ log det(I + diag(s)Gₜ).
-func (p *taskPass) sumWeights(sum *linalg.Square) float64 {
+func (p *batchPass) sumWeights(sum *linalg.Square) float64 {
 	for i, s := range p.s {
 		for lane := range lanes {
 			p.shift[i*lanes+lane] = 1 / s
@@ -121,7 +124,7 @@ func (p *taskPass) sumWeights(sum *linalg.Square) float64 {
 }
 
 // each visits every batch with its Wₜ and its scores eₜ = Wₜ(y − Xμ), of which δₜ is s times.
-func (p *taskPass) each(visit func(b int, w *laneMatrix, scores []float64)) {
+func (p *batchPass) each(visit func(b int, w *laneMatrix, scores []float64)) {
 	for b := range p.grams.batches() {
 		var w *laneMatrix
 		if p.cached {
@@ -136,4 +139,83 @@ func (p *taskPass) each(visit func(b int, w *laneMatrix, scores []float64)) {
 		}
 		visit(b, w, p.scores)
 	}
+}
+
+// spread sets product to CWₜ. C is the same for all lanes, so its product with the batch is an ordinary one.
+func (p *batchPass) spread(w *laneMatrix) {
+	p.product.reset(p.target(), p.varying)
+	p.covariance.AddTimes(p.product.data, w.data, w.stride*lanes)
+}
+
+func (p *batchPass) sumDerivatives(sums *taskSums, gains *gainSums) {
+	q, target := p.varying, p.target()
+	p.squares, p.shared = linalg.Zeros(p.squares, q*lanes), linalg.Zeros(p.shared, q*lanes)
+	p.packed, p.outer = linalg.Zeros(p.packed, kernel.BatchSize(q)), linalg.Zeros(p.outer, kernel.BatchSize(q))
+	p.cross.reset(target, q)
+	var blocks *gainBlocks
+	if gains != nil {
+		blocks = newGainBlocks(gains)
+	}
+	p.each(func(_ int, w *laneMatrix, scores []float64) {
+		kernel.MulAdd(p.squares, scores, scores)
+		p.spread(w)
+		for i := range target {
+			kernel.MulAdd(p.shared, p.product.row(i), w.row(i))
+			kernel.MulAdd(p.cross.row(i), scores, w.row(i))
+		}
+		for i := range q {
+			copy(p.packed[entry(i, 0):][:(i+1)*lanes], w.row(i))
+		}
+		vectors := kernel.Vectors{Data: scores, Stride: lanes}
+		kernel.BatchScaleAdd(p.outer, p.packed, vectors, vectors, q)
+		if blocks != nil {
+			blocks.add(w, scores)
+		}
+	})
+	for k := range q {
+		sums.squares[k], sums.shared[k] = linalg.SumLanes(p.squares[k*lanes:]), linalg.SumLanes(p.shared[k*lanes:])
+		for i := k; i < q; i++ {
+			sums.outer.Row(k)[i] = linalg.SumLanes(p.outer[entry(i, k):])
+		}
+		for i := range target {
+			sums.cross.Row(i)[k] = linalg.SumLanes(p.cross.row(i)[k*lanes:])
+		}
+	}
+}
+
+func (p *batchPass) addDeviations(x []float64) {
+	count := p.grams.Tasks
+	p.each(func(b int, _ *laneMatrix, scores []float64) {
+		for place, s := range p.s {
+			if s > tiny {
+				first := p.columns[place]*count + b*lanes
+				kernel.Axpy(x[first:first+min(lanes, count-b*lanes)], s, scores[place*lanes:])
+			}
+		}
+	})
+}
+
+func (p *batchPass) eachPosterior(visit func(t int, m *taskMoments)) {
+	m, through := newTaskMoments(p.varying), make([]float64, p.varying*lanes)
+	p.each(func(b int, w *laneMatrix, _ []float64) {
+		p.spread(w)
+		clear(through)
+		for i := range p.target() {
+			kernel.MulAdd(through, p.product.row(i), w.row(i))
+		}
+		for lane := range min(lanes, p.grams.Tasks-b*lanes) {
+			for i := range p.varying {
+				m.own[i], m.spread[i], m.through[i] = w.at(i, i)[lane], p.product.at(i, i)[lane], through[i*lanes+lane]
+			}
+			m.subtract = func(from, v []float64) {
+				for i := range from {
+					row := w.row(i)
+					for k, value := range v {
+						from[i] -= row[k*lanes+lane] * value
+					}
+				}
+			}
+			visit(b*lanes+lane, m)
+		}
+	})
 }

@@ -1,7 +1,6 @@
 package marginal
 
 import (
-	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 )
 
@@ -22,7 +21,12 @@ type taskSums struct {
 	// outer is Σ diag(eₜ)Wₜ diag(eₜ), and cross is ΣWₜ diag(eₜ).
 	outer linalg.Square
 	cross linalg.Matrix
-	gains []float64
+}
+
+func (s *taskSums) reset(places, varying int) {
+	s.squares, s.shared = linalg.Zeros(s.squares, varying), linalg.Zeros(s.shared, varying)
+	s.outer.Reset(varying)
+	s.cross.Reset(places, varying)
 }
 
 // derivativeScratch is memory that every differentiation reuses.
@@ -31,8 +35,6 @@ type derivativeScratch struct {
 	information, curvature                      linalg.Square
 	factor                                      linalg.Cholesky
 	s, covarianceS, covarianceCross, crossCross linalg.Matrix
-	cross, product                              laneMatrix
-	squares, shared, packed, outer              []float64
 }
 
 // Derive differentiates at the last evaluation.
@@ -45,10 +47,15 @@ func (l *Likelihood) Derive(withGains bool) *Derivatives {
 
 func (l *Likelihood) derive(withGains bool) *Derivatives {
 	l.factor.Inverse(&l.covariance, &l.work)
-	sums := l.sumOverTasks(withGains)
+	sums, target := &l.scratch.sums, l.target()
+	sums.reset(target, l.varying)
+	var gains *gainSums
+	if withGains {
+		gains = newGainSums(l)
+	}
+	l.tasks.sumDerivatives(sums, gains)
 	// For r, the score Σvₜ − Sμ is μ/r and S − SCS is diag(1/r)CS, both without cancellation.
 	s, covarianceS, covarianceCross, crossCross := &l.scratch.s, &l.scratch.covarianceS, &l.scratch.covarianceCross, &l.scratch.crossCross
-	target := l.target()
 	s.Reset(target, target)
 	for i := range target {
 		copy(s.Row(i), l.sum.Row(i))
@@ -72,7 +79,10 @@ func (l *Likelihood) derive(withGains bool) *Derivatives {
 	}
 
 	count := len(l.Components)
-	d := &Derivatives{Seen: make([]float64, count), Expected: make([]float64, count), Gains: sums.gains, information: &l.scratch.information}
+	d := &Derivatives{Seen: make([]float64, count), Expected: make([]float64, count), information: &l.scratch.information}
+	if withGains {
+		d.Gains = gains.values()
+	}
 	for a, c := range l.Components {
 		for _, j := range c.Columns {
 			i := l.places[j]
@@ -105,52 +115,4 @@ func (l *Likelihood) derive(withGains bool) *Derivatives {
 		}
 	}
 	return d
-}
-
-func (l *Likelihood) sumOverTasks(withGains bool) *taskSums {
-	q, target := l.varying, l.target()
-	m := &l.scratch
-	m.squares, m.shared = linalg.Zeros(m.squares, q*lanes), linalg.Zeros(m.shared, q*lanes)
-	m.packed, m.outer = linalg.Zeros(m.packed, kernel.BatchSize(q)), linalg.Zeros(m.outer, kernel.BatchSize(q))
-	squares, shared, packed, outer, cross, product := m.squares, m.shared, m.packed, m.outer, &m.cross, &m.product
-	cross.reset(target, q)
-	var gains *gainSums
-	if withGains {
-		gains = newGainSums(l)
-	}
-	l.tasks.each(func(_ int, w *laneMatrix, scores []float64) {
-		kernel.MulAdd(squares, scores, scores)
-		// C is the same for all lanes, so its product with the batch is an ordinary one.
-		product.reset(target, q)
-		l.covariance.AddTimes(product.data, w.data, w.stride*lanes)
-		for i := range target {
-			kernel.MulAdd(shared, product.row(i), w.row(i))
-			kernel.MulAdd(cross.row(i), scores, w.row(i))
-		}
-		for i := range q {
-			copy(packed[entry(i, 0):][:(i+1)*lanes], w.row(i))
-		}
-		vectors := kernel.Vectors{Data: scores, Stride: lanes}
-		kernel.BatchScaleAdd(outer, packed, vectors, vectors, q)
-		if withGains {
-			gains.add(w, scores)
-		}
-	})
-	sums := &m.sums
-	sums.squares, sums.shared, sums.gains = linalg.Zeros(sums.squares, q), linalg.Zeros(sums.shared, q), nil
-	sums.outer.Reset(q)
-	sums.cross.Reset(target, q)
-	for k := range q {
-		sums.squares[k], sums.shared[k] = linalg.SumLanes(squares[k*lanes:]), linalg.SumLanes(shared[k*lanes:])
-		for i := k; i < q; i++ {
-			sums.outer.Row(k)[i] = linalg.SumLanes(outer[entry(i, k):])
-		}
-		for i := range target {
-			sums.cross.Row(i)[k] = linalg.SumLanes(cross.row(i)[k*lanes:])
-		}
-	}
-	if withGains {
-		sums.gains = gains.values()
-	}
-	return sums
 }

@@ -38,28 +38,38 @@ func (l *Likelihood) sharedGain(c Component) float64 {
 // gainSums adds up the gains of the varying components over the tasks. Their V/s is I − sWₜ.
 type gainSums struct {
 	*Likelihood
-	quadratic                           []float64
-	logDets                             []logSum
-	block, inverse, work, shift, solved []float64
+	quadratic []float64
+	logDets   []logSum
 }
 
 func newGainSums(l *Likelihood) *gainSums {
+	return &gainSums{l, make([]float64, len(l.Components)), slices.Repeat([]logSum{newLogSum()}, len(l.Components))}
+}
+
+// leastPrior keeps V definite where a task's rows leave next to nothing of the prior.
+const leastPrior = 1e-10
+
+// gainBlocks adds the gains of a batch of tasks.
+type gainBlocks struct {
+	*gainSums
+	block, inverse, work, shift, solved []float64
+}
+
+func newGainBlocks(sums *gainSums) *gainBlocks {
 	widest := 0
-	for _, c := range l.Components {
+	for _, c := range sums.Components {
 		if c.Varying {
 			widest = max(widest, len(c.Columns))
 		}
 	}
 	size := kernel.BatchSize(widest + 2)
-	return &gainSums{
-		Likelihood: l, quadratic: make([]float64, len(l.Components)), logDets: slices.Repeat([]logSum{newLogSum()}, len(l.Components)),
+	return &gainBlocks{
+		gainSums: sums, shift: slices.Repeat([]float64{1 + leastPrior}, widest*lanes),
 		block: make([]float64, size), inverse: make([]float64, size), work: make([]float64, size), solved: make([]float64, size),
-		// The excess keeps the block definite where a task's rows leave next to nothing of the prior.
-		shift: slices.Repeat([]float64{1 + 1e-10}, widest*lanes),
 	}
 }
 
-func (g *gainSums) add(w *laneMatrix, scores []float64) {
+func (g *gainBlocks) add(w *laneMatrix, scores []float64) {
 	for a, c := range g.Components {
 		if !c.Varying || c.Variance == 0 {
 			continue
@@ -95,27 +105,12 @@ func (g *gainSums) values() []float64 {
 // VariationScores returns, for each column, how far the tasks' residuals at the last evaluation
 // lean on it beyond chance, as a standard normal deviate. It costs no factorization.
 func (l *Likelihood) VariationScores() []float64 {
-	g, x := l.grams, l.Coefficients()
-	last := g.order - 1
-	scores, counts := make([]float64, last), make([]float64, last)
-	coefficients, product := make([]float64, g.order*lanes), make([]float64, g.order*lanes)
-	for b := range g.batches() {
-		batch, filled := g.batch(b), min(lanes, g.Tasks-b*lanes)
-		for j := range last {
-			copy(coefficients[j*lanes:][:filled], x[j*g.Tasks+b*lanes:])
+	scores, counts := make([]float64, l.grams.order-1), make([]float64, l.grams.order-1)
+	l.grams.eachLean(l.Coefficients(), func(j int, lean, square float64) {
+		if square > 0 {
+			scores[j], counts[j] = scores[j]+lean*lean/(square*l.Noise)-1, counts[j]+1
 		}
-		*lanesAt(coefficients, last*lanes) = laneValues{-1, -1, -1, -1, -1, -1, -1, -1}
-		clear(product)
-		kernel.BatchMulAdd(product, batch, kernel.Vectors{Data: coefficients, Stride: lanes}, g.order)
-		for j := range last {
-			for lane, square := range lanesAt(batch, entry(j, j))[:filled] {
-				if square > 0 {
-					lean := product[j*lanes+lane]
-					scores[j], counts[j] = scores[j]+lean*lean/(square*l.Noise)-1, counts[j]+1
-				}
-			}
-		}
-	}
+	})
 	for j, count := range counts {
 		scores[j] /= math.Sqrt(2 * max(count, 1))
 	}

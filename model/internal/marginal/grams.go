@@ -9,7 +9,6 @@ package marginal
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
@@ -18,12 +17,14 @@ import (
 
 const lanes = kernel.Lanes
 
-// Grams holds each task's Gram matrix of the intercept, the columns and the target, in the kernels' batches.
+// Grams holds each task's Gram matrix of the intercept, the columns and the target.
 type Grams struct {
 	Tasks int
 	// order counts the intercept, the design's columns and the target, which comes last.
-	order  int
+	order int
+	// packed has the matrices in the kernels' batches, unless small has them as rows.
 	packed []float64
+	small  *taskRows
 	// total is their sum over the tasks.
 	total linalg.Square
 	// rows is the number of observations that the weights stand for.
@@ -36,11 +37,38 @@ type Grams struct {
 
 // NewGrams reads a design with intercepts. Weights count as repeated rows, but small ones cannot make the rows fewer.
 func NewGrams(design *features.Design) (*Grams, error) {
-	g := &Grams{Tasks: design.Tasks, order: design.Columns + 2}
+	return newGrams(design, rowsAreCheaper(design))
+}
+
+func newGrams(design *features.Design, inRows bool) (*Grams, error) {
+	g := &Grams{Tasks: design.Tasks, order: design.Columns + 2, noise: design.Noise}
 	what := fmt.Sprintf("a hierarchical fit on %d columns of %d tasks", design.Columns, design.Tasks)
-	if err := features.CheckSize(2*float64(g.batches())*float64(kernel.BatchSize(g.order)), what); err != nil {
-		return nil, err
+	tooLarge := features.CheckSize(2*float64(g.batches())*float64(kernel.BatchSize(g.order)), what)
+	blocks, hasRows := design.Within.(*features.RowBlocks)
+	switch {
+	case hasRows && (inRows || tooLarge != nil):
+		g.small = newTaskRows(design, blocks)
+		g.small.total(&g.total)
+		g.withinSquares = g.small.withinSquares()
+	case tooLarge != nil:
+		return nil, tooLarge
+	default:
+		g.pack(design)
 	}
+	for _, rows := range design.Rows {
+		g.rows += float64(rows)
+	}
+	g.rows = max(g.rows, design.Observations)
+	g.total.Mirror()
+	for j := 1; j < g.order; j++ {
+		if !(g.total.Row(j)[j] < 1e150) {
+			return nil, &features.NotFiniteError{Column: j - 1}
+		}
+	}
+	return g, nil
+}
+
+func (g *Grams) pack(design *features.Design) {
 	g.packed = make([]float64, g.batches()*kernel.BatchSize(g.order))
 	g.total.Reset(g.order)
 	mean := make([]float64, g.order)
@@ -51,16 +79,7 @@ func NewGrams(design *features.Design) (*Grams, error) {
 		}
 		g.set(t, design.Weight[t], mean, scatter)
 		g.withinSquares += scatter.Row(design.Columns)[design.Columns]
-		g.rows += float64(design.Rows[t])
 	})
-	g.rows, g.noise = max(g.rows, design.Observations), design.Noise
-	g.total.Mirror()
-	for j := 1; j < g.order; j++ {
-		if !(g.total.Row(j)[j] < 1e150) {
-			return nil, &features.NotFiniteError{Column: j - 1}
-		}
-	}
-	return g, nil
 }
 
 func (g *Grams) set(t int, weight float64, mean []float64, scatter *linalg.Square) {
@@ -103,73 +122,26 @@ func (g *Grams) Repeats(j, k int) bool {
 	return scatter(j, k)*scatter(j, k) > (1-1e-10)*scatter(j, j)*scatter(k, k)
 }
 
-// laneValues is one entry of a batch.
-type laneValues = [lanes]float64
-
-func lanesAt(batch []float64, at int) *laneValues { return (*laneValues)(batch[at:]) }
-
-// laneMatrix is a batch of full matrices, padded with zeros to whole tiles.
-type laneMatrix struct {
-	rows, columns, stride int
-	data                  []float64
-}
-
-func (m *laneMatrix) reset(rows, columns int) {
-	stride := linalg.RoundUp(columns, kernel.BatchTileSide)
-	*m = laneMatrix{rows, columns, stride, linalg.Zeros(m.data, linalg.RoundUp(rows, kernel.TileRows)*stride*lanes)}
-}
-
-func (m *laneMatrix) at(i, j int) *laneValues { return lanesAt(m.data, (i*m.stride+j)*lanes) }
-
-// row returns row i of every matrix, entry after entry.
-func (m *laneMatrix) row(i int) []float64 { return m.data[i*m.stride*lanes:][:m.columns*lanes] }
-
-// copyLanes copies one entry. An assignment of arrays that might overlap would call memmove.
-func copyLanes(dst, src []float64) {
-	values := *(*laneValues)(src)
-	*(*laneValues)(dst) = values
-}
-
-// setColumn copies entries into column j, from row top down.
-func (m *laneMatrix) setColumn(top, j int, entries []float64) {
-	for at := (top*m.stride + j) * lanes; len(entries) >= lanes; at, entries = at+m.stride*lanes, entries[lanes:] {
-		copyLanes(m.data[at:], entries)
-	}
-}
-
-// unpack sets both triangles of a square matrix from a packed one.
-func (m *laneMatrix) unpack(packed []float64) {
-	for i := range m.rows {
-		row := packed[entry(i, 0):][:(i+1)*lanes]
-		copy(m.row(i), row)
-		m.setColumn(0, i, row[:i*lanes])
-	}
-}
-
-// addProduct adds αAᵀB to m, from row top on. With lower set it may skip what lies above the diagonal.
-func (m *laneMatrix) addProduct(top int, alpha float64, a, b *laneMatrix, lower bool) {
-	if a.rows == 0 {
+// eachLean visits, for every task and column, the column's products with the errors of the coefficients x and with itself.
+func (g *Grams) eachLean(x []float64, visit func(j int, lean, square float64)) {
+	if g.small != nil {
+		g.small.eachLean(x, visit)
 		return
 	}
-	strides := kernel.Strides{C: m.stride, A: a.stride, B: b.stride}
-	for i := 0; i < a.columns; i += kernel.BatchTileSide {
-		for j := 0; j < b.columns && (!lower || j <= i); j += kernel.BatchTileSide {
-			kernel.BatchTile(m.data[((top+i)*m.stride+j)*lanes:], alpha, a.data[i*lanes:], b.data[j*lanes:], strides, a.rows)
+	last := g.order - 1
+	coefficients, product := make([]float64, g.order*lanes), make([]float64, g.order*lanes)
+	for b := range g.batches() {
+		batch, filled := g.batch(b), min(lanes, g.Tasks-b*lanes)
+		for j := range last {
+			copy(coefficients[j*lanes:][:filled], x[j*g.Tasks+b*lanes:])
+		}
+		*lanesAt(coefficients, last*lanes) = laneValues{-1, -1, -1, -1, -1, -1, -1, -1}
+		clear(product)
+		kernel.BatchMulAdd(product, batch, kernel.Vectors{Data: coefficients, Stride: lanes}, g.order)
+		for j := range last {
+			for lane, square := range lanesAt(batch, entry(j, j))[:filled] {
+				visit(j, product[j*lanes+lane], square)
+			}
 		}
 	}
 }
-
-// logSum adds up logarithms, with one call of math.Log for many values.
-type logSum struct{ product, sum float64 }
-
-func newLogSum() logSum { return logSum{product: 1} }
-
-// addLanes adds the logarithm of scale times each lane.
-func (l *logSum) addLanes(v *laneValues, scale float64) {
-	l.product *= ((v[0] * scale * (v[1] * scale)) * (v[2] * scale * (v[3] * scale))) * ((v[4] * scale * (v[5] * scale)) * (v[6] * scale * (v[7] * scale)))
-	if !(l.product < 1e100 && l.product > 1e-100) {
-		l.sum, l.product = l.value(), 1
-	}
-}
-
-func (l *logSum) value() float64 { return l.sum + math.Log(l.product) }

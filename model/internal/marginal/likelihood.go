@@ -36,8 +36,21 @@ const (
 // smallest keeps a constant target from dividing by zero.
 const smallest = 1e-280
 
-// cachedValues is the size up to which every batch's Wₜ is kept for the derivatives.
+// cachedValues is the size up to which every task's Wₜ is kept for the derivatives.
 var cachedValues = 1 << 23
+
+// taskPass does the work that each task needs. All but the first two methods need an evaluation.
+type taskPass interface {
+	// prepare takes the order of the columns.
+	prepare(l *Likelihood)
+	// sumWeights sets both triangles of sum to S, and returns Σ log det(I + diag(s)Gₜ).
+	sumWeights(sum *linalg.Square) float64
+	// sumDerivatives adds to sums, and to gains unless that is nil. Like eachPosterior, it needs C.
+	sumDerivatives(sums *taskSums, gains *gainSums)
+	eachPosterior(visit func(t int, m *taskMoments))
+	// addDeviations adds each δₜ to the coefficients.
+	addDeviations(x []float64)
+}
 
 // Likelihood evaluates the deviance of a list of components. A column in none of them is left out.
 //
@@ -63,6 +76,8 @@ type Likelihood struct {
 	Noise, Freedom, Deviance float64
 
 	tasks   taskPass
+	byBatch batchPass
+	byRows  rowPass
 	scratch derivativeScratch
 	// evaluated tells that the results above are those of s and r, and derived holds the derivatives there, if any.
 	evaluated bool
@@ -108,6 +123,10 @@ func (l *Likelihood) SetComponents(components []Component, dependence float64) {
 	place(false)
 	l.columns = append(l.columns, l.grams.order-1)
 	l.s, l.r, l.mean = make([]float64, l.varying), slices.Repeat([]float64{tiny}, l.target()), make([]float64, l.target())
+	l.tasks = &l.byBatch
+	if l.grams.small != nil {
+		l.tasks = &l.byRows
+	}
 	l.tasks.prepare(l)
 }
 
@@ -188,13 +207,6 @@ func (l *Likelihood) Coefficients() []float64 {
 			x[j*count+t] = l.mean[place]
 		}
 	}
-	l.tasks.each(func(b int, _ *laneMatrix, scores []float64) {
-		for place, s := range l.s {
-			if s > tiny {
-				first := l.columns[place]*count + b*lanes
-				kernel.Axpy(x[first:first+min(lanes, count-b*lanes)], s, scores[place*lanes:])
-			}
-		}
-	})
+	l.tasks.addDeviations(x)
 	return x
 }

@@ -19,13 +19,14 @@ type denseProblem struct {
 	taskOf     []int
 	design     *features.Design
 	components []Component
+	inRows     bool
 }
 
 func randomProblem(t *testing.T, seed uint64) denseProblem {
 	rng := rand.New(rand.NewPCG(seed, 1))
 	taskCount, columns := 1+rng.IntN(19), 2+rng.IntN(8)
 	rows := &features.Rows{Start: []int{0}, Columns: make([][]float64, columns)}
-	var p denseProblem
+	p := denseProblem{inRows: seed/4%2 == 1}
 	var values []float64
 	for task := range taskCount {
 		for range 2 + rng.IntN(6) {
@@ -100,7 +101,7 @@ func (p denseProblem) deviance() float64 {
 }
 
 func (p denseProblem) likelihood(t *testing.T) *Likelihood {
-	grams, err := NewGrams(p.design)
+	grams, err := newGrams(p.design, p.inRows)
 	if err != nil {
 		t.Fatal(err)
 	}

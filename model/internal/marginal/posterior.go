@@ -23,43 +23,40 @@ func (l *Likelihood) Posterior(weights []float64) Posterior {
 		}
 		return l.covariance.Row(l.places[j])[l.places[k]]
 	}}
-	var product laneMatrix
-	through, own, left := make([]float64, q*lanes), make([]float64, q), make([]float64, target)
-	l.tasks.each(func(b int, w *laneMatrix, _ []float64) {
-		product.reset(target, q)
-		l.covariance.AddTimes(product.data, w.data, w.stride*lanes)
-		clear(through)
-		for i := range target {
-			kernel.MulAdd(through, product.row(i), w.row(i))
+	own, left := make([]float64, q), make([]float64, target)
+	l.tasks.eachPosterior(func(t int, m *taskMoments) {
+		for i, j := range l.columns[:target] {
+			left[i] = 0
+			if j < 0 {
+				continue
+			}
+			variance := l.covariance.Row(i)[i]
+			left[i] = weights[j*count+t]
+			if i < q {
+				s := l.s[i]
+				variance += s * (1 - 2*m.spread[i] + s*(m.through[i]-m.own[i]))
+				own[i] = s * left[i]
+			}
+			p.Each[j*count+t] = max(variance, 0)
 		}
-		for lane := range min(lanes, count-b*lanes) {
-			t := b*lanes + lane
-			for i, j := range l.columns[:target] {
-				left[i] = 0
-				if j < 0 {
-					continue
-				}
-				variance := l.covariance.Row(i)[i]
-				left[i] = weights[j*count+t]
-				if i < q {
-					s := l.s[i]
-					variance += s * (1 - 2*product.at(i, i)[lane] + s*(through[i*lanes+lane]-w.at(i, i)[lane]))
-					own[i] = s * left[i]
-				}
-				p.Each[j*count+t] = max(variance, 0)
-			}
-			for i := range left {
-				row := w.row(i)
-				for k, v := range own {
-					left[i] -= row[k*lanes+lane] * v
-				}
-			}
-			combined := kernel.Dot(own, left)
-			for i, v := range left {
-				combined += v * kernel.Dot(l.covariance.Row(i), left)
-			}
-			p.Combined[t] = max(combined, 0)
+		m.subtract(left, own)
+		combined := kernel.Dot(own, left)
+		for i, v := range left {
+			combined += v * kernel.Dot(l.covariance.Row(i), left)
 		}
+		p.Combined[t] = max(combined, 0)
 	})
 	return p
+}
+
+// taskMoments is what a task's posterior needs of Wₜ.
+type taskMoments struct {
+	// own, spread and through are the diagonals of Wₜ, CWₜ and WₜCWₜ, at the places that may vary.
+	own, spread, through []float64
+	// subtract takes Wₜv from a vector, for a v on those places.
+	subtract func(from, v []float64)
+}
+
+func newTaskMoments(varying int) *taskMoments {
+	return &taskMoments{own: make([]float64, varying), spread: make([]float64, varying), through: make([]float64, varying)}
 }

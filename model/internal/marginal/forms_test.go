@@ -1,0 +1,76 @@
+package marginal
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/mscra/mscra/features"
+)
+
+// unevenDesign has weights, indicators, rows that are left out, and tasks with one row and with more rows than columns.
+func unevenDesign(t *testing.T, rng *rand.Rand, level float64) *features.Design {
+	rows := &features.Rows{Start: []int{0}, Columns: make([][]float64, 1+rng.IntN(20))}
+	var weights []float64
+	for range 30 + rng.IntN(60) {
+		own := level * rng.NormFloat64()
+		for row := range 1 + rng.IntN(1+[]int{0, 3, 3, 30}[rng.IntN(4)]) {
+			for j := range rows.Columns {
+				rows.Columns[j] = append(rows.Columns[j], []float64{5 + rng.NormFloat64(), float64(rng.IntN(8) / 7)}[j%2])
+			}
+			rows.Target, weights = append(rows.Target, own+rng.NormFloat64()), append(weights, float64(min(row, 1)*rng.IntN(3)+1-min(row, 1))*(0.5+rng.Float64()))
+		}
+		rows.Start = append(rows.Start, len(rows.Target))
+	}
+	rows.Weight = weights
+	design, err := features.NewDesign(rows.Sample(nil), features.Standardize(rows.Sample(nil), false), true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return design
+}
+
+func TestBothFormsOfTheLikelihoodAgree(t *testing.T) {
+	defer func(usual int) { cachedValues = usual }(cachedValues)
+	for seed := range uint64(60) {
+		cachedValues = int(seed%2) << 23
+		rng, level := rand.New(rand.NewPCG(seed, 2)), []float64{1, 1, 300}[seed%3]
+		design := unevenDesign(t, rng, level)
+		components := []Component{{Columns: []int{0}, Variance: math.Inf(1)}, {Columns: []int{0}, Varying: true, Variance: level * level}}
+		for _, group := range slices.Collect(slices.Chunk(rng.Perm(design.Columns), 1+rng.IntN(3))) {
+			for i := range group {
+				group[i]++
+			}
+			for _, varying := range []bool{false, true} {
+				if rng.IntN(4) > 0 {
+					components = append(components, Component{Columns: group, Varying: varying, Variance: float64(min(rng.IntN(5), 1)) * rng.ExpFloat64()})
+				}
+			}
+		}
+		results := func(inRows bool) map[string][]float64 {
+			grams, err := newGrams(design, inRows)
+			if err != nil || (grams.small != nil) != inRows {
+				t.Fatalf("seed %d: the form was not taken: %v", seed, err)
+			}
+			l := NewLikelihood(grams, components, 0)
+			l.Evaluate()
+			d, x := l.Derive(true), l.Coefficients()
+			var information []float64
+			for a := range components {
+				information = append(information, d.information.Row(a)[a:]...)
+			}
+			posterior := l.Posterior(slices.Repeat([]float64{0.3}, len(x)))
+			return map[string][]float64{
+				"the deviance": {l.Deviance, l.Noise}, "what is seen": d.Seen, "what is expected": d.Expected, "a gain": d.Gains[2:], "the information": information,
+				"a coefficient": x, "a variance": posterior.Each, "a sum's variance": posterior.Combined, "a score": l.VariationScores(),
+			}
+		}
+		byRows := results(true)
+		for what, want := range results(false) {
+			for i := range want {
+				requireNear(t, seed, what, byRows[what][i], want[i])
+			}
+		}
+	}
+}
