@@ -57,6 +57,8 @@ type Variances struct {
 	Damping float64
 	// Dependence, if above 1, is the number of rows that say as much as one independent row would.
 	Dependence float64
+	// SharedSlopes lets only the intercept vary between the tasks, and the groups whose role says that they must.
+	SharedSlopes bool
 }
 
 // Defaults of the hierarchical estimator. At DefaultNu about one idle variance in fifty is kept.
@@ -81,8 +83,8 @@ type Hierarchical struct {
 	// followed, if set, is a fit whose selection is kept, and with holding its variances too.
 	followed *Fit
 	holding  bool
-	// dependence is that of the fit at hand.
-	dependence float64
+	// base has the Dependence and SharedSlopes of the fit at hand.
+	base Variances
 }
 
 // part is a group's shared or varying part. The group of the intercept is −1.
@@ -217,7 +219,7 @@ func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, erro
 		return nil, errors.New("the fit to follow is of a design with other groups or columns")
 	}
 	damping := variances.Damping
-	variances.Damping, h.dependence = 0, variances.Dependence
+	variances.Damping, h.base = 0, Variances{Dependence: variances.Dependence, SharedSlopes: variances.SharedSlopes}
 	found, err := h.solve(ctx, variances)
 	if err != nil {
 		return nil, err
@@ -245,7 +247,7 @@ func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *s
 		stages := h.followed.Stages
 		found, err = h.converge(ctx, slices.Clone(h.followed.variances), slices.Clone(stages[:len(stages)-1]))
 	case variances.Nu == math.MaxFloat64:
-		found, err = h.converge(ctx, slices.DeleteFunc(slices.Clone(h.parts), h.selectable), nil)
+		found, err = h.converge(ctx, slices.DeleteFunc(h.allowedParts(), h.selectable), nil)
 	case variances.Nu > 0:
 		found, err = h.selectParts(ctx, variances)
 	case variances.Unsteadied:
@@ -264,7 +266,7 @@ func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
 	h.load(parts)
 	h.likelihood.Evaluate()
 	fit := &Fit{Estimator: HierarchicalName, Stages: slices.Clone(found.stages), Converged: found.converged, Active: []int{}, Varying: []int{}}
-	fit.variances, fit.damped, fit.dependence = found.parts, parts, h.dependence
+	fit.variances, fit.damped, fit.dependence = found.parts, parts, h.base.Dependence
 	fit.hasPosterior, fit.scaling, fit.priors = true, h.design.Scaling(), h.priors(parts)
 	used := make([]bool, h.design.Columns)
 	for _, p := range parts {
@@ -309,8 +311,8 @@ func (h *Hierarchical) load(parts []part) {
 		components[i] = p.Component
 	}
 	if h.likelihood == nil {
-		h.likelihood = marginal.NewLikelihood(h.grams, components, h.dependence)
+		h.likelihood = marginal.NewLikelihood(h.grams, components, h.base.Dependence)
 	} else {
-		h.likelihood.SetComponents(components, h.dependence)
+		h.likelihood.SetComponents(components, h.base.Dependence)
 	}
 }

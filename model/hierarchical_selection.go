@@ -31,7 +31,8 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 		return nil, err
 	}
 	// No caller can ask for this kind of fit, under which the first stage is remembered.
-	unselected := Variances{Nu: -1, Dependence: variances.Dependence}
+	unselected := h.base
+	unselected.Nu = -1
 	parts = h.started(unselected, h.withoutRepeats(parts))
 	relief := reliefPoint(h.options.Phi)
 	var stages []Stage

@@ -88,12 +88,23 @@ func (h *Hierarchical) started(kind Variances, parts []part) []part {
 	return parts
 }
 
+func (h *Hierarchical) commonKind() Variances {
+	kind := h.base
+	kind.Common = true
+	return kind
+}
+
+// allowedParts returns the parts that the fit at hand may have.
+func (h *Hierarchical) allowedParts() []part {
+	return slices.DeleteFunc(slices.Clone(h.parts), func(p part) bool { return h.base.SharedSlopes && p.Varying && h.selectable(p) })
+}
+
 // solveCommon fits one r and one s for all groups, beside the intercept's.
 func (h *Hierarchical) solveCommon(ctx context.Context) (*solution, error) {
 	if err := h.screen(ctx); err != nil {
 		return nil, err
 	}
-	parts := h.started(Variances{Common: true, Dependence: h.dependence}, h.parts)
+	parts := h.started(h.commonKind(), h.allowedParts())
 	tied, owners := tie(parts)
 	found, err := h.converge(ctx, tied, nil)
 	for i := range parts {
@@ -129,7 +140,7 @@ func (h *Hierarchical) screen(ctx context.Context) error {
 	for _, p := range slopes {
 		columns += len(p.Columns)
 	}
-	if columns <= mostVaryingColumns {
+	if columns <= mostVaryingColumns || h.base.SharedSlopes {
 		return nil
 	}
 	others := slices.DeleteFunc(slices.Clone(h.parts), isSlope)
@@ -156,7 +167,7 @@ func (h *Hierarchical) screen(ctx context.Context) error {
 
 // fromCommon returns every part at the common variances.
 func (h *Hierarchical) fromCommon(ctx context.Context) ([]part, error) {
-	common, err := h.solve(ctx, Variances{Common: true, Dependence: h.dependence})
+	common, err := h.solve(ctx, h.commonKind())
 	if err != nil {
 		return nil, err
 	}
@@ -182,7 +193,7 @@ func (h *Hierarchical) solveSteadied(ctx context.Context) (*solution, error) {
 		return nil, err
 	}
 	h.anchor(parts)
-	return h.converge(ctx, h.started(Variances{Dependence: h.dependence}, parts), nil)
+	return h.converge(ctx, h.started(h.base, parts), nil)
 }
 
 // anchor ties each varying part loosely to the variance that it has now.

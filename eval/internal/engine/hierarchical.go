@@ -28,13 +28,15 @@ var (
 	selected  = varianceKind{"selected", model.Variances{Nu: model.DefaultNu}}
 	allGroups = varianceKind{"all groups", model.Variances{}}
 	common    = varianceKind{"one variance", model.Variances{Common: true}}
-	empty     = varianceKind{"no features", model.Variances{Nu: infiniteCost}}
+	// Noise that is uneven or has heavy tails looks to the likelihood like slopes that vary, most of all in small tasks.
+	sharedSlopes = varianceKind{"selected, shared slopes", model.Variances{Nu: model.DefaultNu, SharedSlopes: true}}
+	empty        = varianceKind{"no features", model.Variances{Nu: infiniteCost}}
 	// Penalized quasi-likelihood understates the variances of small yes/no tasks.
 	doubled = varianceKind{"all groups, variances doubled", model.Variances{Damping: dampingToDouble}}
 
-	usualKinds = []varianceKind{selected, allGroups, common}
+	usualKinds = []varianceKind{selected, sharedSlopes, allGroups, common}
 	// Rows that belong together say less than as many independent ones, and the likelihood would take their common noise for effects.
-	dependentKinds = []varianceKind{selected.dependent(16), selected.dependent(4), selected, allGroups, common}
+	dependentKinds = []varianceKind{selected.dependent(16), selected.dependent(4), selected, sharedSlopes, allGroups, common}
 	// The likelihood takes the noise for independent, so ahead in time it is too sure of each task's own trends, or of everything.
 	forwardKinds = []varianceKind{selected.damped(0.9), selected, selected.damped(0.99), allGroups, common, common.damped(0.9), common.damped(0.99), empty}
 )
