@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 )
 
@@ -93,13 +94,17 @@ func NewDesign(sample Sample, scaling *Scaling, intercept bool) (*Design, error)
 	}
 	d.Mean, d.factor = make([]float64, columns*d.Tasks), make([]float64, columns*d.Tasks)
 	for j := range columns {
+		means, factors := d.Column(d.Mean, j), d.Column(d.factor, j)
+		sample.means(means, d.TaskIDs, j, d.Centre[j])
+		var shift, factor float64
 		for t, id := range d.TaskIDs {
-			shift, factor := scaling.of(id, j, intercept)
-			mean := (sample.Mean(id, j, d.Centre[j]) - shift) * factor
-			if !finite(mean*mean) || scaling != nil && !finite(scaling.Deviation[j]) {
-				return nil, &NotFiniteError{j}
+			if t == 0 || scaling != nil && scaling.perTask != nil {
+				shift, factor = scaling.of(id, j, intercept)
 			}
-			d.Mean[j*d.Tasks+t], d.factor[j*d.Tasks+t] = mean, factor
+			means[t], factors[t] = (means[t]-shift)*factor, factor
+		}
+		if !finite(kernel.Dot(means, means)) || scaling != nil && !finite(scaling.Deviation[j]) {
+			return nil, &NotFiniteError{j}
 		}
 	}
 	for _, id := range d.TaskIDs {

@@ -104,6 +104,12 @@ func (m *Moments) Mean(t, j int, origin float64) float64 {
 	return (m.Tasks[t].Origin[j] - origin) + m.Tasks[t].Offset[j]
 }
 
+func (m *Moments) means(dst []float64, tasks []int, j int, origin float64) {
+	for i, t := range tasks {
+		dst[i] = m.Mean(t, j, origin)
+	}
+}
+
 // Scatter implements Sample.
 func (m *Moments) Scatter(t, j int) float64 {
 	if m.Tasks[t].Rows == 0 {

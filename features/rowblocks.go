@@ -31,9 +31,7 @@ func (s *rowSample) within(d *Design) Deviations {
 		b.from, b.to = append(b.from, s.start[id]), append(b.to, s.start[id+1])
 	}
 	for j := range d.Columns + 1 {
-		for t, id := range d.TaskIDs {
-			b.means[j*d.Tasks+t] = s.Mean(id, j, 0)
-		}
+		s.means(d.Column(b.means, j), d.TaskIDs, j, 0)
 	}
 	b.residual, b.reciprocalWeights = make([]float64, b.Len()), s.weight
 	if slices.ContainsFunc(s.weight, func(w float64) bool { return w != 0 && w != 1 }) {

@@ -37,19 +37,33 @@ func newRowSample(rows *Rows, start []int, weight []float64) *rowSample {
 		}
 		s.present += min(s.tasks[t].rows, 1)
 	}
-	s.offsets = sync.OnceValue(func() []float64 {
-		offsets := make([]float64, (len(rows.Columns)+1)*s.present)
-		for j := range len(rows.Columns) + 1 {
-			column := s.column(j)
-			for t, task := range s.tasks {
-				if task.rows > 0 {
-					offsets[j*s.present+task.place] = kernel.DotCentred(s.part(column, t), column[task.first], s.part(weight, t)) / task.weight
+	s.offsets = sync.OnceValue(s.measureOffsets)
+	return s
+}
+
+// fewRows is the most rows for which a plain loop is faster than a call of a kernel.
+const fewRows = 6
+
+func (s *rowSample) measureOffsets() []float64 {
+	offsets := make([]float64, (len(s.rows.Columns)+1)*s.present)
+	for j := range len(s.rows.Columns) + 1 {
+		column, own := s.column(j), offsets[j*s.present:][:s.present]
+		for t := range s.tasks {
+			task, end, sum := &s.tasks[t], s.start[t+1], 0.0
+			switch {
+			case task.rows < 2:
+				continue
+			case end-task.first > fewRows:
+				sum = kernel.DotCentred(s.part(column, t), column[task.first], s.part(s.weight, t))
+			default:
+				for row := task.first + 1; row < end; row++ {
+					sum += s.weight[row] * (column[row] - column[task.first])
 				}
 			}
+			own[task.place] = sum / task.weight
 		}
-		return offsets
-	})
-	return s
+	}
+	return offsets
 }
 
 func (s *rowSample) column(j int) []float64 {
@@ -74,6 +88,13 @@ func (s *rowSample) Mean(t, j int, origin float64) float64 {
 	return (s.column(j)[s.tasks[t].first] - origin) + s.offsets()[j*s.present+s.tasks[t].place]
 }
 
+func (s *rowSample) means(dst []float64, tasks []int, j int, origin float64) {
+	column, offsets := s.column(j), s.offsets()[j*s.present:]
+	for i, t := range tasks {
+		dst[i] = (column[s.tasks[t].first] - origin) + offsets[s.tasks[t].place]
+	}
+}
+
 func (s *rowSample) Scatter(t, j int) float64 {
 	return kernel.SquaresCentred(s.part(s.column(j), t), s.Mean(t, j, 0), s.part(s.weight, t))
 }
@@ -82,10 +103,27 @@ func (s *rowSample) Scatter(t, j int) float64 {
 var ones = [256]float64(slices.Repeat([]float64{1}, 256))
 
 func (s *rowSample) SquaredError(t int, f Linear) (sum float64) {
+	if s.tasks[t].rows > fewRows {
+		return s.squaredErrorInRuns(t, f)
+	}
+	for row := s.start[t]; row < s.start[t+1]; row++ {
+		if s.weight[row] == 0 {
+			continue
+		}
+		residual := s.rows.Target[row]
+		for i, j := range f.Columns {
+			residual -= f.Slopes[i] * (s.rows.Columns[j][row] - f.Centre[i])
+		}
+		sum += s.weight[row] * (residual - f.Level) * (residual - f.Level)
+	}
+	return sum
+}
+
+func (s *rowSample) squaredErrorInRuns(t int, f Linear) (sum float64) {
 	var buffer [len(ones)]float64
 	var quad kernel.Quad
 	var alphas [4]float64
-	for from := s.start[t]; from < s.start[t+1] && s.tasks[t].rows > 0; from += len(buffer) {
+	for from := s.start[t]; from < s.start[t+1]; from += len(buffer) {
 		residual := buffer[:copy(buffer[:], s.rows.Target[from:s.start[t+1]])]
 		inQuads := len(f.Columns) / 4 * 4
 		for i, j := range f.Columns {

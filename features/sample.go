@@ -29,6 +29,8 @@ type Sample interface {
 	// Reweighted returns the same rows with the weights of task t multiplied by factors[t].
 	Reweighted(factors []float64) Sample
 
+	// means sets dst to Mean of each of the tasks, which all have rows.
+	means(dst []float64, tasks []int, j int, origin float64)
 	within(d *Design) Deviations
 	addWithin(sum *linalg.Square, columns []int, factors []float64)
 	eachScatter(d *Design, visit func(t int, scatter *linalg.Square))

@@ -8,8 +8,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model/internal/marginal"
 )
@@ -187,7 +185,7 @@ func (h *Hierarchical) listParts() {
 		within := 0.0
 		for _, j := range members {
 			if h.grams.Information([]int{j + 1}) > 0 {
-				columns, within = append(columns, j+1), within+floats.Sum(h.design.Diagonal(j))
+				columns, within = append(columns, j+1), within+h.grams.Within(j+1)
 			}
 		}
 		if columns == nil {

@@ -133,7 +133,7 @@ func tie(parts []part) (tied []part, owners []int) {
 	return tied, owners
 }
 
-// screen keeps, of very many varying parts, those that a fit without any leaves most to explain.
+// screen keeps, of very many varying parts, those that a fit without any leaves most to explain, or those of the fit to follow.
 func (h *Hierarchical) screen(ctx context.Context) error {
 	isSlope := func(p part) bool { return p.Varying && p.group >= 0 }
 	slopes, columns := slices.DeleteFunc(slices.Clone(h.parts), func(p part) bool { return !isSlope(p) }), 0
@@ -143,11 +143,21 @@ func (h *Hierarchical) screen(ctx context.Context) error {
 	if columns <= mostVaryingColumns || h.base.SharedSlopes {
 		return nil
 	}
-	others := slices.DeleteFunc(slices.Clone(h.parts), isSlope)
-	tied, _ := tie(others)
-	if _, err := h.minimize(ctx, tied, h.rough(false)); err != nil {
+	if h.followed != nil {
+		h.parts = slices.DeleteFunc(h.parts, func(p part) bool {
+			return isSlope(p) && !slices.ContainsFunc(h.followed.variances, func(own part) bool { return own.Varying && own.group == p.group })
+		})
+		return nil
+	}
+	base := h.base
+	h.base.SharedSlopes = true
+	shared, err := h.fromCommon(ctx)
+	h.base = base
+	if err != nil {
 		return err
 	}
+	h.load(shared)
+	h.likelihood.Evaluate()
 	scores, strength := h.likelihood.VariationScores(), map[int]float64{}
 	for _, p := range slopes {
 		for _, j := range p.Columns {

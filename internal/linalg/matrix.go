@@ -43,6 +43,9 @@ func (m *Matrix) Transpose(other *Matrix) {
 	}
 }
 
+// Add adds a matrix of the same shape.
+func (m *Matrix) Add(other *Matrix) { kernel.Axpy(m.data, 1, other.data) }
+
 // AddProduct adds αAᵀB to m.
 func (m *Matrix) AddProduct(alpha float64, a, b *Matrix) {
 	strides := kernel.Strides{C: m.stride, A: a.stride, B: b.stride}

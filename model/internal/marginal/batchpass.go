@@ -8,6 +8,8 @@ import (
 // batchPass is the taskPass that works in each task's Gram matrix, for eight tasks at once.
 type batchPass struct {
 	*Likelihood
+	// first and end bound its batches.
+	first, end int
 	// weights holds, for each batch or else for the current one, the varying columns of Wₜ.
 	weights []laneMatrix
 	cached  bool
@@ -26,8 +28,8 @@ type batchPass struct {
 	squares, shared, packed, outer []float64
 }
 
-func (p *batchPass) prepare(l *Likelihood) {
-	p.Likelihood = l
+func (p *batchPass) prepare(l *Likelihood, from, to int) {
+	p.Likelihood, p.first, p.end = l, from/lanes, linalg.RoundUp(to, lanes)/lanes
 	q, size := l.varying, kernel.BatchSize(l.varying)
 	p.leading, p.inverse = linalg.Zeros(p.leading, size), linalg.Zeros(p.inverse, size)
 	p.shift, p.scores, p.pivots = linalg.Zeros(p.shift, q*lanes), linalg.Zeros(p.scores, q*lanes), linalg.Zeros(p.pivots, kernel.BatchSize(q+2))
@@ -44,8 +46,8 @@ func (p *batchPass) prepare(l *Likelihood) {
 		}
 	}
 	p.cached = l.grams.batches()*len(l.columns)*l.rest*lanes <= cachedValues
-	if p.cached && len(p.weights) < l.grams.batches() {
-		p.weights = make([]laneMatrix, l.grams.batches())
+	if p.cached && len(p.weights) < p.end-p.first {
+		p.weights = make([]laneMatrix, p.end-p.first)
 	} else if !p.cached {
 		p.weights = make([]laneMatrix, 1)
 	}
@@ -73,7 +75,7 @@ func (p *batchPass) load(b int) {
 func (p *batchPass) weigh(b int) *laneMatrix {
 	w := &p.weights[0]
 	if p.cached {
-		w = &p.weights[b]
+		w = &p.weights[b-p.first]
 	}
 	p.solved.reset(p.varying, p.others.columns)
 	p.solved.addProduct(0, 1, &p.full, &p.others, false)
@@ -102,7 +104,7 @@ func (p *batchPass) sumWeights(sum *linalg.Square) float64 {
 	p.weightSum.reset(len(p.columns), p.varying)
 	p.removed.reset(p.others.columns, p.others.columns)
 	logDet := newLogSum()
-	for b := range p.grams.batches() {
+	for b := p.first; b < p.end; b++ {
 		p.load(b)
 		for i, s := range p.s {
 			logDet.addLanes(lanesAt(p.pivots, i*lanes), -s)
@@ -116,7 +118,11 @@ func (p *batchPass) sumWeights(sum *linalg.Square) float64 {
 			sum.Row(k)[i] = linalg.SumLanes(p.weightSum.at(i, k)[:])
 		}
 		for k := p.rest; k <= i; k++ {
-			sum.Row(k)[i] = p.grams.total.Row(row)[p.columns[k]] - linalg.SumLanes(p.removed.at(i-p.rest, k-p.rest)[:])
+			sum.Row(k)[i] = -linalg.SumLanes(p.removed.at(i-p.rest, k-p.rest)[:])
+			// The first range brings in ΣGₜ for all.
+			if p.first == 0 {
+				sum.Row(k)[i] += p.grams.total.Row(row)[p.columns[k]]
+			}
 		}
 	}
 	sum.Mirror()
@@ -125,10 +131,10 @@ func (p *batchPass) sumWeights(sum *linalg.Square) float64 {
 
 // each visits every batch with its Wₜ and its scores eₜ = Wₜ(y − Xμ), of which δₜ is s times.
 func (p *batchPass) each(visit func(b int, w *laneMatrix, scores []float64)) {
-	for b := range p.grams.batches() {
+	for b := p.first; b < p.end; b++ {
 		var w *laneMatrix
 		if p.cached {
-			w = &p.weights[b]
+			w = &p.weights[b-p.first]
 		} else {
 			p.load(b)
 			w = p.weigh(b)
@@ -196,7 +202,7 @@ func (p *batchPass) addDeviations(x []float64) {
 }
 
 func (p *batchPass) eachPosterior(visit func(t int, m *taskMoments)) {
-	m, through := newTaskMoments(p.varying), make([]float64, p.varying*lanes)
+	m, through := newTaskMoments(p.Likelihood), make([]float64, p.varying*lanes)
 	p.each(func(b int, w *laneMatrix, _ []float64) {
 		p.spread(w)
 		clear(through)

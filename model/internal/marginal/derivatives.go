@@ -31,7 +31,6 @@ func (s *taskSums) reset(places, varying int) {
 
 // derivativeScratch is memory that every differentiation reuses.
 type derivativeScratch struct {
-	sums                                        taskSums
 	information, curvature                      linalg.Square
 	factor                                      linalg.Cholesky
 	s, covarianceS, covarianceCross, crossCross linalg.Matrix
@@ -47,13 +46,8 @@ func (l *Likelihood) Derive(withGains bool) *Derivatives {
 
 func (l *Likelihood) derive(withGains bool) *Derivatives {
 	l.factor.Inverse(&l.covariance, &l.work)
-	sums, target := &l.scratch.sums, l.target()
-	sums.reset(target, l.varying)
-	var gains *gainSums
-	if withGains {
-		gains = newGainSums(l)
-	}
-	l.tasks.sumDerivatives(sums, gains)
+	sums, gains := l.tasks.sumDerivatives(l, withGains)
+	target := l.target()
 	// For r, the score Σvₜ − Sμ is μ/r and S − SCS is diag(1/r)CS, both without cancellation.
 	s, covarianceS, covarianceCross, crossCross := &l.scratch.s, &l.scratch.covarianceS, &l.scratch.covarianceCross, &l.scratch.crossCross
 	s.Reset(target, target)
@@ -79,10 +73,7 @@ func (l *Likelihood) derive(withGains bool) *Derivatives {
 	}
 
 	count := len(l.Components)
-	d := &Derivatives{Seen: make([]float64, count), Expected: make([]float64, count), information: &l.scratch.information}
-	if withGains {
-		d.Gains = gains.values()
-	}
+	d := &Derivatives{Seen: make([]float64, count), Expected: make([]float64, count), Gains: gains, information: &l.scratch.information}
 	for a, c := range l.Components {
 		for _, j := range c.Columns {
 			i := l.places[j]

@@ -13,7 +13,7 @@ import (
 func unevenDesign(t *testing.T, rng *rand.Rand, level float64) *features.Design {
 	rows := &features.Rows{Start: []int{0}, Columns: make([][]float64, 1+rng.IntN(20))}
 	var weights []float64
-	for range 30 + rng.IntN(60) {
+	for range 30 + rng.IntN(200) {
 		own := level * rng.NormFloat64()
 		for row := range 1 + rng.IntN(1+[]int{0, 3, 3, 30}[rng.IntN(4)]) {
 			for j := range rows.Columns {
@@ -32,7 +32,7 @@ func unevenDesign(t *testing.T, rng *rand.Rand, level float64) *features.Design 
 }
 
 func TestBothFormsOfTheLikelihoodAgree(t *testing.T) {
-	defer func(usual int) { cachedValues = usual }(cachedValues)
+	defer func(cached, work int) { cachedValues, leastShardWork = cached, work }(cachedValues, leastShardWork)
 	for seed := range uint64(60) {
 		cachedValues = int(seed%2) << 23
 		rng, level := rand.New(rand.NewPCG(seed, 2)), []float64{1, 1, 300}[seed%3]
@@ -49,6 +49,8 @@ func TestBothFormsOfTheLikelihoodAgree(t *testing.T) {
 			}
 		}
 		results := func(inRows bool) map[string][]float64 {
+			// One form or the other is also cut into shards.
+			leastShardWork = map[bool]int{true: 1, false: math.MaxInt}[inRows == (seed/2%2 == 0)]
 			grams, err := newGrams(design, inRows)
 			if err != nil || (grams.small != nil) != inRows {
 				t.Fatalf("seed %d: the form was not taken: %v", seed, err)

@@ -31,8 +31,8 @@ type Grams struct {
 	rows float64
 	// noise is σ² where that is known, and otherwise zero.
 	noise float64
-	// withinSquares is the target's sum of squares about each task's mean.
-	withinSquares float64
+	// within holds each column's sum of squares about each task's mean.
+	within []float64
 }
 
 // NewGrams reads a design with intercepts. Weights count as repeated rows, but small ones cannot make the rows fewer.
@@ -41,7 +41,7 @@ func NewGrams(design *features.Design) (*Grams, error) {
 }
 
 func newGrams(design *features.Design, inRows bool) (*Grams, error) {
-	g := &Grams{Tasks: design.Tasks, order: design.Columns + 2, noise: design.Noise}
+	g := &Grams{Tasks: design.Tasks, order: design.Columns + 2, noise: design.Noise, within: make([]float64, design.Columns+2)}
 	what := fmt.Sprintf("a hierarchical fit on %d columns of %d tasks", design.Columns, design.Tasks)
 	tooLarge := features.CheckSize(2*float64(g.batches())*float64(kernel.BatchSize(g.order)), what)
 	blocks, hasRows := design.Within.(*features.RowBlocks)
@@ -49,7 +49,7 @@ func newGrams(design *features.Design, inRows bool) (*Grams, error) {
 	case hasRows && (inRows || tooLarge != nil):
 		g.small = newTaskRows(design, blocks)
 		g.small.total(&g.total)
-		g.withinSquares = g.small.withinSquares()
+		g.small.addWithin(g.within)
 	case tooLarge != nil:
 		return nil, tooLarge
 	default:
@@ -78,7 +78,9 @@ func (g *Grams) pack(design *features.Design) {
 			mean[j+1] = design.Mean[j*design.Tasks+t]
 		}
 		g.set(t, design.Weight[t], mean, scatter)
-		g.withinSquares += scatter.Row(design.Columns)[design.Columns]
+		for j := range design.Columns + 1 {
+			g.within[j+1] += scatter.Row(j)[j]
+		}
 	})
 }
 
@@ -114,6 +116,9 @@ func (g *Grams) Information(columns []int) (mean float64) {
 	}
 	return mean
 }
+
+// Within returns column j's sum of squares about each task's mean.
+func (g *Grams) Within(j int) float64 { return g.within[j] }
 
 // Repeats reports whether two columns are linear functions of each other, but for rounding.
 func (g *Grams) Repeats(j, k int) bool {

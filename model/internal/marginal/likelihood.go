@@ -39,19 +39,6 @@ const smallest = 1e-280
 // cachedValues is the size up to which every task's Wₜ is kept for the derivatives.
 var cachedValues = 1 << 23
 
-// taskPass does the work that each task needs. All but the first two methods need an evaluation.
-type taskPass interface {
-	// prepare takes the order of the columns.
-	prepare(l *Likelihood)
-	// sumWeights sets both triangles of sum to S, and returns Σ log det(I + diag(s)Gₜ).
-	sumWeights(sum *linalg.Square) float64
-	// sumDerivatives adds to sums, and to gains unless that is nil. Like eachPosterior, it needs C.
-	sumDerivatives(sums *taskSums, gains *gainSums)
-	eachPosterior(visit func(t int, m *taskMoments))
-	// addDeviations adds each δₜ to the coefficients.
-	addDeviations(x []float64)
-}
-
 // Likelihood evaluates the deviance of a list of components. A column in none of them is left out.
 //
 // It orders the columns in use so that those that may vary come first, and pads that part to whole tiles.
@@ -75,9 +62,7 @@ type Likelihood struct {
 	// Noise is σ², Freedom the degrees of freedom behind it, and Deviance −2 log likelihood, but for a constant.
 	Noise, Freedom, Deviance float64
 
-	tasks   taskPass
-	byBatch batchPass
-	byRows  rowPass
+	tasks   shards
 	scratch derivativeScratch
 	// evaluated tells that the results above are those of s and r, and derived holds the derivatives there, if any.
 	evaluated bool
@@ -123,10 +108,6 @@ func (l *Likelihood) SetComponents(components []Component, dependence float64) {
 	place(false)
 	l.columns = append(l.columns, l.grams.order-1)
 	l.s, l.r, l.mean = make([]float64, l.varying), slices.Repeat([]float64{tiny}, l.target()), make([]float64, l.target())
-	l.tasks = &l.byBatch
-	if l.grams.small != nil {
-		l.tasks = &l.byRows
-	}
 	l.tasks.prepare(l)
 }
 
@@ -170,7 +151,7 @@ func (l *Likelihood) Evaluate() {
 
 	squares := l.grams.total.Row(l.grams.order - 1)[l.grams.order-1]
 	residual := max(0, l.sum.Row(target)[target]-kernel.Dot(l.mean, l.sum.Row(target)))
-	residual += noiseFloor*l.grams.withinSquares + roundingFloor*squares + smallest
+	residual += noiseFloor*l.grams.within[l.grams.order-1] + roundingFloor*squares + smallest
 	l.Freedom = max(1, (l.grams.rows-float64(max(rank-shrunk, 0)))/max(1, l.dependence))
 	if l.grams.noise > 0 {
 		l.Noise = l.grams.noise * max(1, l.dependence)
@@ -207,6 +188,6 @@ func (l *Likelihood) Coefficients() []float64 {
 			x[j*count+t] = l.mean[place]
 		}
 	}
-	l.tasks.addDeviations(x)
+	l.tasks.each(func(own *shard) { own.addDeviations(x) })
 	return x
 }

@@ -81,7 +81,7 @@ func (l *Likelihood) roundingError() float64 {
 			condition = max(condition, c.Variance*l.grams.Information(c.Columns)/float64(l.grams.Tasks))
 		}
 	}
-	return (1e-14*l.grams.total.Row(last)[last]+1e-16*condition*l.grams.withinSquares)/l.Noise + 1e-14*math.Abs(l.Deviance)
+	return (1e-14*l.grams.total.Row(last)[last]+1e-16*condition*l.grams.within[last])/l.Noise + 1e-14*math.Abs(l.Deviance)
 }
 
 // step reports whether it found a lower objective. If not, it leaves the variances as they were.

@@ -23,8 +23,8 @@ func (l *Likelihood) Posterior(weights []float64) Posterior {
 		}
 		return l.covariance.Row(l.places[j])[l.places[k]]
 	}}
-	own, left := make([]float64, q), make([]float64, target)
-	l.tasks.eachPosterior(func(t int, m *taskMoments) {
+	visit := func(t int, m *taskMoments) {
+		own, left := m.varied, m.left
 		for i, j := range l.columns[:target] {
 			left[i] = 0
 			if j < 0 {
@@ -45,7 +45,8 @@ func (l *Likelihood) Posterior(weights []float64) Posterior {
 			combined += v * kernel.Dot(l.covariance.Row(i), left)
 		}
 		p.Combined[t] = max(combined, 0)
-	})
+	}
+	l.tasks.each(func(own *shard) { own.eachPosterior(visit) })
 	return p
 }
 
@@ -55,8 +56,11 @@ type taskMoments struct {
 	own, spread, through []float64
 	// subtract takes Wₜv from a vector, for a v on those places.
 	subtract func(from, v []float64)
+	// varied and left are room for a vector on those places, and on all.
+	varied, left []float64
 }
 
-func newTaskMoments(varying int) *taskMoments {
-	return &taskMoments{own: make([]float64, varying), spread: make([]float64, varying), through: make([]float64, varying)}
+func newTaskMoments(l *Likelihood) *taskMoments {
+	room := func() []float64 { return make([]float64, l.varying) }
+	return &taskMoments{own: room(), spread: room(), through: room(), varied: room(), left: make([]float64, l.target())}
 }

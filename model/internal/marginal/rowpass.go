@@ -12,7 +12,7 @@ import (
 type rowPass struct {
 	*Likelihood
 	rows *taskRows
-	// runs holds the first task of each run of tasks that are worked on together, and the number of tasks last.
+	// runs holds the first task of each run of tasks that are worked on together, and the end of the range last.
 	runs []int
 	// whitened holds the rows of each run, or else of the current one, by place.
 	whitened []linalg.Matrix
@@ -31,14 +31,14 @@ type smallTask struct {
 
 func (t smallTask) row(i int) []float64 { return t.run.Row(t.first + i) }
 
-func (p *rowPass) prepare(l *Likelihood) {
-	p.Likelihood, p.rows, p.runs = l, l.grams.small, append(p.runs[:0], 0)
-	for t := 1; t < l.grams.Tasks; t++ {
+func (p *rowPass) prepare(l *Likelihood, from, to int) {
+	p.Likelihood, p.rows, p.runs = l, l.grams.small, append(p.runs[:0], from)
+	for t := from + 1; t < to; t++ {
 		if p.rows.start[t+1]-p.rows.start[p.runs[len(p.runs)-1]] > linalg.GramDepth {
 			p.runs = append(p.runs, t)
 		}
 	}
-	p.runs = append(p.runs, l.grams.Tasks)
+	p.runs = append(p.runs, to)
 	p.cached = p.rows.start[l.grams.Tasks]*len(l.columns) <= cachedValues
 	if p.cached && len(p.whitened) < len(p.runs) {
 		p.whitened = make([]linalg.Matrix, len(p.runs))
@@ -59,11 +59,8 @@ func (p *rowPass) whiten(k int, logDet *logSum) *linalg.Matrix {
 	run.Reset(p.rows.start[p.runs[k+1]]-first, len(p.columns))
 	for i := range run.Rows {
 		to, from := run.Row(i), p.rows.row(first+i)
-		for place, j := range p.columns {
-			if j >= 0 {
-				to[place] = from[j]
-			}
-		}
+		gather(to, from, p.columns[:p.varying])
+		gather(to[p.rest:], from, p.columns[p.rest:])
 	}
 	for t := p.runs[k]; t < p.runs[k+1]; t++ {
 		task := p.task(k, t, run)
@@ -81,6 +78,13 @@ func (p *rowPass) whiten(k int, logDet *logSum) *linalg.Matrix {
 		}
 	}
 	return run
+}
+
+func gather(to, from []float64, columns []int) {
+	to = to[:len(columns)]
+	for i, j := range columns {
+		to[i] = from[j]
+	}
 }
 
 // factorRows factors I + sign·X diag(variances) Xᵀ, for the task's columns from place on. It leaves the
@@ -222,7 +226,7 @@ func (p *rowPass) addDeviations(x []float64) {
 }
 
 func (p *rowPass) eachPosterior(visit func(t int, m *taskMoments)) {
-	m := newTaskMoments(p.varying)
+	m := newTaskMoments(p.Likelihood)
 	p.each(true, func(task smallTask) {
 		clear(m.own)
 		clear(m.spread)

@@ -80,15 +80,13 @@ func (r *taskRows) total(sum *linalg.Square) {
 	}))
 }
 
-// withinSquares returns the target's sum of squares about each task's mean.
-func (r *taskRows) withinSquares() (sum float64) {
+// addWithin adds the squares of the contrasts to sums.
+func (r *taskRows) addWithin(sums []float64) {
 	for t, first := range r.start[:len(r.start)-1] {
 		for i := first + 1; i < r.start[t+1]; i++ {
-			y := r.row(i)[r.order-1]
-			sum += y * y
+			kernel.MulAdd(sums, r.row(i), r.row(i))
 		}
 	}
-	return sum
 }
 
 func (r *taskRows) eachLean(x []float64, visit func(j int, lean, square float64)) {

@@ -1,0 +1,117 @@
+package marginal
+
+import (
+	"runtime"
+	"sync"
+
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/linalg"
+)
+
+// taskPass does the work that each task of a range needs. All but the first two methods need an evaluation.
+type taskPass interface {
+	// prepare takes the order of the columns, and the range, which starts at a whole batch.
+	prepare(l *Likelihood, from, to int)
+	// sumWeights sets both triangles of sum to the range's share of S, and returns that of Σ log det(I + diag(s)Gₜ).
+	sumWeights(sum *linalg.Square) float64
+	// sumDerivatives adds to sums, and to gains unless that is nil. Like eachPosterior, it needs C.
+	sumDerivatives(sums *taskSums, gains *gainSums)
+	eachPosterior(visit func(t int, m *taskMoments))
+	// addDeviations adds each δₜ to the coefficients.
+	addDeviations(x []float64)
+}
+
+// shard is a range of the tasks that one core works on.
+type shard struct {
+	taskPass
+	byBatch batchPass
+	byRows  rowPass
+
+	sum    linalg.Square
+	logDet float64
+	sums   taskSums
+	gains  *gainSums
+}
+
+// shards covers the tasks. Their number depends on the data alone, so that every machine rounds alike.
+type shards []*shard
+
+// leastShardWork is the number of multiplications, about a millisecond's, that is worth waking a core for.
+var leastShardWork = 1 << 22
+
+func (s *shards) prepare(l *Likelihood) {
+	// A shard's own sums cost as much as a batch or two.
+	const mostShards, leastBatches = 8, 6
+	g, count := l.grams, 1
+	work := g.Tasks * len(l.columns) * len(l.columns) * l.varying
+	if g.small != nil {
+		work = len(g.small.values) * len(l.columns)
+	}
+	for count < mostShards && work/leastShardWork >= 2*count && g.batches() >= 2*count*leastBatches {
+		count *= 2
+	}
+	for len(*s) < count {
+		*s = append(*s, &shard{})
+	}
+	*s = (*s)[:count]
+	for i, own := range *s {
+		own.taskPass = &own.byBatch
+		if g.small != nil {
+			own.taskPass = &own.byRows
+		}
+		own.prepare(l, i*g.batches()/count*lanes, min(g.Tasks, (i+1)*g.batches()/count*lanes))
+	}
+}
+
+func (s shards) each(work func(own *shard)) {
+	var group sync.WaitGroup
+	for _, own := range s[1:] {
+		if runtime.GOMAXPROCS(0) > 1 {
+			group.Go(func() { work(own) })
+		} else {
+			work(own)
+		}
+	}
+	work(s[0])
+	group.Wait()
+}
+
+// sumWeights sets sum to S, and returns Σ log det(I + diag(s)Gₜ).
+func (s shards) sumWeights(sum *linalg.Square) (logDet float64) {
+	if len(s) == 1 {
+		return s[0].sumWeights(sum)
+	}
+	s.each(func(own *shard) { own.logDet = own.sumWeights(&own.sum) })
+	sum.Reset(s[0].sum.Order)
+	for _, own := range s {
+		sum.AsMatrix().Add(own.sum.AsMatrix())
+		logDet += own.logDet
+	}
+	return logDet
+}
+
+// sumDerivatives returns the sums, and the varying components' gains if they are asked for.
+func (s shards) sumDerivatives(l *Likelihood, withGains bool) (sums *taskSums, gains []float64) {
+	s.each(func(own *shard) {
+		own.sums.reset(l.target(), l.varying)
+		own.gains = nil
+		if withGains {
+			own.gains = newGainSums(l)
+		}
+		own.sumDerivatives(&own.sums, own.gains)
+	})
+	sums = &s[0].sums
+	for _, own := range s[1:] {
+		kernel.Axpy(sums.squares, 1, own.sums.squares)
+		kernel.Axpy(sums.shared, 1, own.sums.shared)
+		sums.outer.AsMatrix().Add(own.sums.outer.AsMatrix())
+		sums.cross.Add(&own.sums.cross)
+	}
+	if withGains {
+		gains = make([]float64, len(l.Components))
+		for _, own := range s {
+			kernel.Axpy(gains, 1, own.gains.values())
+		}
+	}
+	return sums, gains
+}
