@@ -59,7 +59,8 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	}
 	spec.Estimator = problem.estimatorOf(first, &p)
 	if second != nil {
-		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0]))
+		search, searches := second.(Search)
+		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0], searches && search.NeedsFolds()))
 	}
 	if plan.Curves && !problem.nested {
 		steps = append(steps, engine.Curves)

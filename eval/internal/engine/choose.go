@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 
@@ -17,6 +18,10 @@ type Step func(ctx context.Context, current *Candidate) (*Proposal, error)
 type Proposal struct {
 	Spec
 	Name, Instead string
+	// Refines tells that it only adds to the model, so that a setting which was too simple for that needs no second try.
+	Refines bool
+	// Searches tells that its estimator has a long search, which one fold has to show to be worth the time.
+	Searches bool
 }
 
 // Candidate is a Spec at one setting, with what is known of it.
@@ -30,6 +35,8 @@ type Candidate struct {
 	// verdict is complete if scored is set.
 	verdict Verdict
 	scored  bool
+	// retired keeps it out of a race.
+	retired bool
 	fitted  *Fitted
 }
 
@@ -158,13 +165,12 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	if err == nil && !reflect.DeepEqual(proposal.Terms, current.Spec.Terms) {
 		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
 	}
-	var field []*Candidate
-	if err == nil {
-		field, err = v.candidates(ctx, proposal.Spec)
-	}
 	var rival *Candidate
 	if err == nil {
-		rival, err = race(ctx, field, current.verdict)
+		rival, err = v.challenge(ctx, proposal, current, proposal.Searches)
+	}
+	if err == nil && proposal.Searches && rival != nil && rival.beats(current) {
+		rival, err = v.challenge(ctx, proposal, current, false)
 	}
 	if errors.Is(err, ErrTooFewRows) || errors.Is(err, ErrNoRefit) {
 		return nil
@@ -175,12 +181,38 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	ours, theirs := current.verdict.acrossSpecs(), Verdict{}
 	if rival != nil {
 		theirs = rival.verdict.acrossSpecs()
-		if theirs.ClearlyBeats(ours) {
+		if rival.beats(current) {
 			c.Candidate = rival
 		}
 	}
 	c.Trace = append(c.Trace, Entry{proposal.Instead, ours.Cost(), c.Candidate == current}, Entry{proposal.Name, theirs.Cost(), c.Candidate != current})
 	return nil
+}
+
+// challenge returns the proposal's best setting, or nil if it is hopeless. A brief search sees the first fold alone.
+func (v Validator) challenge(ctx context.Context, proposal *Proposal, current *Candidate, brief bool) (*Candidate, error) {
+	all := v.linearFolds
+	if brief {
+		folds, err := v.Folds(ctx)
+		if err != nil {
+			return nil, err
+		}
+		v.linearFolds = &linearFolds{start: all.start, source: all.source, folds: folds[:1], held: all.held}
+	}
+	field, err := v.candidates(ctx, proposal.Spec)
+	if err != nil {
+		return nil, err
+	}
+	field[0].validator.linearFolds = all
+	for i := 0; proposal.Refines && len(current.Rivals) == len(field) && !current.Rivals[i].Chosen; i++ {
+		field[i].retired = math.IsNaN(current.Rivals[i].Cost)
+	}
+	return race(ctx, field, current.verdict)
+}
+
+// beats compares with a candidate of another Spec.
+func (c *Candidate) beats(other *Candidate) bool {
+	return c.verdict.acrossSpecs().ClearlyBeats(other.verdict.acrossSpecs())
 }
 
 // fit returns the fit to all rows, which the first call makes.

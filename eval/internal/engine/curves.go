@@ -26,7 +26,11 @@ func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
 	if err != nil || room <= 0 || len(eligible) == 0 {
 		return nil, err
 	}
-	straight, err := current.fit(ctx)
+	// A pilot's residuals serve as well as those of a fit that curves would make needless.
+	straight := current.validator.start
+	if straight.at == nil || straight.Fit == nil {
+		straight, err = current.fit(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +59,7 @@ func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
 	slices.SortFunc(offered, func(a, b features.Term) int { return cmp.Compare(a.Feature, b.Feature) })
 	spec := current.Spec
 	spec.Terms = slices.Concat(spec.Terms, offered)
-	return &Proposal{Spec: spec, Name: "curves", Instead: "straight"}, nil
+	return &Proposal{Spec: spec, Name: "curves", Instead: "straight", Refines: true}, nil
 }
 
 // roomForCurves returns how many columns may be added, and the features that may have a curve. Under a split

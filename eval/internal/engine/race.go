@@ -10,7 +10,7 @@ import (
 )
 
 // race scores the settings of one Spec fold by fold, and returns the winner. It gives up each that is
-// hopeless against a simpler one, and all, for a result of nil, once they are so against another Spec.
+// hopeless against another, and all, for a result of nil, once they are so against another Spec.
 func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, error) {
 	v := field[0].validator
 	folds, err := v.Folds(ctx)
@@ -20,12 +20,13 @@ func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, e
 	hopeless := func(ours, theirs Verdict, share float64) bool {
 		return v.Hopeless(ours, theirs, share, policy.RaceErrors)
 	}
-	racing := field
+	racing := slices.DeleteFunc(slices.Clone(field), func(c *Candidate) bool { return c.retired })
 	for k, fold := range folds {
 		var ahead []*Candidate
 		for _, c := range racing {
 			if !slices.ContainsFunc(ahead, func(simpler *Candidate) bool { return hopeless(c.verdict, simpler.verdict, c.marginOver(simpler)) }) {
-				ahead = append(ahead, c)
+				// A simpler one may cost the margin more, and still win.
+				ahead = append(slices.DeleteFunc(ahead, func(simpler *Candidate) bool { return hopeless(simpler.verdict, c.verdict, -c.marginOver(simpler)) }), c)
 			}
 		}
 		racing = ahead
