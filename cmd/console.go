@@ -20,6 +20,9 @@ import (
 // barDelay spares quick commands a flash of progress bar.
 const barDelay = 300 * time.Millisecond
 
+// logInterval is the least time before, and between, the lines that tell of progress.
+const logInterval = 10 * time.Second
+
 // console shares standard error between the log and a progress bar.
 type console struct {
 	quiet, json, text bool
@@ -28,8 +31,10 @@ type console struct {
 	terminal bool
 	runID    string
 	start    time.Time
-	mutex    sync.Mutex
-	bar      *progressbar.ProgressBar
+	// logged is the time since start of the last line on progress.
+	logged time.Duration
+	mutex  sync.Mutex
+	bar    *progressbar.ProgressBar
 }
 
 func newConsole(out io.Writer) *console {
@@ -88,7 +93,11 @@ func (c *console) log() zerolog.Logger {
 func (c *console) runLog() *zerolog.Logger { return pipeline.Options{Log: c.log()}.RunLog() }
 
 func (c *console) progress(p pipeline.Progress) {
-	if !c.terminal || c.quiet || !c.readable() || time.Since(c.start) < barDelay {
+	if !c.terminal || c.quiet || !c.readable() {
+		c.logProgress(p, time.Since(c.start))
+		return
+	}
+	if time.Since(c.start) < barDelay {
 		return
 	}
 	c.mutex.Lock()
@@ -97,10 +106,19 @@ func (c *console) progress(p pipeline.Progress) {
 		c.bar = progressbar.NewOptions(p.Total, progressbar.OptionSetWriter(c.out), progressbar.OptionShowCount(),
 			progressbar.OptionSetWidth(24), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 	}
+	c.bar.Describe(p.Doing)
 	if p.Trials > 0 {
-		c.bar.Describe(fmt.Sprintf("%d settings tried", p.Trials))
+		c.bar.Describe(fmt.Sprintf("%s (%d settings tried)", p.Doing, p.Trials))
 	}
 	_ = c.bar.Set(p.Done)
+}
+
+// logProgress stands in for the bar where that cannot be drawn.
+func (c *console) logProgress(p pipeline.Progress, elapsed time.Duration) {
+	if p.Doing != "" && p.Done < p.Total && elapsed >= c.logged+logInterval {
+		c.logged = elapsed
+		c.runLog().Info().Str("doing", p.Doing).Int("done", p.Done).Int("total", p.Total).Int("trials", p.Trials).Msg("working")
+	}
 }
 
 func (c *console) closeBar() {

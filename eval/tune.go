@@ -26,6 +26,8 @@ type Problem struct {
 	Shape
 	// Progress, if set, hears of each setting tried.
 	Progress func()
+	// Announce, if set, hears in a few words what the tuning is at, such as "validating curves, fold 2 of 5".
+	Announce func(doing string)
 
 	// division is set if one made the problem, and inner holds what the engine knows of it beyond the fields above.
 	division *Division
@@ -69,6 +71,7 @@ func (p Problem) forEngine() (q engine.Problem) {
 	}
 	q.Sample, q.Scaling, q.Intercept, q.Groups, q.Options = p.Train, p.Scaling, p.Intercept, p.Groups, p.Options
 	q.Shape, q.TuningTasks, q.Progress, q.Metric, q.Folds = engine.Shape(p.Shape), p.TuningTasks, p.Progress, nil, nil
+	q.Announce = p.Announce
 	if p.Metric != nil {
 		q.Metric = p.Metric.cost
 	}

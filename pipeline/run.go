@@ -41,7 +41,11 @@ type Options struct {
 }
 
 // Progress counts the units of work, and the settings that tuning has tried in them.
-type Progress struct{ Done, Total, Trials int }
+type Progress struct {
+	Done, Total, Trials int
+	// Doing tells in a few words what the latest unit to report is at. It may be empty.
+	Doing string
+}
 
 // Shard is a share of the work: every Count-th unit, starting at Index. The zero value is all of it.
 type Shard struct{ Index, Count int }
@@ -72,6 +76,13 @@ func (m *meter) add(done, trials int) {
 		m.Done, m.Trials = m.Done+done, m.Trials+trials
 		m.report(m.Progress)
 	}
+}
+
+func (m *meter) announce(doing string) {
+	m.Lock()
+	m.Doing = doing
+	m.Unlock()
+	m.add(0, 0)
 }
 
 // unit is one split under one setting.

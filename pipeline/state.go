@@ -43,6 +43,7 @@ type State struct {
 	setting     *setting
 	categorical []string
 	tick        func()
+	announce    func(doing string)
 	tuningTasks int
 	// tuned is the built-in fit stage's outcome, and metric what it tuned by.
 	tuned             *eval.Tuned
@@ -119,7 +120,7 @@ func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
 		// The folds keep a cell whole, but the rows that it counts are independent.
 		p.Grouped, p.SharedRows = false, false
 	}
-	p.TuningTasks, p.Metric, p.Progress = s.tuningTasks, s.metric, s.tick
+	p.TuningTasks, p.Metric, p.Progress, p.Announce = s.tuningTasks, s.metric, s.tick, s.announce
 	return p, err
 }
 

@@ -44,7 +44,7 @@ func (u unit) newState(in *input, log zerolog.Logger, split eval.Split) *State {
 // run passes one split through the stages.
 func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *meter) (*State, error) {
 	state := u.newState(in, log, u.splits[u.split])
-	state.tick = func() { progress.add(0, 1) }
+	state.tick, state.announce = func() { progress.add(0, 1) }, progress.announce
 	for _, stage := range u.stages {
 		if err := runStage(ctx, stage, state); err != nil {
 			overflow, ok := errors.AsType[*features.NotFiniteError](err)

@@ -116,7 +116,7 @@ func open(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Choice, err
 	}
 	c := &Choice{Candidate: field[0]}
 	if len(field) > 1 {
-		c.Candidate, err = race(ctx, field, Verdict{})
+		c.Candidate, err = race(ctx, field, "the settings", Verdict{})
 	}
 	if errors.Is(err, ErrTooFewRows) {
 		return &Choice{Candidate: field[0], Warnings: []string{fmt.Sprintf("%v, so the simplest setting (%s) was taken", err, field[0].Setting.Name)}}, nil
@@ -148,6 +148,7 @@ func newLinearFolds(ctx context.Context, p Problem, spec Spec, warm *Fitted, sou
 // candidates returns the settings of a Spec that has the validator's terms.
 func (v Validator) candidates(ctx context.Context, spec Spec) (field []*Candidate, err error) {
 	v.spec, v.Whole = spec, spec.prepare(*v.start.first, v.start.at.offsetCount()).Problem
+	v.Whole.announce("tuning")
 	settings, err := spec.Estimator(ctx, &v)
 	for _, setting := range settings {
 		spec.Solver = setting.Solver
@@ -160,7 +161,7 @@ func (v Validator) candidates(ctx context.Context, spec Spec) (field []*Candidat
 func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (err error) {
 	current, v := c.Candidate, *c.validator
 	if !current.scored {
-		_, err = race(ctx, []*Candidate{current}, Verdict{})
+		_, err = race(ctx, []*Candidate{current}, "the fit", Verdict{})
 	}
 	if err == nil && !reflect.DeepEqual(proposal.Terms, current.Spec.Terms) {
 		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
@@ -207,7 +208,7 @@ func (v Validator) challenge(ctx context.Context, proposal *Proposal, current *C
 	for i := 0; proposal.Refines && len(current.Rivals) == len(field) && !current.Rivals[i].Chosen; i++ {
 		field[i].retired = math.IsNaN(current.Rivals[i].Cost)
 	}
-	return race(ctx, field, current.verdict)
+	return race(ctx, field, proposal.Name, current.verdict)
 }
 
 // beats compares with a candidate of another Spec.
@@ -218,6 +219,7 @@ func (c *Candidate) beats(other *Candidate) bool {
 // fit returns the fit to all rows, which the first call makes.
 func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
 	start, made := c.validator.start, c.Setting.Fit
+	start.Problem.announce("fitting all rows")
 	switch {
 	case c.fitted != nil:
 	case start.at == nil && made != nil && !c.validator.Whole.Exceeds(made):

@@ -90,6 +90,7 @@ func (t *tuningFolds) at(ctx context.Context, start *Fitted) ([]Fold, error) {
 		switch {
 		case err != nil:
 		case start.at.offsetCount() > 0:
+			t.problem.announce("preparing fold %d of %d", k+1, len(folds))
 			err = t.linearizeAlone(ctx, k, fold, start.Spec)
 		default:
 			fold.Train, err = fold.Train.with(ctx, start.Spec.Terms)

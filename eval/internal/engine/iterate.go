@@ -13,9 +13,13 @@ import (
 // iterate runs IRLS and backfitting from f until an iteration changes little. Each takes one scan, and one for each offset.
 func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fitted, error) {
 	previous, holdVariances, holdScales := math.Inf(1), false, false
-	first := f.first
+	first, doing := f.first, "fitting all rows"
+	if tolerance > policy.FinalChange {
+		doing = "a first rough fit"
+	}
 	f.Fit, f.first = nil, nil
 	for iteration := 1; ; iteration++ {
+		f.Problem.announce("%s, round %d", doing, iteration)
 		// The first fit selects, so it must not take what the offsets have absorbed for a lack of noise.
 		leaveOut := iteration == 1 && len(f.at.offsets) > 0
 		p, err := f.Problem, error(nil)

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/mscra/mscra/features"
@@ -109,6 +110,7 @@ type Problem struct {
 	// Balanced makes small tasks count in the cost too, where the tasks differ much in size.
 	Balanced bool
 	Progress func()
+	Announce func(doing string)
 
 	// These tell a Solver what the fit is for. TaskShare is the share of the weight that a sample of the tasks has, or zero.
 	IsFold    bool
@@ -159,6 +161,13 @@ func (p Problem) On(rows Rows) Problem {
 func (p Problem) Tick() {
 	if p.Progress != nil {
 		p.Progress()
+	}
+}
+
+// announce tells what is being done. Fits that only serve another keep quiet.
+func (p Problem) announce(format string, args ...any) {
+	if p.Announce != nil && !p.IsFold {
+		p.Announce(fmt.Sprintf(format, args...))
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 
 // race scores the settings of one Spec fold by fold, and returns the winner. It gives up each that is
 // hopeless against another, and all, for a result of nil, once they are so against another Spec.
-func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, error) {
+func race(ctx context.Context, field []*Candidate, what string, other Verdict) (*Candidate, error) {
 	v := field[0].validator
 	folds, err := v.Folds(ctx)
 	if err != nil {
@@ -35,6 +35,7 @@ func race(ctx context.Context, field []*Candidate, other Verdict) (*Candidate, e
 		}) {
 			return nil, nil
 		}
+		v.Whole.announce("validating %s, fold %d of %d", what, k+1, len(folds))
 		p := v.On(fold)
 		for _, c := range racing {
 			fit, err := c.foldFit(ctx, k, p)

@@ -1,0 +1,16 @@
+package pipeline_test
+
+import (
+	"testing"
+
+	"github.com/mscra/mscra/pipeline"
+)
+
+func TestAFitTellsWhatItIsDoing(t *testing.T) {
+	cells := recipe{seed: 1, tasks: 6, rows: 200, features: 2, cells: func(d draw) []any { return []any{d.coin(2*d.x[0]*d.x[0] - 2)} }}.table()
+	var heard []string
+	must(pipeline.Fit(t.Context(), cells.config(t), pipeline.Options{Progress: func(p pipeline.Progress) { heard = append(heard, p.Doing) }}))
+	for _, doing := range []string{"a first rough fit, round 1", "validating the settings, fold 5 of 5", "validating curves, fold 1 of 5", "fitting all rows, round 2"} {
+		requireText(t, doing, heard...)
+	}
+}
