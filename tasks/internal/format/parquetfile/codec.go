@@ -19,7 +19,7 @@ import (
 
 var errPageSize = errors.New("a page does not have its declared size")
 
-// workspace is the scratch memory that the columns of one read share.
+// workspace is the scratch memory that the columns decoded by one goroutine share.
 type workspace struct {
 	in            *format.Input
 	stored, plain []byte

@@ -70,6 +70,15 @@ func (p *pageReader) next() (arrow.Array, error) {
 	return nil, format.Damaged("it has fewer rows than the footer declares")
 }
 
+// heldBytes is the memory that the last page's array refers to.
+func (p *pageReader) heldBytes() int {
+	held := p.values.bytes()
+	if p.words != nil {
+		held += p.dictionary.bytes()
+	}
+	return held
+}
+
 func (p *pageReader) readPage() (header *parquet.PageHeader, stored []byte, err error) {
 	var used int
 	for window := int64(256); ; window *= 16 {

@@ -76,27 +76,21 @@ func Open(path string) (file *format.File, err error) {
 	return &format.File{Columns: r.columns, Read: r.read}, nil
 }
 
-// fieldReader yields the rows of one top-level field, in pieces of any length.
-type fieldReader interface {
-	begin(rowGroup) error
-	next() (arrow.Array, error)
-}
-
 func (r *reader) read(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
 	in, err := format.OpenInput(r.path)
 	if err != nil {
 		return err
 	}
 	defer in.Close()
-	shared := &workspace{in: in}
-	defer shared.close()
+	pool := newDecoderPool(in, len(columns))
+	defer pool.close()
 	schema := format.Project(r.columns, columns)
-	readers := make([]fieldReader, len(columns))
+	streams := make([]*pageStream, len(columns))
 	for i, c := range columns {
-		readers[i] = newFieldReader(r.fields[c], shared)
+		streams[i] = newPageStream(r.fields[c], r.groups, pool)
 	}
 	for _, group := range r.groups {
-		if err := readGroup(ctx, group, schema, readers, visit); err != nil {
+		if err := readGroup(ctx, group, schema, streams, visit); err != nil {
 			return err
 		}
 	}
@@ -104,17 +98,17 @@ func (r *reader) read(ctx context.Context, columns []int, visit func(format.Chun
 }
 
 // readGroup ends each chunk where any column's page ends, so nothing is copied.
-func readGroup(ctx context.Context, group rowGroup, schema *arrow.Schema, readers []fieldReader, visit func(format.Chunk) error) error {
-	pages, used := make([]arrow.Array, len(readers)), make([]int64, len(readers))
-	slices := make([]arrow.Array, len(readers))
+func readGroup(ctx context.Context, group rowGroup, schema *arrow.Schema, streams []*pageStream, visit func(format.Chunk) error) error {
+	pages, used := make([]arrow.Array, len(streams)), make([]int64, len(streams))
+	slices := make([]arrow.Array, len(streams))
 	for left := group.rows; left > 0; {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		rows := min(left, int64(format.ChunkRows(len(readers))))
-		for i, field := range readers {
+		rows := min(left, int64(format.ChunkRows(len(streams))))
+		for i, stream := range streams {
 			for pages[i] == nil || used[i] == int64(pages[i].Len()) {
-				page, err := nextPage(field, group, pages[i] == nil)
+				page, err := stream.next()
 				if err != nil {
 					return fmt.Errorf("column %q: %w", schema.Field(i).Name, err)
 				}
@@ -132,14 +126,4 @@ func readGroup(ctx context.Context, group rowGroup, schema *arrow.Schema, reader
 		left -= rows
 	}
 	return nil
-}
-
-func nextPage(field fieldReader, group rowGroup, first bool) (page arrow.Array, err error) {
-	defer format.Recover(&err)
-	if first {
-		if err := field.begin(group); err != nil {
-			return nil, err
-		}
-	}
-	return field.next()
 }

@@ -26,6 +26,8 @@ func (v *values) at(i, width int) []byte {
 	return v.data[i*width : (i+1)*width]
 }
 
+func (v *values) bytes() int { return len(v.data) + 4*len(v.offsets) }
+
 // decode replaces v with count values in any encoding but a dictionary's.
 func (v *values) decode(l *leaf, encoding parquet.Encoding, encoded []byte, count int) (err error) {
 	v.count = count
