@@ -15,7 +15,7 @@ import (
 )
 
 // race times the defaults and a peer's job on each of the sets, and sums up.
-func (b *bench) race(title, library, job, target string, sets []suiteSet) {
+func (b *bench) race(title, library, job, target string, sets []realSet) {
 	header(title, "mscra", "its time", "speed-up", "our test loss ÷ its")
 	var speeds, losses []float64
 	for _, set := range sets {
@@ -41,7 +41,10 @@ func (b *bench) mixed() {
 		defaults, singles = append(defaults, theirs/tuned), append(singles, theirs/single)
 		row(set.Name, duration(theirs), duration(tuned), times(theirs/tuned), duration(single), times(theirs/single))
 	}
-	row("geometric mean", "", "", times(geometricMean(defaults))+"; the target is 20×", "", times(geometricMean(singles))+"; the target is 200×")
+	if len(defaults) == 0 {
+		return
+	}
+	row("geometric mean", "", "", times(geometricMean(defaults))+"; the target is the release's 40×", "", times(geometricMean(singles))+"; the target is 200×")
 	row("least", "", "", times(slices.Min(defaults))+"; the target is 2×", "", times(slices.Min(singles)))
 }
 
@@ -66,7 +69,7 @@ func (b *bench) crossed() {
 		b.race("against crossed lme4", "lme4", "crossed", "1×", b.suiteSets("crossed"))
 		restore()
 		for _, set := range b.suiteSets("crossed") {
-			whole := b.mscra(1, "run", "--data", b.suitePath(set), "--task", "task", "--target", "y", "--set", "split.column=split")
+			whole := b.commandOn(set)
 			row("the whole command, with baselines", duration(whole.Seconds), "", whole.memory()+"; the target is 300 MB", "")
 		}
 	}

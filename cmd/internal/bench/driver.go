@@ -24,6 +24,8 @@ var (
 	suiteDriver []byte
 	//go:embed drivers/peers.m
 	octaveDriver []byte
+	//go:embed drivers/sets.py
+	pythonDriver []byte
 )
 
 // notInstalled is the drivers' exit status for a peer that they cannot find.
@@ -107,16 +109,31 @@ func (other peer) execute() (output string, installed bool) {
 	return string(text), true
 }
 
-// onSet fits a job of drivers/suite.R. The seconds are NaN if the package is not installed, or if peers are left out.
-func (b *bench) onSet(set suiteSet, library, job string) (seconds, loss float64) {
+// onSet fits a job of drivers/suite.R.
+func (b *bench) onSet(set realSet, library, job string) (seconds, loss float64) {
+	return b.timeAndLoss(library, "Rscript", b.script("suite.R", suiteDriver), library, must(filepath.Abs(b.pathOf(set))), set.Family, job)
+}
+
+// inPython fits a peer of drivers/sets.py.
+func (b *bench) inPython(set realSet, library string, options ...string) (seconds, loss float64) {
+	interpreter := b.python
+	if filepath.Base(interpreter) != interpreter {
+		interpreter = must(filepath.Abs(interpreter)) // The driver runs in the scratch folder.
+	}
+	command := []string{interpreter, b.script("sets.py", pythonDriver), library, must(filepath.Abs(b.pathOf(set))), "--family", set.Family, "--exposure", set.Exposure}
+	return b.timeAndLoss(library, append(command, options...)...)
+}
+
+// timeAndLoss reads a driver's last line. The seconds are NaN if the package is not installed, or if peers are left out.
+func (b *bench) timeAndLoss(library string, command ...string) (seconds, loss float64) {
 	if b.alone {
 		return math.NaN(), math.NaN()
 	}
-	command := []string{"Rscript", b.script("suite.R", suiteDriver), library, must(filepath.Abs(b.suitePath(set))), set.Family, job}
 	output, installed := peer{library, b.scratch, command, bestCore()}.execute()
 	if !installed {
 		return math.NaN(), math.NaN()
 	}
-	must(fmt.Sscan(output, &seconds, &loss))
+	output = strings.TrimSpace(output)
+	must(fmt.Sscan(output[strings.LastIndex(output, "\n")+1:], &seconds, &loss))
 	return seconds, loss
 }

@@ -24,14 +24,14 @@ func (b *bench) logistic() {
 	}
 	contests := []contest{wide.logisticContest(b, "Gaussian design, logistic, 30 λ", 0.1, "2×")}
 	if b.haveShared() {
-		contests = append(contests, b.landmine().logisticContest(b, "landmine, logistic, 30 λ", 0.01, "10×"))
+		contests = append(contests, b.landmine().logisticContest(b, "landmine, logistic, 30 λ", 0.01, "8×"))
 	}
 	b.hold(contests)
 }
 
 func (b *bench) landmine() *problem {
 	ctx := context.Background()
-	table := must(tasks.Open(ctx, tasks.Options{Path: b.suitePath(suiteSet{Name: "landmine"}), Task: "task", Target: "y"}))
+	table := must(tasks.Open(ctx, tasks.Options{Path: b.pathOf(realSet{Folder: suiteFolder, Name: "landmine"}), Task: "task", Target: "y"}))
 	rows := must(features.Materialize(ctx, table))
 	for _, column := range rows.Columns {
 		mean, deviation := stat.MeanStdDev(column, nil)

@@ -22,12 +22,17 @@ type bench struct {
 	shared, scratch string
 	slep, malsar    string
 	releasedBinary  string
-	// alone leaves the peers out of the races on the suite.
+	python          string
+	peerLimit       time.Duration
+	maxCells        float64
+	// alone leaves the peers out of the races on real sets.
 	alone bool
-	// sets and assignments narrow and change the runs on the suite.
+	// sets and assignments narrow and change the runs on real sets.
 	sets        string
 	assignments []string
 	verbose     bool
+	// defaultRuns remembers each set's figures, so that a slow set runs once for all parts.
+	defaultRuns map[string]outcome
 }
 
 func main() {
@@ -36,23 +41,29 @@ func main() {
 		launch(os.Args[2:])
 		return
 	}
-	b := &bench{}
-	names := strings.Fields("suite parts mixed smooths wide crossed peers logistic released school growth memory stream")
-	parts := []func(){b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream}
+	b := &bench{defaultRuns: map[string]outcome{}}
+	names := strings.Fields("suite parts mixed smooths wide crossed boosting published grid seeds peers logistic released school growth memory stream")
+	parts := []func(){b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.published, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
 	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")
 	flag.StringVar(&b.malsar, "malsar", "", "the folder of MALSAR")
-	flag.StringVar(&b.sets, "sets", "", "the suite's sets to run, by name or kind; the default is all")
+	flag.StringVar(&b.sets, "sets", "", "the real sets to run, by name, kind, kind/family or folder; the default is all")
 	flag.StringVar(&b.releasedBinary, "released", "", "a build of the first release's command")
-	flag.BoolVar(&b.alone, "alone", false, "leave the peers out of the races on the suite, as for a profile")
+	flag.StringVar(&b.python, "python", "python3", "the Python interpreter that has scikit-learn, GPBoost and pandas")
+	flag.DurationVar(&b.peerLimit, "limit", 5*time.Minute, "the time after which a fit of GPBoost is stopped; 0 for none")
+	flag.Float64Var(&b.maxCells, "cells", 1e8, "the most training cells of a point of the grid")
+	flag.BoolVar(&b.alone, "alone", false, "leave the peers out of the races on real sets, as for a profile")
 	flag.BoolVar(&b.verbose, "v", false, "print each set's candidates and warnings")
-	flag.Func("set", "a KEY=VALUE for the runs on the suite; may be repeated", func(assignment string) error {
+	flag.Func("set", "a KEY=VALUE for the runs on real sets; may be repeated", func(assignment string) error {
 		b.assignments = append(b.assignments, assignment)
 		return nil
 	})
 	profile := flag.String("cpuprofile", "", "write a profile of the work done in this process")
 	flag.Parse()
+	if b.peerLimit < 0 {
+		log.Fatalf("-limit is %v, but cannot be negative", b.peerLimit)
+	}
 	if *profile != "" {
 		check(pprof.StartCPUProfile(must(os.Create(*profile))))
 		defer pprof.StopCPUProfile()
@@ -93,6 +104,26 @@ func timeOf(repeats int, work func()) float64 {
 		times[i] = time.Since(start).Seconds()
 	}
 	return median(times)
+}
+
+// cheapSeconds is the time that repeats may take, here and in the drivers.
+const cheapSeconds = 2
+
+// timeWhileCheap returns the median seconds of up to five runs. Slow work runs once.
+func timeWhileCheap(work func()) float64 {
+	var times []float64
+	for total := 0.0; len(times) < 5 && total < cheapSeconds; total += times[len(times)-1] {
+		times = append(times, timeOnce(work))
+	}
+	return median(times)
+}
+
+// timeOnce keeps the garbage of earlier work out of the time.
+func timeOnce(work func()) float64 {
+	runtime.GC()
+	start := time.Now()
+	work()
+	return time.Since(start).Seconds()
 }
 
 // oneThread keeps the program, its garbage collector included, on one processor until the result is called.

@@ -27,12 +27,15 @@ func (b *bench) parts() {
 		{"the default, without curves", nil},
 		{"the default", []string{"encode.curves=true"}},
 	}
+	var sets []realSet
+	if b.haveShared() {
+		sets = b.suiteSets("tall/gaussian")
+	}
 	header("model", "numeric tall sets: ÷ best linear peer, geometric mean", "median", "groups", "generated: test MSE", "features; 8 are true")
 	for _, step := range steps {
 		keys := slices.Concat([]string{"encode.curves=false", "evaluate.uncertainty=false"}, step.keys)
 		ratios, groups := []float64{math.NaN()}, 0.0
-		if b.haveShared() {
-			sets := b.suiteSets("tall/gaussian")
+		if len(sets) > 0 {
 			ratios = nil
 			for _, set := range sets {
 				unit := b.runSet(set, keys...)

@@ -95,21 +95,25 @@ func (b *bench) stream() {
 			row(size, work, duration(u.Seconds), times(u.Seconds/decoding), u.memory())
 		}
 		b.withFile(generated, func(path string, flags []string) {
-			restore := oneThread()
-			decoding = timeOf(3, func() {
+			decode := func() {
 				table := must(tasks.Open(ctx, tasks.Options{Path: path, Task: "task", Target: "y"}))
 				check(table.Scan(ctx, func(*tasks.Batch) error { return nil }))
-			})
+			}
+			// A scan takes as many cores as GOMAXPROCS gives it.
+			restore := oneThread()
+			decoding = timeOf(3, decode)
 			restore()
 			row(size, "decoding on one core", duration(decoding), "", "")
+			everyCore := timeOf(3, decode)
+			row(size, "decoding on every core", duration(everyCore), times(everyCore/decoding), "")
 			run := slices.Concat([]string{"run", "--set", "split.folds=5"}, flags)
 			report("five folds at a fixed λ, no baselines", b.mscra(3, slices.Concat(run, fixedLambda, []string{"--set", "baselines=off"})...))
-			report("five default folds; the target is 6×", b.mscra(3, run...))
+			report("five default folds; the target is 4× on 10 million rows", b.mscra(3, run...))
 			report("`fit`", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
 			report("`predict --keep task` to Parquet; the target is 2×", b.mscra(3, "predict", "--model", modelPath, "--data", path, "--keep", "task", "--out", filepath.Join(b.scratch, "out.parquet")))
 		})
 		b.withFile(coinFlips(generated), func(_ string, flags []string) {
-			report("`fit`, yes/no target", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
+			report("`fit`, yes/no target; the target is 10× on 10 million rows", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
 		})
 	}
 }
