@@ -115,7 +115,10 @@ def mixed_boosting(features: pd.DataFrame, y: np.ndarray, train: np.ndarray, mod
     }
 
     def fit() -> Any:
-        effects = gpboost.GPModel(group_data=groups[train], likelihood="gaussian", **slopes)
+        # With the paper's optimizer, GPBoost's default of iterative methods was 170 times slower on a sample of wages.
+        effects = gpboost.GPModel(
+            group_data=groups[train], matrix_inversion_method="cholesky", num_parallel_threads=1, **slopes
+        )
         effects.set_optim_params({"optimizer_cov": "nelder_mead"})
         dataset = gpboost.Dataset(rows, y[train], categorical_feature=list(range(in_trees.shape[1])) or "auto")
         return gpboost.train(parameters, dataset, num_boost_round=model.rounds, gp_model=effects)
