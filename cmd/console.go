@@ -33,13 +33,15 @@ type console struct {
 	start    time.Time
 	// logged is the time since start of the last line on progress.
 	logged time.Duration
+	latest pipeline.Progress
+	doing  string
 	mutex  sync.Mutex
 	bar    *progressbar.ProgressBar
 }
 
 func newConsole(out io.Writer) *console {
 	file, isFile := out.(*os.File)
-	return &console{out: out, terminal: isFile && term.IsTerminal(int(file.Fd())), runID: strings.ToLower(rand.Text()[:12]), start: time.Now()}
+	return &console{out: out, terminal: isFile && term.IsTerminal(int(file.Fd())), runID: strings.ToLower(rand.Text()[:12]), start: time.Now(), latest: pipeline.Progress{Total: 1}}
 }
 
 // Write prints a log line where the bar stood.
@@ -92,9 +94,15 @@ func (c *console) log() zerolog.Logger {
 
 func (c *console) runLog() *zerolog.Logger { return pipeline.Options{Log: c.log()}.RunLog() }
 
+func (c *console) announce(doing string) {
+	c.doing = doing
+	c.progress(c.latest)
+}
+
 func (c *console) progress(p pipeline.Progress) {
+	c.latest = p
 	if !c.terminal || c.quiet || !c.readable() {
-		c.logProgress(p, time.Since(c.start))
+		c.logProgress(time.Since(c.start))
 		return
 	}
 	if time.Since(c.start) < barDelay {
@@ -106,18 +114,19 @@ func (c *console) progress(p pipeline.Progress) {
 		c.bar = progressbar.NewOptions(p.Total, progressbar.OptionSetWriter(c.out), progressbar.OptionShowCount(),
 			progressbar.OptionSetWidth(24), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 	}
-	c.bar.Describe(p.Doing)
+	c.bar.Describe(c.doing)
 	if p.Trials > 0 {
-		c.bar.Describe(fmt.Sprintf("%s (%d settings tried)", p.Doing, p.Trials))
+		c.bar.Describe(fmt.Sprintf("%s (%d settings tried)", c.doing, p.Trials))
 	}
 	_ = c.bar.Set(p.Done)
 }
 
 // logProgress stands in for the bar where that cannot be drawn.
-func (c *console) logProgress(p pipeline.Progress, elapsed time.Duration) {
-	if p.Doing != "" && p.Done < p.Total && elapsed >= c.logged+logInterval {
+func (c *console) logProgress(elapsed time.Duration) {
+	p := c.latest
+	if c.doing != "" && p.Done < p.Total && elapsed >= c.logged+logInterval {
 		c.logged = elapsed
-		c.runLog().Info().Str("doing", p.Doing).Int("done", p.Done).Int("total", p.Total).Int("trials", p.Trials).Msg("working")
+		c.runLog().Info().Str("doing", c.doing).Int("done", p.Done).Int("total", p.Total).Int("trials", p.Trials).Msg("working")
 	}
 }
 

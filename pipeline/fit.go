@@ -27,7 +27,7 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 	defer in.close()
 	s := in.settings[0]
 	s.splits, s.stages = []eval.Split{s.whole}, s.stages[:last+1]
-	state, err := unit{setting: s}.run(ctx, in, options.Log, &meter{Progress: Progress{Total: 1}, report: options.Progress})
+	state, err := unit{setting: s}.run(ctx, in, options.Log, &meter{Progress: Progress{Total: 1}, report: options.Progress, tell: options.Announce})
 	if err != nil {
 		return nil, err
 	}

@@ -35,17 +35,15 @@ type Options struct {
 	Log zerolog.Logger
 	// Progress, if set, hears of every step; calls do not overlap.
 	Progress func(Progress)
+	// Announce, if set, hears in a few words what a fit is at. Its calls overlap neither each other nor those of Progress.
+	Announce func(doing string)
 
 	// reducing is set by Reduce.
 	reducing bool
 }
 
 // Progress counts the units of work, and the settings that tuning has tried in them.
-type Progress struct {
-	Done, Total, Trials int
-	// Doing tells in a few words what the latest unit to report is at. It may be empty.
-	Doing string
-}
+type Progress struct{ Done, Total, Trials int }
 
 // Shard is a share of the work: every Count-th unit, starting at Index. The zero value is all of it.
 type Shard struct{ Index, Count int }
@@ -67,6 +65,7 @@ type meter struct {
 	sync.Mutex
 	Progress
 	report func(Progress)
+	tell   func(doing string)
 }
 
 func (m *meter) add(done, trials int) {
@@ -79,10 +78,11 @@ func (m *meter) add(done, trials int) {
 }
 
 func (m *meter) announce(doing string) {
-	m.Lock()
-	m.Doing = doing
-	m.Unlock()
-	m.add(0, 0)
+	if m.tell != nil {
+		m.Lock()
+		defer m.Unlock()
+		m.tell(doing)
+	}
 }
 
 // unit is one split under one setting.
@@ -137,7 +137,7 @@ func Run(ctx context.Context, config *Config, options Options) (*results.Run, er
 	}
 
 	var pending []int
-	progress := &meter{report: options.Progress}
+	progress := &meter{report: options.Progress, tell: options.Announce}
 	for i := options.Shard.Index; i < len(units); i += max(1, options.Shard.Count) {
 		progress.Total++
 		if folder != nil {
