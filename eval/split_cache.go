@@ -30,6 +30,13 @@ func (l *lazy[T]) get(compute func() (T, error)) (T, error) {
 	return l.value, nil
 }
 
+// known returns the value if it has been computed, and otherwise zero.
+func (l *lazy[T]) known() T {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return l.value
+}
+
 // recent remembers the values of the last two keys, which is enough for splits that run in order.
 type recent[K comparable, T any] struct {
 	mutex  sync.Mutex

@@ -1,6 +1,7 @@
 package eval
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -230,7 +231,11 @@ func rowCells(rows *features.Rows, assign features.Assign, c cut) *cells {
 
 func (d *Dataset) materialized(ctx context.Context) (*features.Rows, error) {
 	return d.rows.get(func() (*features.Rows, error) {
-		rows, err := features.Materialize(ctx, d.Source)
+		like := &features.Rows{}
+		if d.parent != nil {
+			like = cmp.Or(d.parent.rows.known(), like)
+		}
+		rows, err := like.MaterializeLike(ctx, d.Source)
 		if err == nil && !slices.ContainsFunc(rows.Weight, func(w float64) bool { return w != 1 }) {
 			rows.Weight = nil
 		}

@@ -76,7 +76,16 @@ func (t table) Held(ctx context.Context, count int) (data.Source, error) {
 
 // forFolds returns the source for the scans of each fold's rows, which would otherwise all read the files.
 func (d *Dataset) forFolds(ctx context.Context) (data.Source, error) {
-	return d.held.get(func() (data.Source, error) { return held(ctx, d.Source, d.Source.Schema().TotalRows()) })
+	return d.held.get(func() (data.Source, error) {
+		if d.transform == nil {
+			return held(ctx, d.Source, d.Source.Schema().TotalRows())
+		}
+		source, err := d.parent.forFolds(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return d.transform(source), nil
+	})
 }
 
 func (t table) Encode(ctx context.Context, changed data.Source, parts ...engine.Table) (samples []features.Sample, err error) {

@@ -3,6 +3,7 @@ package features
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/mscra/mscra/tasks/data"
 )
@@ -26,13 +27,22 @@ type Rows struct {
 
 // Materialize reads all rows of source into memory.
 func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
+	return (&Rows{}).MaterializeLike(ctx, source)
+}
+
+// MaterializeLike is Materialize for a source that was made from that of r. The columns that it left as they were are shared with r.
+func (r *Rows) MaterializeLike(ctx context.Context, source data.Source) (*Rows, error) {
 	schema := source.Schema()
 	encoding, n := NewEncoding(schema.Features), schema.TotalRows()
 	if err := CheckSize(float64(n)*float64(encoding.Width()), fmt.Sprintf("%d rows of %d columns", n, encoding.Width())); err != nil {
 		return nil, err
 	}
+	var shared [][]float64
+	if len(r.Target) == n {
+		shared = r.Columns[:min(len(r.Columns), encoding.Width())]
+	}
 	rows := &Rows{
-		Start: make([]int, len(schema.Tasks)+1), Columns: newColumns(encoding.Width(), n), Keys: newColumns(len(schema.Keys), n),
+		Start: make([]int, len(schema.Tasks)+1), Columns: slices.Concat(shared, newColumns(encoding.Width()-len(shared), n)), Keys: newColumns(len(schema.Keys), n),
 		Target: make([]float64, n), Weight: make([]float64, n), Numbers: make([]int, n),
 	}
 	for t, count := range schema.Rows {
@@ -50,6 +60,15 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 			dst[places[r]] = v
 		}
 	}
+	set := func(j, place int, value float64) {
+		if j < len(shared) && &rows.Columns[j][0] == &shared[j][0] {
+			if shared[j][place] == value {
+				return
+			}
+			rows.Columns[j] = slices.Clone(shared[j])
+		}
+		rows.Columns[j][place] = value
+	}
 	err := data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
 		places = places[:0]
 		for r, t := range b.Task {
@@ -62,19 +81,27 @@ func Materialize(ctx context.Context, source data.Source) (*Rows, error) {
 			scatter(rows.Keys[k], key)
 		}
 		for f, feature := range schema.Features {
-			from, _ := encoding.Span(f)
-			if feature.Aside {
+			from, to := encoding.Span(f)
+			switch {
+			case feature.Aside:
 				scatter(rows.aside[f], b.Features[f])
-				continue
-			}
-			if len(feature.Levels) == 0 {
-				scatter(rows.Columns[from], b.Features[f])
-				continue
-			}
-			for r, level := range b.Features[f] {
-				if level >= 0 {
-					rows.Columns[from+int(level)][places[r]] = 1
+			case len(feature.Levels) > 0:
+				for r, level := range b.Features[f] {
+					for j := from; j < min(to, len(shared)); j++ {
+						if level != float64(j-from) {
+							set(j, places[r], 0)
+						}
+					}
+					if level >= 0 {
+						set(from+int(level), places[r], 1)
+					}
 				}
+			case from < len(shared):
+				for r, value := range b.Features[f] {
+					set(from, places[r], value)
+				}
+			default:
+				scatter(rows.Columns[from], b.Features[f])
 			}
 		}
 		return ctx.Err()
