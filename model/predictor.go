@@ -68,7 +68,13 @@ func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) 
 				unseen++
 			}
 		}
-		for i, t := range p.terms {
+		for i := 0; i < width; i++ {
+			t := p.terms[i]
+			if i+4 <= width && max(t.level, p.terms[i+1].level, p.terms[i+2].level, p.terms[i+3].level) < 0 {
+				p.addFour(sums, slopes[:], i, columns, from)
+				i += 3
+				continue
+			}
 			values, centre := columns[t.feature][from:][:len(sums)], c.Centre[i]
 			if t.level >= 0 {
 				values = p.indicate(indicators[:len(sums)], i, values)
@@ -83,6 +89,17 @@ func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) 
 		}
 	}
 	return unseen, held
+}
+
+// addFour adds four numeric columns from the i-th on, with the bits that adding them one by one would give.
+func (p *Predictor) addFour(sums []float64, slopes [][]float64, i int, columns [][]float64, from int) {
+	column := func(k int) []float64 { return columns[p.terms[i+k].feature][from:][:len(sums)] }
+	a, b, c, d := column(0)[:len(sums)], column(1)[:len(sums)], column(2)[:len(sums)], column(3)[:len(sums)]
+	centre := [4]float64(p.coefficients.Centre[i:])
+	for row, own := range slopes[:len(sums)] {
+		s := (*[4]float64)(own[i : i+4])
+		sums[row] = sums[row] + float64(s[0]*(a[row]-centre[0])) + float64(s[1]*(b[row]-centre[1])) + float64(s[2]*(c[row]-centre[2])) + float64(s[3]*(d[row]-centre[3]))
+	}
 }
 
 // indicate fills dst with the i-th column in use, which is an indicator, from its feature's levels.
