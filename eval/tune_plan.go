@@ -54,13 +54,12 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	case p.SharedRows && size.DistinctRows > 1:
 		// Their noise is correlated, which the hierarchical model takes for shared effects.
 		first, second, names = second, first, []string{names[1], names[0]}
-	case size.Rows >= policy.AmpleRowsPerColumn*size.Columns:
+	case size.Rows >= policy.AmpleRowsPerColumn*size.Columns || size.Columns > policy.CheapColumns:
 		second = nil
 	}
 	spec.Estimator = problem.estimatorOf(first, &p)
 	if second != nil {
-		search, searches := second.(Search)
-		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0], searches && search.NeedsFolds()))
+		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0]))
 	}
 	if plan.Curves && !problem.nested {
 		steps = append(steps, engine.Curves)

@@ -22,6 +22,8 @@ const (
 	stageSteps = 2
 	// negligibleFreedom is the effective number of coefficients below which a pressed part counts as gone.
 	negligibleFreedom = 1e-3
+	// mostSharedColumns bounds the work of a step, which grows as the cube of this.
+	mostSharedColumns = 400
 )
 
 // selectParts minimizes the deviance plus ν for each nonzero variance.
@@ -33,7 +35,7 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 	// No caller can ask for this kind of fit, under which the first stage is remembered.
 	unselected := h.base
 	unselected.Nu = -1
-	parts = h.started(unselected, h.withoutRepeats(parts))
+	parts = h.started(unselected, h.promising(h.withoutRepeats(parts), variances.Nu))
 	relief := reliefPoint(h.options.Phi)
 	var stages []Stage
 	settings, pressure := h.rough(true), 0.0
@@ -73,6 +75,30 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 	found, err := h.converge(ctx, parts, stages)
 	found.converged = found.converged && !ranOut
 	return found, err
+}
+
+// promising leaves out, of very many shared parts, those that gain least at the variances that they have, unless they pay their way already.
+func (h *Hierarchical) promising(parts []part, nu float64) []part {
+	var shared []int
+	excess := -mostSharedColumns
+	for i, p := range parts {
+		if !p.Varying && h.selectable(p) {
+			shared, excess = append(shared, i), excess+len(p.Columns)
+		}
+	}
+	if excess <= 0 {
+		return parts
+	}
+	h.load(parts)
+	h.likelihood.Evaluate()
+	gains, weak := h.likelihood.Derive(true).Gains, map[int]bool{}
+	slices.SortStableFunc(shared, func(a, b int) int { return cmp.Compare(gains[a], gains[b]) })
+	for _, i := range shared {
+		if excess > 0 && gains[i] < nu {
+			weak[parts[i].group], excess = true, excess-len(parts[i].Columns)
+		}
+	}
+	return slices.DeleteFunc(parts, func(p part) bool { return !p.Varying && weak[p.group] })
 }
 
 // withoutRepeats leaves out each single column that repeats another: pressed alike, the two would

@@ -20,8 +20,6 @@ type Proposal struct {
 	Name, Instead string
 	// Refines tells that it only adds to the model, so that a setting which was too simple for that needs no second try.
 	Refines bool
-	// Searches tells that its estimator has a long search, which one fold has to show to be worth the time.
-	Searches bool
 }
 
 // Candidate is a Spec at one setting, with what is known of it.
@@ -168,10 +166,7 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	}
 	var rival *Candidate
 	if err == nil {
-		rival, err = v.challenge(ctx, proposal, current, proposal.Searches)
-	}
-	if err == nil && proposal.Searches && rival != nil && rival.beats(current) {
-		rival, err = v.challenge(ctx, proposal, current, false)
+		rival, err = v.challenge(ctx, proposal, current)
 	}
 	if errors.Is(err, ErrTooFewRows) || errors.Is(err, ErrNoRefit) {
 		return nil
@@ -182,7 +177,7 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	ours, theirs := current.verdict.acrossSpecs(), Verdict{}
 	if rival != nil {
 		theirs = rival.verdict.acrossSpecs()
-		if rival.beats(current) {
+		if theirs.ClearlyBeats(ours) {
 			c.Candidate = rival
 		}
 	}
@@ -190,30 +185,16 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	return nil
 }
 
-// challenge returns the proposal's best setting, or nil if it is hopeless. A brief search sees the first fold alone.
-func (v Validator) challenge(ctx context.Context, proposal *Proposal, current *Candidate, brief bool) (*Candidate, error) {
-	all := v.linearFolds
-	if brief {
-		folds, err := v.Folds(ctx)
-		if err != nil {
-			return nil, err
-		}
-		v.linearFolds = &linearFolds{start: all.start, source: all.source, folds: folds[:1], held: all.held}
-	}
+// challenge returns the proposal's best setting, or nil if it is hopeless.
+func (v Validator) challenge(ctx context.Context, proposal *Proposal, current *Candidate) (*Candidate, error) {
 	field, err := v.candidates(ctx, proposal.Spec)
 	if err != nil {
 		return nil, err
 	}
-	field[0].validator.linearFolds = all
 	for i := 0; proposal.Refines && len(current.Rivals) == len(field) && !current.Rivals[i].Chosen; i++ {
 		field[i].retired = math.IsNaN(current.Rivals[i].Cost)
 	}
 	return race(ctx, field, proposal.Name, current.verdict)
-}
-
-// beats compares with a candidate of another Spec.
-func (c *Candidate) beats(other *Candidate) bool {
-	return c.verdict.acrossSpecs().ClearlyBeats(other.verdict.acrossSpecs())
 }
 
 // fit returns the fit to all rows, which the first call makes.

@@ -72,7 +72,10 @@ func (h Hierarchical) Settings(ctx context.Context, v *Validator) (settings []Se
 	if v.spec.Family.TwoValued {
 		kinds = append(slices.Clip(kinds), doubled)
 	}
-	kinds = slices.DeleteFunc(slices.Clone(kinds), func(k varianceKind) bool { return k.Nu == 0 && v.Whole.MaxGroups > 0 })
+	_, columns := v.Whole.Sample.Shape()
+	kinds = slices.DeleteFunc(slices.Clone(kinds), func(k varianceKind) bool {
+		return k.Nu == 0 && (v.Whole.MaxGroups > 0 || !k.Common && columns > policy.OwnVarianceColumns)
+	})
 	settings = h.list(kinds)
 	for i, kind := range kinds {
 		if kind.Nu == 0 {

@@ -43,10 +43,10 @@ func noiseFollows(sizes []float64, sample features.Sample, c *model.Coefficients
 }
 
 // OtherEstimator returns the Step that proposes another estimator for the same model.
-func OtherEstimator(other Estimator, name, instead string, searches bool) Step {
+func OtherEstimator(other Estimator, name, instead string) Step {
 	return func(_ context.Context, current *Candidate) (*Proposal, error) {
 		spec := current.Spec
 		spec.Estimator = other
-		return &Proposal{Spec: spec, Name: name, Instead: instead, Searches: searches}, nil
+		return &Proposal{Spec: spec, Name: name, Instead: instead}, nil
 	}
 }

@@ -58,9 +58,11 @@ const (
 // Which estimator suits the data's shape.
 const (
 	// The hierarchical estimator's shared solve grows as the cube of the columns.
-	MostColumns = 400
+	MostColumns = 1200
+	// Beyond OwnVarianceColumns, a variance for every group costs many times what all other settings do.
+	OwnVarianceColumns = 400
 	// Its likelihood needs LeastRowsPerColumn to see the noise. Beyond CheapColumns a try is
-	// worth its time only with WideRowsPerColumn distinct rows.
+	// worth its time only with WideRowsPerColumn distinct rows, and then a rival's search is not worth its own.
 	LeastRowsPerColumn, CheapColumns, WideRowsPerColumn = 2, 64, 5
 	// With AmpleRowsPerColumn, a regression's usual rule, its variances are sure enough to need no rival, and there is room for curves.
 	AmpleRowsPerColumn = 10
