@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"reflect"
 	"slices"
 
@@ -18,8 +17,6 @@ type Step func(ctx context.Context, current *Candidate) (*Proposal, error)
 type Proposal struct {
 	Spec
 	Name, Instead string
-	// Refines tells that it only adds to the model, so that a setting which was too simple for that needs no second try.
-	Refines bool
 }
 
 // Candidate is a Spec at one setting, with what is known of it.
@@ -33,8 +30,6 @@ type Candidate struct {
 	// verdict is complete if scored is set.
 	verdict Verdict
 	scored  bool
-	// retired keeps it out of a race.
-	retired bool
 	fitted  *Fitted
 }
 
@@ -164,9 +159,13 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	if err == nil && !reflect.DeepEqual(proposal.Terms, current.Spec.Terms) {
 		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
 	}
+	var field []*Candidate
+	if err == nil {
+		field, err = v.candidates(ctx, proposal.Spec)
+	}
 	var rival *Candidate
 	if err == nil {
-		rival, err = v.challenge(ctx, proposal, current)
+		rival, err = race(ctx, field, proposal.Name, current.verdict)
 	}
 	if errors.Is(err, ErrTooFewRows) || errors.Is(err, ErrNoRefit) {
 		return nil
@@ -183,18 +182,6 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	}
 	c.Trace = append(c.Trace, Entry{proposal.Instead, ours.Cost(), c.Candidate == current}, Entry{proposal.Name, theirs.Cost(), c.Candidate != current})
 	return nil
-}
-
-// challenge returns the proposal's best setting, or nil if it is hopeless.
-func (v Validator) challenge(ctx context.Context, proposal *Proposal, current *Candidate) (*Candidate, error) {
-	field, err := v.candidates(ctx, proposal.Spec)
-	if err != nil {
-		return nil, err
-	}
-	for i := 0; proposal.Refines && len(current.Rivals) == len(field) && !current.Rivals[i].Chosen; i++ {
-		field[i].retired = math.IsNaN(current.Rivals[i].Cost)
-	}
-	return race(ctx, field, proposal.Name, current.verdict)
 }
 
 // fit returns the fit to all rows, which the first call makes.

@@ -59,7 +59,7 @@ func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
 	slices.SortFunc(offered, func(a, b features.Term) int { return cmp.Compare(a.Feature, b.Feature) })
 	spec := current.Spec
 	spec.Terms = slices.Concat(spec.Terms, offered)
-	return &Proposal{Spec: spec, Name: "curves", Instead: "straight", Refines: true}, nil
+	return &Proposal{Spec: spec, Name: "curves", Instead: "straight"}, nil
 }
 
 // roomForCurves returns how many columns may be added, and the features that may have a curve. Under a split

@@ -93,6 +93,7 @@ func (h Hierarchical) Solver(variances model.Variances) Solver {
 // list returns the kinds as settings. Each fit starts from the variances of the one before.
 func (h Hierarchical) list(kinds []varianceKind) []Setting {
 	var start model.HierarchicalStart
+	var fromFold bool
 	var names []string
 	for _, kind := range kinds {
 		names = append(names, kind.name)
@@ -102,6 +103,11 @@ func (h Hierarchical) list(kinds []varianceKind) []Setting {
 		if err != nil {
 			return nil, err
 		}
+		if !p.IsFold && fromFold {
+			// Selection has local optima, and the seed of the folds must not choose among them.
+			start = model.HierarchicalStart{}
+		}
+		fromFold = p.IsFold
 		estimator.StartFrom(&start)
 		estimator.Follow(p.Earlier, p.Hold)
 		return func(ctx context.Context, i int) (*model.Fit, error) { return estimator.Fit(ctx, kinds[i].Variances) }, nil

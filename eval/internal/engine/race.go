@@ -20,7 +20,7 @@ func race(ctx context.Context, field []*Candidate, what string, other Verdict) (
 	hopeless := func(ours, theirs Verdict, share float64) bool {
 		return v.Hopeless(ours, theirs, share, policy.RaceErrors)
 	}
-	racing := slices.DeleteFunc(slices.Clone(field), func(c *Candidate) bool { return c.retired })
+	racing := field
 	for k, fold := range folds {
 		var ahead []*Candidate
 		for _, c := range racing {
