@@ -44,7 +44,8 @@ func (clips Clips) Worthwhile(ctx context.Context, rows data.Source, sample *dat
 		s := sums[i]
 		scatter *= weight / r.weight
 		explained := func(products, squares float64) float64 {
-			return math.Pow(slope*scatter+products, 2) / (scatter + squares) / r.noise
+			product := slope*scatter + products
+			return product * product / (scatter + squares) / r.noise
 		}
 		end := c.High - fenceMargin*(c.High-c.Low)
 		if s.above == 0 {

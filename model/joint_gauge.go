@@ -1,7 +1,6 @@
 package model
 
 import (
-	"math"
 	"slices"
 
 	"github.com/mscra/mscra/features"
@@ -140,10 +139,12 @@ func (g *gauge) unseenVariance(eta float64, task int32, r int) (variance float64
 		// The mean and the spread of a few levels are estimates too.
 		own := max(0, squares-mean*mean) * (seen + 1) / max(seen-1, 1)
 		if part.isTerm {
-			own *= math.Pow(cycleSpread*part.depths[r], 2)
+			spread := cycleSpread * part.depths[r]
+			own *= spread * spread
 		}
 		if part.isTerm && g.Joint.NeverNegative {
-			own = max(own, math.Pow(closedSpread*part.depths[r]*eta, 2))
+			spread := closedSpread * part.depths[r] * eta
+			own = max(own, spread*spread)
 		}
 		variance += own
 	}

@@ -54,7 +54,8 @@ func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch)
 		err = u.AddStandardErrors(fit, evidence)
 	}
 	for place := 0; sizes != nil && place < len(fit.Tasks); place++ {
-		u.Noise[place] *= math.Pow(sizes[fit.Tasks[place]], 2)
+		size := sizes[fit.Tasks[place]]
+		u.Noise[place] *= size * size
 	}
 	for i := range rows.at.offsetCount() {
 		_, variance := rows.at.offsets[i].evidence()
