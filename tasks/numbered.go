@@ -2,7 +2,6 @@ package tasks
 
 import (
 	"context"
-	"errors"
 	"math"
 	"regexp"
 	"slices"
@@ -52,22 +51,11 @@ func (d *dataset) findNumberedDates(ctx context.Context, features []*field) erro
 	// The first rows clear nearly all columns, so that only the others are read further.
 	suspects := slices.Clone(all)
 	for _, firstPieceOnly := range [...]bool{true, false} {
-		fields := make([]*field, len(suspects))
-		for i, c := range suspects {
-			fields[i] = c.field
-		}
-		isOpen := func(c *numberedDates) bool { return !c.isRefuted() }
-		err := d.decodeFields(ctx, fields, func(p *piece, i int, values []float64) error {
-			suspects[i].add(p, values)
-			if i == len(suspects)-1 && (firstPieceOnly || !slices.ContainsFunc(suspects, isOpen)) {
-				return errSeenEnough
-			}
-			return nil
-		})
-		if err != nil && !errors.Is(err, errSeenEnough) {
+		var err error
+		suspects, err = unrefuted(ctx, d, suspects, firstPieceOnly)
+		if err != nil {
 			return err
 		}
-		suspects = slices.DeleteFunc(suspects, (*numberedDates).isRefuted)
 	}
 	for _, c := range all {
 		d.judgeNumberedDates(c)
@@ -121,3 +109,5 @@ func (p *profile) holdsCodes() bool {
 	habit := padded > 0 && (!e.uneven || padded > p.counts[cell.Plain])
 	return onlyDigits && habit && !e.padded.hardlyRepeats()
 }
+
+func (c *numberedDates) about() *field { return c.field }

@@ -125,11 +125,11 @@ func (d *dataset) dropIdleNumbers(ctx context.Context, p *plan) error {
 		}
 	}
 	// The first rows clear nearly all columns, so that only the others are read further.
-	glanced, err := d.remainingIdle(ctx, suspects, true)
+	glanced, err := unrefuted(ctx, d, suspects, true)
 	if err != nil {
 		return err
 	}
-	idle, err := d.remainingIdle(ctx, restarted(glanced), false)
+	idle, err := unrefuted(ctx, d, restarted(glanced), false)
 	if err != nil {
 		return err
 	}
@@ -162,13 +162,22 @@ func restarted(suspects []*idleness) []*idleness {
 // errSeenEnough ends a reading early.
 var errSeenEnough = errors.New("seen enough")
 
-// remainingIdle returns the suspects that all rows, or just the first piece, do not refute.
-func (d *dataset) remainingIdle(ctx context.Context, suspects []*idleness, firstPieceOnly bool) ([]*idleness, error) {
+// suspicion is a claim about a column that one row can refute.
+type suspicion interface {
+	about() *field
+	add(p *piece, values []float64)
+	isRefuted() bool
+}
+
+func (c *idleness) about() *field { return c.field }
+
+// unrefuted returns the suspects that all rows, or just the first piece, do not refute.
+func unrefuted[S suspicion](ctx context.Context, d *dataset, suspects []S, firstPieceOnly bool) ([]S, error) {
 	fields := make([]*field, len(suspects))
 	for i, c := range suspects {
-		fields[i] = c.field
+		fields[i] = c.about()
 	}
-	isOpen := func(c *idleness) bool { return !c.isRefuted() }
+	isOpen := func(c S) bool { return !c.isRefuted() }
 	err := d.decodeFields(ctx, fields, func(p *piece, i int, values []float64) error {
 		suspects[i].add(p, values)
 		if i == len(suspects)-1 && (firstPieceOnly || !slices.ContainsFunc(suspects, isOpen)) {
@@ -179,7 +188,7 @@ func (d *dataset) remainingIdle(ctx context.Context, suspects []*idleness, first
 	if err != nil && !errors.Is(err, errSeenEnough) {
 		return nil, err
 	}
-	return slices.DeleteFunc(suspects, (*idleness).isRefuted), nil
+	return slices.DeleteFunc(suspects, S.isRefuted), nil
 }
 
 func (d *dataset) hasSeveralLabels(ctx context.Context, f *field) (bool, error) {
