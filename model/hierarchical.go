@@ -76,6 +76,8 @@ type Hierarchical struct {
 	likelihood *marginal.Likelihood
 	// parts lists the parts that the model may have; the intercept's come first.
 	parts []part
+	// screenedOut lists the groups whose varying part has left parts for want of room.
+	screenedOut []int
 	// solutions remembers the variances of each kind of fit, and starts holds another design's.
 	solutions, starts map[Variances]*solution
 	// followed, if set, is a fit whose selection is kept, and with holding its variances too.
@@ -264,7 +266,7 @@ func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
 	h.load(parts)
 	h.likelihood.Evaluate()
 	fit := &Fit{Estimator: HierarchicalName, Stages: slices.Clone(found.stages), Converged: found.converged, Active: []int{}, Varying: []int{}}
-	fit.variances, fit.damped, fit.dependence = found.parts, parts, h.base.Dependence
+	fit.variances, fit.damped, fit.dependence, fit.screenedOut = found.parts, parts, h.base.Dependence, h.screenedOut
 	fit.hasPosterior, fit.scaling, fit.priors = true, h.design.Scaling(), h.priors(parts)
 	used := make([]bool, h.design.Columns)
 	for _, p := range parts {

@@ -133,20 +133,18 @@ func tie(parts []part) (tied []part, owners []int) {
 	return tied, owners
 }
 
-// screen keeps, of very many varying parts, those that a fit without any leaves most to explain, or those of the fit to follow.
+// screen keeps, of very many varying parts, those that a fit without any leaves most to explain. A fit to follow has done so already.
 func (h *Hierarchical) screen(ctx context.Context) error {
 	isSlope := func(p part) bool { return p.Varying && p.group >= 0 }
+	if h.followed != nil {
+		h.parts = slices.DeleteFunc(h.parts, func(p part) bool { return isSlope(p) && slices.Contains(h.followed.screenedOut, p.group) })
+		h.screenedOut = h.followed.screenedOut
+	}
 	slopes, columns := slices.DeleteFunc(slices.Clone(h.parts), func(p part) bool { return !isSlope(p) }), 0
 	for _, p := range slopes {
 		columns += len(p.Columns)
 	}
 	if columns <= mostVaryingColumns || h.base.SharedSlopes {
-		return nil
-	}
-	if h.followed != nil {
-		h.parts = slices.DeleteFunc(h.parts, func(p part) bool {
-			return isSlope(p) && !slices.ContainsFunc(h.followed.variances, func(own part) bool { return own.Varying && own.group == p.group })
-		})
 		return nil
 	}
 	base := h.base
@@ -169,6 +167,8 @@ func (h *Hierarchical) screen(ctx context.Context) error {
 	for _, p := range slopes {
 		if len(p.Columns) <= room || h.options.Roles[p.group] == Varying {
 			room, admitted[p.group] = room-len(p.Columns), true
+		} else {
+			h.screenedOut = append(slices.Clip(h.screenedOut), p.group)
 		}
 	}
 	h.parts = slices.DeleteFunc(h.parts, func(p part) bool { return isSlope(p) && !admitted[p.group] })

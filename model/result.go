@@ -57,6 +57,8 @@ type Fit struct {
 	// hasPosterior tells that the fit is of a design with intercepts and this scaling.
 	hasPosterior bool
 	scaling      *features.Scaling
+	// screenedOut lists the groups that had no room to vary, which a fit that follows need not find again.
+	screenedOut []int
 }
 
 // VaryingGroups lists the active groups that differ between tasks. Unless the fit tells, all do if there are several tasks.
