@@ -43,8 +43,11 @@ func (s *Selection) holds(part, fold int) bool {
 func (s *Selection) test(ctx context.Context) (func(b *data.Batch, row int) bool, error) {
 	place, err := s.division.Data.placer(ctx, s.cut.partition)
 	return func(b *data.Batch, row int) bool {
+		if s.tasks != nil && s.tasks[b.Task[row]] == 0 {
+			return false
+		}
 		part, position := place(b, row)
-		return (s.tasks == nil || s.tasks[b.Task[row]] > 0) && s.holds(part, position%s.cut.folds)
+		return s.holds(part, position%s.cut.folds)
 	}, err
 }
 

@@ -102,7 +102,7 @@ func (s *farSums) add(weight, distance, residual float64) {
 // regression has common slopes and a level for each task. Where the rows are too few for that, it has one feature at a time.
 type regression struct {
 	encoding *Encoding
-	// slopes ends in −1 for the target, and scatters holds what the other columns leave of each one's.
+	// slopes follows the columns, and scatters holds what the other columns leave of each one's.
 	slopes, scatters []float64
 	isJoint          bool
 	// levels holds each task's mean residual, and noise the variance about it in a row of weight 1.

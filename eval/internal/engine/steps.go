@@ -13,8 +13,8 @@ func CommonScale(ctx context.Context, current *Candidate) (*Proposal, error) {
 	if v.sizes == nil {
 		return nil, nil
 	}
+	spec.Noise = BySize
 	if !spec.Additive() {
-		spec.Noise = BySize
 		return &Proposal{Spec: spec, Name: "a dispersion that grows with the mean", Instead: "one dispersion"}, nil
 	}
 	if v.Whole.Forward {
@@ -24,7 +24,6 @@ func CommonScale(ctx context.Context, current *Candidate) (*Proposal, error) {
 			return nil, err
 		}
 	}
-	spec.Noise = BySize
 	return &Proposal{Spec: spec, Name: "targets on a common scale", Instead: "targets as they are"}, nil
 }
 

@@ -91,7 +91,7 @@ func gather(to, from []float64, columns []int) {
 // lower triangle in factor, row after row, with reciprocals on the diagonal.
 func (p *rowPass) factorRows(task smallTask, place int, variances []float64, sign float64, logDet *logSum) {
 	// Rounding can take a pivot below what it is known to be at least.
-	least := max(sign, 1e-10)
+	least := max(sign, leastPrior)
 	p.factor = linalg.Zeros(p.factor, linalg.Triangle(task.count))
 	for i := range task.count {
 		own, row := p.factor[linalg.Triangle(i):][:i+1], task.row(i)[place:]
