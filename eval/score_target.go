@@ -2,6 +2,7 @@ package eval
 
 import (
 	"context"
+	"slices"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/linalg"
@@ -51,7 +52,7 @@ func (v *Division) Score(ctx context.Context, models ...*model.Coefficients) ([]
 		return nil, err
 	}
 	scored, family := make([]Scored, len(models)), v.Target.family()
-	if family.Quadratic {
+	if family.Quadratic && !slices.ContainsFunc(models, func(c *model.Coefficients) bool { return c.Timeline != nil }) {
 		for i, c := range models {
 			scored[i].Score, scored[i].Tasks = Evaluate(c, test)
 			scored[i].Loss = scored[i].MSE

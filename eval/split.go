@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/eval/internal/permute"
+	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -26,6 +27,10 @@ type Partition struct {
 
 	// forward tells that positions are the periods of forwardFolds.
 	forward bool
+	// timeline is set if a Rolling tuned the partition, in the key timeKey. spans, if set, then takes the place of forwardFolds.
+	timeline *model.Timeline
+	timeKey  int
+	spans    [][2]int
 	// grouped tells that a key column gives the units.
 	grouped bool
 	// formerName is that of the same parts with random tuning folds, as moments of format 1 hold them.

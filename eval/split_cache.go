@@ -46,8 +46,11 @@ type recent[K comparable, T any] struct {
 
 func (r *recent[K, T]) get(key K, compute func() (T, error)) (T, error) {
 	r.mutex.Lock()
-	i := slices.Index(r.keys[:], key)
-	if i < 0 {
+	i := 1
+	if r.keys[1] != key {
+		i = slices.Index(r.keys[:], key)
+	}
+	if i < 0 || r.values[i] == nil {
 		r.keys, r.values, i = [2]K{r.keys[1], key}, [2]*lazy[T]{r.values[1], {}}, 1
 	}
 	value := r.values[i]

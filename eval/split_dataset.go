@@ -28,6 +28,7 @@ type Dataset struct {
 	survey  lazy[*survey.Survey]
 	rows    lazy[*features.Rows]
 	held    lazy[data.Source]
+	ordered recent[int, *data.Batch]
 	placers recent[*Partition, Placer]
 	cuts    recent[cut, *cells]
 }

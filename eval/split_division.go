@@ -27,6 +27,8 @@ type Division struct {
 	// extended is the division with the terms that a fit last asked for.
 	terms    features.Terms
 	extended *Division
+	// naive caches histories.
+	naive []history
 }
 
 // Fold is one division of the training rows, for tuning.
@@ -127,8 +129,12 @@ func (v *Division) Folds(ctx context.Context, k int) ([]Fold, error) {
 			folds = append(folds, fold)
 		}
 	}
-	for i := 0; c.forward && i < len(forwardFolds); i++ {
-		span := forwardFolds[i]
+	spans := way.partition.spans
+	if spans == nil {
+		spans = forwardFolds
+	}
+	for i := 0; c.forward && i < len(spans); i++ {
+		span := spans[i]
 		add(func(period int) bool { return period < span[0] }, func(period int) bool { return span[0] <= period && period < span[1] })
 	}
 	for held := 0; !c.forward && held < k; held++ {

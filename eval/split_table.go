@@ -32,8 +32,10 @@ func (s *Selection) ofItsTasks(sample features.Sample) features.Sample {
 
 func (t table) Cells() int { return newCut(t.cut.partition, t.division.TuningFolds).count() }
 
-func (t table) OfTasks(mask []float64) engine.Table {
-	return table{&Selection{division: t.division, cut: t.cut, parts: t.parts, folds: t.folds, tasks: mask}}
+func (t table) OfTasks(mask []float64) engine.Table { return table{t.ofTasks(mask)} }
+
+func (s *Selection) ofTasks(mask []float64) *Selection {
+	return &Selection{division: s.division, cut: s.cut, parts: s.parts, folds: s.folds, tasks: mask}
 }
 
 func (t table) With(ctx context.Context, terms features.Terms) (engine.Rows, error) {

@@ -106,7 +106,7 @@ func countValues(ctx context.Context, source data.Source, key int, counted func(
 	skipped := func(value float64, _ int) bool { return permute.Mix(math.Float64bits(value))&mask != 0 }
 	return counts, source.Scan(ctx, func(b *data.Batch) error {
 		for row, value := range b.Keys[key] {
-			if !skipped(value, 0) && (counted == nil || counted(b, row)) {
+			if (counted == nil || counted(b, row)) && !skipped(value, 0) {
 				counts[value]++
 			}
 			if len(counts) > 1<<17 {

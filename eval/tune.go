@@ -72,6 +72,9 @@ func (p Problem) forEngine() (q engine.Problem) {
 	q.Sample, q.Scaling, q.Intercept, q.Groups, q.Options = p.Train, p.Scaling, p.Intercept, p.Groups, p.Options
 	q.Shape, q.TuningTasks, q.Progress, q.Metric, q.Folds = engine.Shape(p.Shape), p.TuningTasks, p.Progress, nil, nil
 	q.Announce = p.Announce
+	if p.division != nil && !p.nested && q.Table != nil {
+		q.Timeline = p.division.timeline()
+	}
 	if p.Metric != nil {
 		q.Metric = p.Metric.cost
 	}
@@ -91,6 +94,8 @@ func (p Problem) forEngine() (q engine.Problem) {
 // around returns a problem that the engine made of p, for a caller's estimator.
 func (p Problem) around(q engine.Problem) Problem {
 	p.Train, p.Scaling, p.Intercept, p.Groups, p.Options = q.Sample, q.Scaling, q.Intercept, q.Groups, q.Options
+	// The fit gets its timeline once it is back in the engine.
+	q.Timeline = nil
 	p.Folds, p.inner, p.nested = nil, &q, true
 	return p
 }

@@ -24,6 +24,12 @@ type Plan struct {
 	Effects bool
 	// CommonScale divides each task's target by its size. TryCommonScale tries that where the sizes differ much.
 	CommonScale, TryCommonScale bool
+	// InTime gives each task's noise a level and a season in time, and TryInTime does so where that may help.
+	// Both need a split that a [Rolling] made. Such a model has the TimeTerms too.
+	InTime, TryInTime bool
+	TimeTerms         features.Terms
+	// MonthDays tries the day of the month, on such a split.
+	MonthDays bool
 	// MaxGroups, if positive, bounds the groups of any estimator. A feature's effects count as one.
 	MaxGroups int
 }
@@ -63,6 +69,10 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	}
 	if plan.Curves && !problem.nested {
 		steps = append(steps, engine.Curves)
+	}
+	spec, steps, err := plan.inTime(problem, &p, spec, steps)
+	if err != nil {
+		return nil, err
 	}
 	choice, err := engine.Choose(ctx, p, spec, steps)
 	if err != nil {

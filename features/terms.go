@@ -20,6 +20,14 @@ const (
 	Weekday TermKind = "weekday"
 	Month   TermKind = "month"
 	Season  TermKind = "season"
+	// MonthDay has a level for each day of the month, and one for its last.
+	MonthDay TermKind = "day of month"
+	// These have a level for each holiday that falls in a row's period, in the next, and in the one before.
+	Holiday       TermKind = "holiday"
+	BeforeHoliday TermKind = "before holiday"
+	AfterHoliday  TermKind = "after holiday"
+	// Trend is the feature itself, which is set aside.
+	Trend TermKind = "trend"
 	// Curve is a natural cubic spline, less its straight part.
 	Curve TermKind = "curve"
 	// Effects looks up a number for each level. An unseen level has zero.
@@ -35,6 +43,7 @@ type Term struct {
 	Spline    *Spline      `json:"spline,omitempty"`
 	Gaps      [][2]float64 `json:"gaps,omitempty"`
 	Effects   []float64    `json:"effects,omitempty"`
+	Holidays  *Holidays    `json:"holidays,omitempty"`
 }
 
 // Name returns the name of the term's group, given that of its feature.
@@ -61,7 +70,7 @@ func (t *Term) Width() int {
 func (t *Term) describe(feature string) []data.Column {
 	name := t.Name(feature)
 	if t.Kind != Season && t.Kind != Curve {
-		return []data.Column{{Name: name, Term: name, Levels: calendarLevels[t.Kind]}}
+		return []data.Column{{Name: name, Term: name, Levels: t.levels()}}
 	}
 	columns := make([]data.Column, t.Width())
 	for k := range columns {
@@ -87,6 +96,8 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 				dst[0][row] = t.Effects[int(level)]
 			}
 		}
+	case Trend:
+		copy(dst[0], values)
 	case Curve:
 		t.Spline.evaluate(dst, values)
 	case Season:
@@ -96,7 +107,7 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 			seasonWaves(dst, values)
 		}
 	default:
-		calendarLevel(dst[0], values, t.Kind)
+		t.calendarLevel(dst[0], values)
 	}
 }
 
@@ -105,6 +116,8 @@ func (t *Term) Validate(features []data.Column) error {
 	var sound bool
 	switch {
 	case t.Feature < 0 || t.Feature >= len(features):
+	case t.Holidays != nil:
+		sound = t.Holidays.sound(t.Kind)
 	case t.Kind == Season && t.Spline == nil:
 		sound = t.Harmonics >= 1 && t.Harmonics <= mostHarmonics
 	case t.Kind == Curve || t.Kind == Season:
@@ -112,7 +125,7 @@ func (t *Term) Validate(features []data.Column) error {
 	case t.Kind == Effects:
 		sound = len(t.Effects) == len(features[t.Feature].Levels)
 	default:
-		sound = t.Kind == Gap || calendarLevels[t.Kind] != nil
+		sound = t.Kind == Gap || t.Kind == Trend || calendarLevels[t.Kind] != nil
 	}
 	if !sound {
 		return fmt.Errorf("a term of the kind %q is incomplete, or names a feature that there is not", t.Kind)
@@ -141,7 +154,7 @@ func (terms Terms) Extend(features []data.Column) []data.Column {
 }
 
 // Append returns the cleaned features and then the terms' columns, which live in *buffer.
-// A curve reads the cleaned values; every other term reads the raw ones, with their gaps.
+// A curve or a trend reads the cleaned values; every other term reads the raw ones, with their gaps.
 func (terms Terms) Append(raw, cleaned [][]float64, buffer *[]float64) [][]float64 {
 	if len(terms) == 0 {
 		return cleaned
@@ -155,7 +168,7 @@ func (terms Terms) Append(raw, cleaned [][]float64, buffer *[]float64) [][]float
 	free := columns[len(cleaned):]
 	for _, t := range terms {
 		values := raw[t.Feature]
-		if t.Kind == Curve {
+		if t.Kind == Curve || t.Kind == Trend {
 			values = cleaned[t.Feature]
 		}
 		t.Compute(free[:t.Width()], values)

@@ -24,6 +24,8 @@ type Coefficients struct {
 	Shares []float64 `json:"shares,omitempty"`
 	// Limits, if set, bounds what a Predictor gives.
 	Limits *Limits `json:"limits,omitempty"`
+	// Timeline, if set, has what a Predictor adds to the functions for a row's time.
+	Timeline *Timeline `json:"timeline,omitempty"`
 }
 
 // Of returns the function of a task, and whether training saw the task.

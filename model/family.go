@@ -49,7 +49,11 @@ type Family struct {
 }
 
 // Forecast is what a model says of a row: η, the variance of that estimate, and the variance of the noise at a weight of 1.
-type Forecast struct{ Eta, Variance, Noise float64 }
+type Forecast struct {
+	Eta, Variance, Noise float64
+
+	neverNegative bool
+}
 
 // LossOf returns the loss that test_loss reports.
 func (f *Family) LossOf(y, eta float64) float64 {
@@ -63,6 +67,9 @@ func (f *Family) LossOf(y, eta float64) float64 {
 func (f *Family) BoundOf(deviate float64, at Forecast) float64 {
 	if f.Bound == nil {
 		return f.Mean(at.Eta + deviate*math.Sqrt(at.Variance))
+	}
+	if at.neverNegative {
+		return max(0, f.Bound(deviate, at))
 	}
 	return f.Bound(deviate, at)
 }

@@ -91,7 +91,7 @@ func Read(text []byte) (*Model, error) {
 func (m *Model) version() int {
 	typed := func(c data.Column) bool { return c.Hours || c.Duration || c.Zone != "" || c.TaskZones != nil }
 	switch {
-	case m.Coefficients.Limits != nil || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
+	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
 		slices.ContainsFunc(m.Features, typed),
 		slices.ContainsFunc(m.Groups, func(g Group) bool { return g.Twin != "" }),
 		slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil }):
@@ -149,6 +149,11 @@ func (m *Model) validate() error {
 		levels := len(m.Features[f].Levels)
 		if levels > 0 && !(fill >= -1 && fill < float64(levels)) {
 			return fmt.Errorf("the fill value of %q is not one of its levels", m.Features[f].Name)
+		}
+	}
+	if c.Timeline != nil {
+		if err := c.Timeline.validate(len(c.Tasks), len(m.Features)); err != nil {
+			return err
 		}
 	}
 	if m.Uncertainty != nil {

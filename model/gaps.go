@@ -37,13 +37,7 @@ func (m *Model) addGapVariance(forecasts []Forecast, taskOf []int32, raw [][]flo
 
 // placesOf lists the places in Uncertainty.Columns of a feature's column, and of those of its terms.
 func (m *Model) placesOf(feature int) (places []int) {
-	sources := make([]int, len(m.Features))
-	for f := range sources {
-		sources[f] = f
-	}
-	for _, term := range m.Terms {
-		sources = append(sources, slices.Repeat([]int{term.Feature}, term.Width())...)
-	}
+	sources := m.sources()
 	for i, j := range m.Uncertainty.Columns {
 		f, _ := m.encoding.Feature(j)
 		if sources[f] == feature {

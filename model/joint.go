@@ -35,7 +35,7 @@ func (e *uncertaintyEstimate) estimateJoint() {
 	for j := range e.Encoding.Width() {
 		f, level := e.Encoding.Feature(j)
 		if level >= 0 || e.Encoding.Features[f].Term != "" {
-			mean, variance := features.Spread(e.Train, j)
+			mean, variance := features.Spread(e.rows, j)
 			if mean == 0 && variance == 0 {
 				e.Joint.Unseen = append(e.Joint.Unseen, j)
 			}
@@ -50,10 +50,12 @@ func (e *uncertaintyEstimate) estimateJoint() {
 		_, weight := e.Train.Count(t)
 		noise := e.Uncertainty.Noise[place]
 		within[t] = e.size(place) * e.size(place) * e.MeanNoise / noise
-		between[t] = within[t] / (1/weight + e.Between.Variance(0)/noise)
+		if e.Whitened == nil {
+			between[t] = within[t] / (1/weight + e.Between.Variance(0)/noise)
+		}
 	}
 	// The prior lets a standard deviation of any column move the target by one of its own.
-	_, spread := features.Spread(e.Train, target)
+	_, spread := features.Spread(e.rows, target)
 	var factor linalg.Cholesky
 	var inverse, work linalg.Square
 	factor.CopyFrom(features.PooledScatter(e.Train, e.Columns, within, between))

@@ -72,6 +72,7 @@ func (m *Model) Predict(dst []float64, taskNames []string, columns [][]float64) 
 // PredictInto is Predict for all the lists of out that are set, with each row's [Model.TaskIndex]. level is that of the intervals.
 func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, columns [][]float64) (unseen int, err error) {
 	m.once.Do(m.prepare)
+	columns = m.withTime(columns, len(taskOf))
 	family, err := FamilyNamed(m.Family)
 	if err == nil {
 		err = m.checkShapes(out, level, len(taskOf), columns)
@@ -88,6 +89,7 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 	if out.Far != nil {
 		out.Far.Held += held
 		m.markOutOfRange(out.Far, columns)
+		m.countTimes(out.Far, taskOf, derived)
 		m.Uncertainty.CountFarRows(out.Far, &m.Coefficients, m.encoding, taskOf, derived)
 	}
 	if err := m.addExposure(etas, columns); err != nil {

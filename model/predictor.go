@@ -34,6 +34,10 @@ func (p *Predictor) Features() (used []int) {
 	for _, t := range p.terms {
 		used = append(used, t.feature)
 	}
+	if p.coefficients.Timeline != nil && p.coefficients.Timeline.States != nil {
+		used = append(used, p.coefficients.Timeline.Time)
+		slices.Sort(used)
+	}
 	return slices.Compact(used)
 }
 
@@ -86,6 +90,9 @@ func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) 
 		}
 		if c.Limits != nil {
 			held += p.hold(sums, slopes[:], columns, from)
+		}
+		if c.Timeline != nil {
+			c.Timeline.apply(p, sums, taskOf[from:], columns[c.Timeline.Time][from:])
 		}
 	}
 	return unseen, held

@@ -20,6 +20,8 @@ type FarRows struct {
 	Unseen map[string]int
 	// Held counts the rows whose prediction was held at the Limits.
 	Held int
+	// Past counts the rows within the history of a task that has a state, and Beyond those past the Timeline's horizon.
+	Past, Beyond int
 
 	// marks tells which rows of the batch at hand have been counted.
 	marks []bool

@@ -44,6 +44,8 @@ type Uncertainty struct {
 
 	// Deviates, if set, holds the calibrated deviate for each normal one from −3.5 to 3.5, evenly spaced.
 	Deviates []float64 `json:"deviates,omitempty"`
+	// Growth is the power of the periods ahead on a Timeline that a variance is multiplied by.
+	Growth float64 `json:"growth,omitempty"`
 	// Errors, if set, holds each task's standard errors: of its intercept, and then of its slopes.
 	Errors []float64 `json:"errors,omitempty"`
 }
@@ -150,6 +152,9 @@ func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, et
 				forecasts[row].Variance += levels.Variance
 			}
 		}
+	}
+	if c.Timeline != nil {
+		c.Timeline.widen(forecasts, c.Predictor(encoding), taskOf, columns[c.Timeline.Time], u.Growth)
 	}
 	return forecasts
 }

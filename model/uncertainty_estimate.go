@@ -17,6 +17,8 @@ const mostCovarianceOrder = 128
 // Evidence is the least squares problem that a fit solved.
 type Evidence struct {
 	Train features.Sample
+	// Whitened is set if the noise is in time. It holds what the filter left of Train, about each column's last level.
+	Whitened features.Sample
 	// RowWeight is the mean weight of a row, before any linearization.
 	RowWeight float64
 	// Noise, if positive, is the known variance of the noise at a weight of 1.
@@ -35,6 +37,8 @@ type uncertaintyEstimate struct {
 	*Uncertainty
 	Evidence
 	fit *Fit
+	// rows is Train as it was given.
+	rows features.Sample
 	// priors holds the variance of each varying slope about the mean, before a task's rows are seen.
 	priors []float64
 }
@@ -47,7 +51,7 @@ func NewUncertainty(fit *Fit, evidence Evidence) *Uncertainty {
 		evidence.Train = evidence.Train.Reweighted(slices.Repeat([]float64{1 / evidence.RowWeight}, taskCount))
 		evidence.Noise, evidence.RowWeight = evidence.Noise/evidence.RowWeight, 1
 	}
-	e := &uncertaintyEstimate{Uncertainty: &Uncertainty{Columns: fit.Columns, Varying: []int{}}, Evidence: evidence, fit: fit}
+	e := &uncertaintyEstimate{Uncertainty: &Uncertainty{Columns: fit.Columns, Varying: []int{}}, Evidence: evidence, fit: fit, rows: evidence.Train}
 	for i, j := range fit.Columns {
 		mean, variance := features.Spread(e.Train, j)
 		e.Means, e.Deviations = append(e.Means, mean), append(e.Deviations, math.Sqrt(variance))
@@ -58,6 +62,9 @@ func NewUncertainty(fit *Fit, evidence Evidence) *Uncertainty {
 	}
 	for i := 0; fit.scaling != nil && fit.scaling.TargetScale != nil && i < len(fit.Tasks); i++ {
 		e.Sizes = append(e.Sizes, fit.scaling.TargetScale[fit.Tasks[i]])
+	}
+	if e.Whitened != nil {
+		e.Train = e.Whitened
 	}
 	floats.Scale(float64(len(e.Sizes))/floats.Sum(e.Sizes), e.Sizes)
 	e.compareTasks()

@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/rs/zerolog"
+
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks"
 )
@@ -41,7 +43,12 @@ func PredictTable(ctx context.Context, m *model.Model, in tasks.Options, outPath
 	if err != nil {
 		return err
 	}
-	log := options.RunLog()
+	p.report(options.RunLog(), stats, outPath)
+	return nil
+}
+
+// report logs what is to be said of the rows that were written.
+func (p *predictor) report(log *zerolog.Logger, stats tasks.AnnotateStats, outPath string) {
 	for _, w := range p.warnings(stats) {
 		event := log.Warn()
 		if w.rows > 0 {
@@ -49,8 +56,11 @@ func PredictTable(ctx context.Context, m *model.Model, in tasks.Options, outPath
 		}
 		event.Msg(w.text)
 	}
+	if p.far.Beyond > 0 {
+		l := p.Coefficients.Timeline
+		log.Info().Int("n_rows", p.far.Beyond).Msgf("%d rows lie more than %s ahead, which is as far as validation looked; split.horizon sets that", p.far.Beyond, l.Clock.Describe(l.Horizon))
+	}
 	log.Info().Int("n_rows", stats.Rows).Str("path", outPath).Msg("predictions written")
-	return nil
 }
 
 // Predictions holds one value for each row or, from a model of several targets, all rows' for one target after another.

@@ -22,10 +22,10 @@ type predictor struct {
 	// taskOfCode holds the model's index of each task that the reader has met; taskOf is that of each row at hand.
 	taskOfCode, taskOf []int32
 	// respelled holds a task's id in the rows and in the model, if the two had to be matched.
-	respelled      []string
-	byNumber       map[string]int32
-	unseen, filled int
-	far            model.FarRows
+	respelled               []string
+	byNumber                map[string]int32
+	unseen, filled, untimed int
+	far                     model.FarRows
 }
 
 func newPredictor(m *model.Model, want PredictOptions) (*predictor, error) {
@@ -42,7 +42,7 @@ func (p *predictor) wanted(in *tasks.Options) tasks.Wanted {
 	in.Automatic = in.Automatic || p.FillUnasked
 	overruled := p.FillUnasked && in.Missing != ""
 	fills := p.Fill != nil && !overruled
-	w := tasks.Wanted{Task: p.Task, Tasks: p.Tasks, Targets: p.Targets, Features: p.Features, KeepMissing: fills, Keep: p.want.Keep, Outputs: []string{"prediction"}}
+	w := tasks.Wanted{Task: p.Task, Tasks: p.Tasks, Targets: p.Targets, Features: p.Features, KeepMissing: fills, Optional: p.OptionalTime(), Keep: p.want.Keep, Outputs: []string{"prediction"}}
 	if p.want.Interval != 0 {
 		w.Outputs = append(w.Outputs, "prediction_lower", "prediction_upper")
 	}
@@ -75,7 +75,12 @@ func (p *predictor) predict(rows *tasks.Unlabelled, out model.Predictions) error
 	// A row serves every target, and is counted once.
 	if len(p.Targets) == 0 || rows.TaskCodes[0] == 0 {
 		out.Far = &p.far
-		p.filled += p.countGaps(rows.Features)
+		others := rows.Features
+		if p.OptionalTime() != "" {
+			others = others[:len(others)-1]
+			p.untimed += p.countGaps(rows.Features[len(others):], nil)
+		}
+		p.filled += p.countGaps(others, p.Terms)
 	}
 	unseen, err := p.PredictInto(out, p.want.Interval, p.taskOf, rows.Features)
 	exposure, ok := errors.AsType[*model.ExposureError](err)
@@ -86,11 +91,11 @@ func (p *predictor) predict(rows *tasks.Unlabelled, out model.Predictions) error
 	return err
 }
 
-// countGaps counts the rows that lack a feature, unless training has learned what such a gap means.
-func (p *predictor) countGaps(columns [][]float64) (rows int) {
+// countGaps counts the rows that lack a feature, unless a term has learned what such a gap means.
+func (p *predictor) countGaps(columns [][]float64, terms features.Terms) (rows int) {
 	var lacking [][]float64
 	for f, values := range columns {
-		learned := slices.ContainsFunc(p.Terms, func(t features.Term) bool { return t.Kind == features.Gap && t.Feature == f })
+		learned := slices.ContainsFunc(terms, func(t features.Term) bool { return t.Kind == features.Gap && t.Feature == f })
 		if !learned && kernel.HasNaN(values) {
 			lacking = append(lacking, values)
 		}
@@ -154,6 +159,10 @@ func (p *predictor) warnings(stats tasks.AnnotateStats) (list []warning) {
 	if p.FillUnasked {
 		warn(p.filled, "lack a feature, which was filled in from the training rows")
 	}
+	if l := p.Coefficients.Timeline; l != nil && l.States != nil {
+		warn(p.untimed, "lack %q, and were predicted for the first period after training", p.OptionalTime())
+	}
+	warn(p.far.Past, "are dated within their task's history, and got its level at about that time, which the training rows around them gave; they are no test of a forecast")
 	warn(p.unseen, "belong to tasks that training did not see, and got the mean model")
 	for _, feature := range p.Features {
 		effect := "the training rows' mean over the levels"

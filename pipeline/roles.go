@@ -20,7 +20,7 @@ func (in *input) assignRoles(config Data) error {
 	var dates []int
 	for f, feature := range schema.Features {
 		names = append(names, feature.Name)
-		if feature.Time {
+		if feature.Time && !feature.Aside {
 			dates = append(dates, f)
 		}
 	}

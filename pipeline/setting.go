@@ -20,11 +20,18 @@ type setting struct {
 	name   string
 	stages []builtStage
 	needs  Needs
+	// target is known once the data is open.
+	target target
+	splitting
+}
+
+// splitting is how a setting divides the data.
+type splitting struct {
 	splits []eval.Split
 	whole  eval.Split
-	// target and time, the key that the splits go forward in, are known once the data is open.
-	target target
-	time   string
+	// time is the key that the splits go forward in, and rolling is set if they count it in periods. Both are known once the data is open.
+	time    string
+	rolling *eval.Rolling
 	// aggregated tells that the splits keep the rows of a cell together.
 	aggregated bool
 }
@@ -113,7 +120,7 @@ func newSetting(name string, stages *yaml.Node) (*setting, error) {
 	if err := checkOrder(entries); err != nil {
 		return nil, err
 	}
-	s := &setting{name: name, whole: eval.Whole(eval.Rows, 1)}
+	s := &setting{name: name, splitting: splitting{whole: eval.Whole(eval.Rows, 1)}}
 	s.splits = []eval.Split{s.whole}
 	for _, entry := range entries {
 		stage, resolved, err := entry.build(entry.node)
@@ -148,6 +155,7 @@ func (n *Needs) add(other Needs) {
 	n.Missing, n.folder = n.Missing || other.Missing, n.folder || other.folder
 	n.automatic, n.twoValued = n.automatic || other.automatic, n.twoValued || other.twoValued
 	n.plain, n.named = n.plain || other.plain, append(n.named, other.named...)
+	n.times, n.forecasts, n.noCycle = append(n.times, other.times...), n.forecasts || other.forecasts, n.noCycle || other.noCycle
 }
 
 // bind returns the settings with their splits of the data. Those that split alike share their partitions, and so their scans.
@@ -161,7 +169,7 @@ func (c *Config) bind(ctx context.Context, in *input) ([]*setting, error) {
 		}
 		alike := slices.IndexFunc(distinct, s.splitsLike)
 		if alike >= 0 {
-			s.splits, s.whole, s.time, s.aggregated = distinct[alike].splits, distinct[alike].whole, distinct[alike].time, distinct[alike].aggregated
+			s.splitting = distinct[alike].splitting
 			continue
 		}
 		distinct = append(distinct, &s)
@@ -185,7 +193,8 @@ func (s *setting) splitsLike(other *setting) bool {
 	if mine.phase != PhaseSplit || theirs.phase != PhaseSplit {
 		return mine.phase != PhaseSplit && theirs.phase != PhaseSplit
 	}
-	return mine.name.Value == theirs.name.Value && reflect.DeepEqual(s.target.event, other.target.event) && reflect.DeepEqual(mine.resolved, theirs.resolved)
+	sameClock := s.needs.modelsTime() == other.needs.modelsTime() && s.needs.noCycle == other.needs.noCycle
+	return mine.name.Value == theirs.name.Value && sameClock && reflect.DeepEqual(s.target.event, other.target.event) && reflect.DeepEqual(mine.resolved, theirs.resolved)
 }
 
 // resolved returns the list of stages with every default filled in.

@@ -54,6 +54,11 @@ func (c *Config) TableOptions() tasks.Options {
 	options.Categorical = slices.Concat(options.Categorical, needs.Labels)
 	options.Keys, options.Automatic, options.TwoValued = needs.Keys, needs.automatic, needs.twoValued
 	options.KeepMissing = needs.Missing || needs.automatic && options.Missing == ""
+	for _, s := range c.settings {
+		if s.needs.modelsTime() {
+			options.TimeKeys = append(options.TimeKeys, s.needs.times...)
+		}
+	}
 	listed := slices.ContainsFunc(options.Features, func(name string) bool { return strings.EqualFold(name, c.Data.Exposure) })
 	if c.Data.Exposure != "" && len(options.Features) > 0 && !listed {
 		options.Features = append(slices.Clip(options.Features), c.Data.Exposure)
@@ -69,7 +74,7 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 	tableOptions.Stdin = options.Stdin
 	if in.reducing {
 		// Moments cannot hold what each split would make of dates, gaps or words.
-		tableOptions.Automatic, tableOptions.KeepMissing, tableOptions.TwoValued = false, false, false
+		tableOptions.Automatic, tableOptions.KeepMissing, tableOptions.TwoValued, tableOptions.TimeKeys = false, false, false, nil
 	}
 	switch {
 	case source != nil:

@@ -65,7 +65,15 @@ type Needs struct {
 	// plain tells that the fit's keys are meant for the features as they are, and named lists those that they name.
 	plain bool
 	named []string
+	// times lists the keys that splits go forward in. forecasts asks for them as features too, which automatic does unless the fit is plain.
+	times     []string
+	forecasts bool
+	// noCycle keeps a task's noise in time from having a season.
+	noCycle bool
 }
+
+// modelsTime reports whether the model may depend on the time that the splits go forward in.
+func (n Needs) modelsTime() bool { return n.forecasts || n.automatic && !n.plain }
 
 // Needy is the released name of StageWithNeeds.
 type Needy = StageWithNeeds

@@ -12,7 +12,7 @@ import (
 
 // BaselinesOptions are the keys of the baselines stage. The zero value runs them all.
 type BaselinesOptions struct {
-	Methods []string `yaml:"methods" oneof:"group_lasso one_regression task_ridge random_intercept"`
+	Methods []string `yaml:"methods" oneof:"group_lasso one_regression task_ridge random_intercept last_value seasonal_naive"`
 }
 
 type baselinesStage BaselinesOptions
@@ -26,6 +26,8 @@ var baselines = []struct {
 	{"one_regression", eval.PooledRegression},
 	{"task_ridge", eval.TaskRidge},
 	{"random_intercept", eval.RandomIntercept},
+	{"last_value", eval.LastValue},
+	{"seasonal_naive", eval.SeasonalNaive},
 }
 
 func (o BaselinesOptions) withDefaults() BaselinesOptions {
@@ -72,7 +74,8 @@ func (s baselinesStage) Run(ctx context.Context, state *State) error {
 		}
 		tuned, err := tune(ctx, problem)
 		switch {
-		case errors.Is(err, eval.ErrUnsuited):
+		case errors.Is(err, eval.ErrNotInTime) && state.setting.time == "" && len(s.Methods) == len(baselines):
+		case errors.Is(err, eval.ErrUnsuited) || errors.Is(err, eval.ErrNotInTime):
 			state.Log.Info().Msgf("the baseline %s was left out: %v", method, err)
 		case errors.Is(err, features.ErrTooLarge) || errors.Is(err, eval.ErrTooFewRows):
 			state.Warn("the baseline %s was left out: %v", method, err)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/pipeline/internal/holidays"
 	"github.com/mscra/mscra/tasks"
 )
 
@@ -28,6 +29,8 @@ type EncodeOptions struct {
 	Gaps *bool `yaml:"gaps,omitempty"`
 	// Curves lets the fit offer curves. Unless it is set, the fit does so if its own keys leave room for them.
 	Curves *bool `yaml:"curves,omitempty"`
+	// Holidays, if set, is the code of the country whose public holidays each time feature gets, such as US or DE-BY.
+	Holidays string `yaml:"holidays,omitempty"`
 	// MaxLevels is the most levels that get a column each. A feature with more gets shrunk effects.
 	MaxLevels int `yaml:"max_levels,omitempty" min:"1" max:"10000"`
 }
@@ -37,18 +40,25 @@ type encodeStage EncodeOptions
 func init() {
 	Register(encodeName, phaseEncode, EncodeOptions{}, func(o *EncodeOptions) (Stage, error) {
 		o.Dates, o.Gaps = cmp.Or(o.Dates, new(true)), cmp.Or(o.Gaps, new(true))
+		if o.Holidays != "" {
+			code, err := holidays.Code(o.Holidays)
+			if err != nil {
+				return nil, &OptionError{"holidays", err.Error()}
+			}
+			o.Holidays = code
+		}
 		return encodeStage(*o), nil
 	})
 	yield(encodeName)
 }
 
-func (encodeStage) Needs() Needs { return Needs{automatic: true} }
+func (s encodeStage) Needs() Needs { return Needs{automatic: true, noCycle: !*s.Dates} }
 
 func (s encodeStage) Run(ctx context.Context, state *State) error {
 	if !state.Data.Data.HasRows() || state.indicatorsEdited() {
 		return nil
 	}
-	state.offerCurves = *cmp.Or(s.Curves, new(!state.setting.needs.plain))
+	state.offerCurves, state.offerMonthDays = *cmp.Or(s.Curves, new(!state.setting.needs.plain)), *s.Dates && !state.setting.needs.plain
 	extent, err := state.Data.Data.Extent(ctx)
 	if err != nil {
 		return err
@@ -97,39 +107,4 @@ func (s encodeStage) setAside(state *State) (aside []int) {
 		}
 	}
 	return aside
-}
-
-func (s encodeStage) calendarTerms(ctx context.Context, state *State) (terms features.Terms, err error) {
-	for f, feature := range state.Schema.Features {
-		if !feature.Time || !*s.Dates {
-			continue
-		}
-		sample, err := state.Data.TrainRows().Sampled(ctx)
-		if err != nil {
-			return nil, err
-		}
-		own, kinds := features.CalendarTerms(f, sample.Features[f]), []string{"trend"}
-		for _, term := range own {
-			kinds = append(kinds, string(term.Kind))
-		}
-		state.note("column %q holds times, and offers: %s; encode.dates=false leaves the trend alone", feature.Name, strings.Join(kinds, ", "))
-		terms = append(terms, own...)
-	}
-	return terms, nil
-}
-
-// possibleTerms returns the schema with every term that the stage could give it, for checking the names in a config.
-func possibleTerms(schema *tasks.Schema) *tasks.Schema {
-	var terms features.Terms
-	for f, feature := range schema.Features {
-		terms = append(terms, features.Term{Kind: features.Gap, Feature: f})
-		for _, kind := range []features.TermKind{features.Hour, features.Weekday, features.Month, features.Season} {
-			if feature.Time {
-				terms = append(terms, features.Term{Kind: kind, Feature: f, Harmonics: 1})
-			}
-		}
-	}
-	extended := *schema
-	extended.Features = terms.Extend(schema.Features)
-	return &extended
 }

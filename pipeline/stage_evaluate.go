@@ -81,21 +81,23 @@ func (s evaluateStage) Run(ctx context.Context, state *State) error {
 	if state.Truth != nil {
 		result.Recovery, err = state.Truth.Recover(ctx, problem, state.Fit, test)
 	}
-	return errors.Join(err, s.describe(ctx, state), countUnseen(ctx, state), s.measure(ctx, state), s.writePredictions(ctx, state))
+	var u *model.Uncertainty
+	if err == nil && s.uncertainty {
+		u, err = state.uncertainty(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(describeFit(ctx, state, u), recordOutlook(ctx, state, u), countUnseen(ctx, state), s.measure(ctx, state), s.writePredictions(ctx, state))
 }
 
 // reportedLevel is that of the intervals whose coverage is reported.
 const reportedLevel = 0.9
 
-// describe records how sure the fit is and, in the first split, what the report shows of it.
-func (s evaluateStage) describe(ctx context.Context, state *State) error {
+// describeFit records how sure the fit is and, in the first split, what the report shows of it. u may be nil.
+func describeFit(ctx context.Context, state *State, u *model.Uncertainty) (err error) {
 	result, first := state.Result, state.Result.Split.Split == 0
-	var u *model.Uncertainty
-	var err error
-	if s.uncertainty {
-		u, err = state.uncertainty(ctx)
-	}
-	if err == nil && first && !state.indicatorsEdited() {
+	if first && !state.indicatorsEdited() {
 		var m *model.Model
 		m, err = state.model(ctx, u)
 		if err == nil {

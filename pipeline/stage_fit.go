@@ -49,7 +49,7 @@ func (s fitStage) Needs() Needs {
 	family, _ := model.FamilyNamed(o.Family)
 	builtIn := o.Estimator == autoEstimator || o.Estimator == hierarchicalEstimator
 	needs := Needs{
-		Folds: o.Folds, twoValued: family == nil || family.TwoValued, named: o.namedFeatures(),
+		Folds: o.Folds, twoValued: family == nil || family.TwoValued, named: o.namedFeatures(), forecasts: o.Noise == noiseInTime,
 		plain: !builtIn || o.MaxGroups > 0 || o.GroupSize > 0 || o.unsteadied(),
 	}
 	if o.Estimator == leastSquaresEstimator && !o.search().NeedsFolds() {
@@ -107,10 +107,11 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	if err != nil {
 		return err
 	}
-	o := &s.options
+	o, needs := &s.options, state.setting.needs
 	tuned, err := eval.Plan{
 		Estimator: tuner, Curves: state.offerCurves, Effects: true, MaxGroups: o.MaxGroups,
 		CommonScale: o.ScaleTargets != nil && *o.ScaleTargets, TryCommonScale: o.triesCommonScale(),
+		InTime: o.Noise == noiseInTime, TryInTime: o.Noise == "" && needs.automatic && !needs.plain, TimeTerms: state.timeTerms, MonthDays: state.offerMonthDays,
 	}.Tune(ctx, problem)
 	if errors.Is(err, eval.ErrTooFewRows) {
 		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)
@@ -140,6 +141,9 @@ func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
 		return nil
 	}
 	for _, curve := range tuned.Curves {
+		if curve.Kind != features.Curve {
+			continue
+		}
 		state.note("validation supported curves, and %q was offered one; encode.curves=false keeps every effect straight", state.Schema.Features[curve.Feature].Name)
 	}
 	state.Data = cmp.Or(tuned.Division, state.Data)

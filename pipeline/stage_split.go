@@ -11,9 +11,9 @@ import (
 )
 
 // SplitOptions are the keys of the split stage. The zero value gives ten random splits of 75% to 25%
-// or, if the data has exactly one date, one split forward in time.
+// or, if the data has exactly one date, up to three rolling origins.
 type SplitOptions struct {
-	TrainFraction float64 `yaml:"train_fraction,omitempty" above:"0" below:"1" replaces:"folds column"`
+	TrainFraction float64 `yaml:"train_fraction,omitempty" above:"0" below:"1" replaces:"folds column horizon"`
 	Folds         int     `yaml:"folds,omitempty" min:"2" max:"1000" replaces:"train_fraction repeats column"`
 	Repeats       int     `yaml:"repeats,omitempty" min:"1" max:"10000"`
 	// By is "row", "task", or "time" for the data's only date, which stays a feature.
@@ -23,6 +23,8 @@ type SplitOptions struct {
 	Column string  `yaml:"column,omitempty" replaces:"train_fraction folds repeats by time"`
 	Time   string  `yaml:"time,omitempty" replaces:"repeats by column group"`
 	Seed   *uint64 `yaml:"seed,omitempty"`
+	// Horizon is the number of periods ahead that forecasts are for. With it, Folds counts the origins.
+	Horizon int `yaml:"horizon,omitempty" min:"1" max:"1000000" replaces:"train_fraction repeats group"`
 }
 
 const byTime = "time"
@@ -49,10 +51,14 @@ func newSplitStage(o *SplitOptions) (Stage, error) {
 		return nil, &OptionError{"time", "a split by time is not random, so repeats and by cannot go with it"}
 	case o.By == byTime && o.Repeats > 0:
 		return nil, &OptionError{"repeats", "a split by time is not random, so it cannot be repeated"}
+	case o.Horizon > 0 && (o.TrainFraction > 0 || o.Repeats > 0 || o.Group != "" || o.By != "" && o.By != byTime):
+		return nil, &OptionError{"horizon", "the horizon makes the split one in time, so train_fraction, repeats, group and another by cannot go with it"}
 	case max(1, o.Repeats)*o.Folds*o.Folds > 1<<26:
 		return nil, &OptionError{"folds", "too many folds and repeats"}
 	}
-	if sized || o.Time != "" || o.By != "" || o.Group != "" {
+	// How much a split in time holds out depends on the data's period.
+	inTime := o.Time != "" || o.By == byTime || o.Horizon > 0
+	if !inTime && (sized || o.By != "" || o.Group != "") {
 		*o = o.withSizes()
 	}
 	return splitStage{options: *o}, nil
@@ -67,7 +73,7 @@ func (o SplitOptions) withSizes() SplitOptions {
 	if o.Folds == 0 {
 		o.TrainFraction, repeats = cmp.Or(o.TrainFraction, 0.75), 10
 	}
-	if o.Time == "" && o.By != byTime {
+	if o.Time == "" && o.By != byTime && o.Horizon == 0 {
 		o.Repeats = cmp.Or(o.Repeats, repeats)
 	}
 	return o
@@ -135,7 +141,10 @@ func (s splitStage) bind(ctx context.Context, in *input, bound *setting) error {
 	if s.options.Column != "" {
 		bound.splits, err = s.options.given().Splits(ctx, in.dataset.Source)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return s.roll(ctx, in, bound)
 }
 
 // followsDate reports whether validation goes forward in the data's only date.
@@ -144,7 +153,7 @@ func (s splitStage) followsDate(ctx context.Context, in *input) (forward bool, e
 	switch {
 	case o.By == byTime && in.date == "":
 		return false, &ConfigError{errors.New("split.by=time needs exactly one feature of dates, and the encode stage; otherwise name the column under split.time")}
-	case o.By == byTime:
+	case o.By == byTime, o.Horizon > 0 && o.Time == "" && in.date != "":
 		return true, nil
 	case in.date == "" || o != (SplitOptions{Column: o.Column, Seed: o.Seed}):
 		return false, nil
@@ -186,6 +195,10 @@ func (s splitStage) Needs() (needs Needs) {
 	if s.options.Column != "" {
 		needs.Labels = []string{s.options.Column}
 	}
+	if s.options.Time != "" {
+		needs.times = []string{s.options.Time}
+	}
+	needs.forecasts = s.options.Horizon > 0
 	if s.options.Group != "" {
 		needs.Groups = []string{s.options.Group}
 	}

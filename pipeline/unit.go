@@ -49,7 +49,9 @@ func (u unit) run(ctx context.Context, in *input, log zerolog.Logger, progress *
 		if err := runStage(ctx, stage, state); err != nil {
 			overflow, ok := errors.AsType[*features.NotFiniteError](err)
 			if ok {
-				err = fmt.Errorf("column %q holds missing values, or values too large to square", append(state.Encoding.Names(), state.Schema.Target)[overflow.Column])
+				// A fit's own terms lie between the features and the target, and are finite if those are.
+				names := append(state.Encoding.Names(), state.Schema.Target)
+				err = fmt.Errorf("column %q holds missing values, or values too large to square", names[min(overflow.Column, len(names)-1)])
 			}
 			return nil, fmt.Errorf("%s, stage %s: %w", u, stage.name.Value, err)
 		}

@@ -34,6 +34,8 @@ type field struct {
 	named, declared, fixed bool
 	// groups is set for a key whose values need only be told apart.
 	groups bool
+	// aside is set for the feature that one of Options.TimeKeys became.
+	aside bool
 	// manyLevels gives a feature the same limit on levels as a key.
 	manyLevels bool
 
@@ -69,7 +71,7 @@ func columnsOf(fields []*field) []int {
 
 // describe gives the field as a column of a schema.
 func (f *field) describe() Column {
-	described := Column{Name: f.name, Levels: f.labels.labels, Time: f.form == asWallTimes, Duration: f.form == asDurations}
+	described := Column{Name: f.name, Levels: f.labels.labels, Time: f.form == asWallTimes, Duration: f.form == asDurations, Aside: f.aside}
 	described.Hours, described.Zone, described.TaskZones = f.hours, f.zones.String(), f.taskZones
 	if described.Time && !f.orderIsMoot {
 		described.DateOrder = string(f.order)

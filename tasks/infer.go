@@ -67,12 +67,12 @@ func (d *dataset) inferForm(f *field) error {
 	case mostlyDates || onlyTimes && d.readsTimes(f):
 		f.form = asInstants
 		return d.checkDates(f)
-	case f.role == featureRole && d.options.Automatic && words+dates+truths == 0 && p.holdsCodes():
+	case f.role == featureRole && !f.aside && d.options.Automatic && words+dates+truths == 0 && p.holdsCodes():
 		d.note("column %q has leading zeros, as in %q, so it was read as levels; if these are amounts, write them without", f.name, p.example(cell.Padded).text)
 	case words+dates == 0 && (numbers == 0 || truths == 0):
 		f.form = asNumbers
 		padded := p.example(cell.Padded)
-		if f.role == featureRole && padded.text != "" {
+		if f.role == featureRole && !f.aside && padded.text != "" {
 			d.note("column %q has leading zeros, as in %q, and was read as numbers; if these are codes, list it under {categorical}", f.name, padded.text)
 		}
 		return d.checkOneUnit(f)
@@ -92,7 +92,7 @@ func (d *dataset) inferForm(f *field) error {
 
 // readsTimes reports whether a field may be read as times.
 func (d *dataset) readsTimes(f *field) bool {
-	return f.role == keyRole || f.role == featureRole && d.options.Automatic
+	return f.role == keyRole || f.role == featureRole && d.options.Automatic || f.aside
 }
 
 func (f *field) errNotNumber(stray example) error {

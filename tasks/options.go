@@ -65,6 +65,8 @@ type Options struct {
 	// hold anything: what is not all numbers or all dates arrives as levels, and
 	// beyond a million levels as hashes of them.
 	GroupKeys []string `yaml:"-" json:"-"`
+	// TimeKeys lists those of Keys that hold the rows' time. Each that is no feature becomes one more, after all others, and is set aside.
+	TimeKeys []string `yaml:"-" json:"-"`
 	// KeepMissing delivers a missing feature as NaN, unless Missing is "drop".
 	KeepMissing bool `yaml:"-" json:"-"`
 	// Automatic reads a raw table without further options. Dates and times become

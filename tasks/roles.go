@@ -89,12 +89,19 @@ func (d *dataset) assignRoles() (*plan, error) {
 			return nil, err
 		}
 	}
+	for _, key := range p.keys {
+		if slices.Contains(o.TimeKeys, key.name) && !slices.Contains(columnsOf(p.features), key.column) {
+			f := d.newField(key.column, key.name, featureRole)
+			f.named, f.aside = true, true
+			p.features = append(p.features, f)
+		}
+	}
 	if err := r.declareCategorical(p); err != nil {
 		return nil, err
 	}
 	for _, f := range p.features {
 		if !f.declared {
-			d.readOriginal(f.column, o.Automatic)
+			d.readOriginal(f.column, o.Automatic || f.aside)
 		}
 	}
 	return p, nil

@@ -23,6 +23,8 @@ type Wanted struct {
 	Features []Column
 	// KeepMissing delivers a missing feature as NaN.
 	KeepMissing bool
+	// Optional, if set, names the last feature. The table may lack it or some of its values, which are then NaN.
+	Optional string
 
 	// Keep names the columns to copy, in their new order. If it is nil, all are copied.
 	Keep []string
@@ -78,13 +80,16 @@ type wantedReader struct {
 
 func (d *dataset) newWantedReader(want Wanted) (*wantedReader, error) {
 	r := &wantedReader{dataset: d, want: want, stats: AnnotateStats{UnseenLevels: map[string]int{}}}
+	if want.Optional != "" && len(d.matching(want.Optional)) == 0 {
+		want.Features = want.Features[:len(want.Features)-1]
+	}
 	for _, wanted := range want.Features {
 		c, err := d.find(wanted.Name, "a feature of the model")
 		if err != nil {
 			return nil, err
 		}
 		f := d.newField(c, wanted.Name, featureRole)
-		f.fixed = true
+		f.fixed, f.aside = true, wanted.Name == want.Optional
 		switch {
 		case len(wanted.Levels) > 0:
 			f.form, f.labels = asLabels, closedVocabulary(wanted.Levels)
@@ -207,7 +212,7 @@ func (r *wantedReader) completeRows(p *piece) (selection, error) {
 		complete := true
 		for _, i := range r.flawed {
 			f, value := r.fields[i], r.values[i][row]
-			lacking := math.IsNaN(value) && (f.role == taskRole || !r.want.KeepMissing)
+			lacking := math.IsNaN(value) && (f.role == taskRole || !r.want.KeepMissing && !f.aside)
 			if isInfinite(value) || lacking && !r.options.dropsMissing() {
 				return selection{}, f.errValue(p.place(row), value)
 			}
@@ -226,6 +231,10 @@ func (r *wantedReader) completeRows(p *piece) (selection, error) {
 func (r *wantedReader) fill(rows *Unlabelled, complete selection) {
 	rows.Row = complete.numbers(rows.Row, r.stats.Rows-complete.before)
 	rows.Features = format.Resize(rows.Features, len(r.want.Features))
+	if r.want.Optional != "" {
+		last := &rows.Features[len(rows.Features)-1]
+		*last = append((*last)[:0], slices.Repeat([]float64{math.NaN()}, rows.Len())...)
+	}
 	for i, f := range r.fields {
 		values := complete.pick(r.values[i], &r.buffer)
 		if f.role == taskRole {

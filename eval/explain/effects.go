@@ -120,7 +120,7 @@ func (r *reader) effect(group model.Group) Effect {
 	case level >= 0 && first == last:
 		e.Parts = r.contrasts(feature, group.Columns)
 	case len(group.Columns) == 1:
-		if feature.Time {
+		if feature.Time || term != nil && term.Kind == features.Trend && r.Features[term.Feature].Time {
 			e.Unit, unit = "day", secondsPerDay
 		}
 		e.Slope = new(r.sum(group.Columns, []float64{unit}))

@@ -38,6 +38,8 @@ type Explanation struct {
 	Task string `json:"task,omitempty"`
 	// Baseline tells how the tasks differ at the features' means.
 	Baseline Effect `json:"baseline"`
+	// State is set if the noise is in time. Baseline then has the tasks' last levels.
+	State *State `json:"state,omitempty"`
 	// Effects lists the groups in use, the most important first, and Absent the others.
 	Effects []Effect `json:"effects"`
 	Absent  []string `json:"absent"`
@@ -112,7 +114,7 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 		Target: m.Target, Family: cmp.Or(m.Family, model.GaussianName), Estimator: cmp.Or(m.Settings.Estimator, model.LeastSquaresName),
 		Scale: scaleOf(m), Tasks: len(m.Tasks), Task: task, Baseline: r.baseline(), Effects: []Effect{}, Absent: []string{}, Notes: notesOn(m),
 	}
-	e.KindsSelected = selectsKinds(m)
+	e.KindsSelected, e.State = selectsKinds(m), r.state()
 	if m.Outcomes != nil {
 		e.Event = m.Outcomes[1]
 	}
@@ -186,6 +188,9 @@ func notesOn(m *model.Model) (notes []string) {
 		notes = append(notes, "There are no intervals: they need a built-in estimator with intercepts, at most 400 columns, and at most 64 in use for least_squares.")
 	default:
 		notes = append(notes, fmt.Sprintf("Intervals are %.0f%% ones, and take the selection of the features as given.", 100*Level))
+	}
+	if l := m.Coefficients.Timeline; l != nil && l.Scale != "" {
+		notes = append(notes, fmt.Sprintf("The fit is to the target's %s, so an effect is that at a task's mean in training, and grows with the task's level.", l.Scale))
 	}
 	if !m.Settings.Converged {
 		notes = append(notes, "The fit did not converge.")

@@ -76,18 +76,26 @@ func (e *Effect) describeTasks(parts []Part, distances []float64) {
 	}
 }
 
-// baseline describes the linear predictor at the features' means.
-func (r *reader) baseline() Effect {
-	at := func(f features.Linear) float64 {
-		level := f.Level
-		for k, j := range f.Columns {
-			i := r.measured(j)
-			if i >= 0 {
-				level += f.Slopes[k] * (r.Uncertainty.Means[i] - f.Centre[k])
-			}
+// levelAt returns a function's value at the features' means, and at the end of training if the noise is in time.
+func (r *reader) levelAt(f features.Linear) float64 {
+	level := f.Level
+	for k, j := range f.Columns {
+		i := r.measured(j)
+		switch {
+		case r.isTrend(j) && r.place >= 0:
+			level += f.Slopes[k] * (r.Coefficients.Timeline.States[r.place].End - f.Centre[k])
+		case r.isTrend(j):
+			level += f.Slopes[k] * (r.Coefficients.Timeline.End - f.Centre[k])
+		case i >= 0:
+			level += f.Slopes[k] * (r.Uncertainty.Means[i] - f.Centre[k])
 		}
-		return level
 	}
+	return level
+}
+
+// baseline describes the linear predictor as levelAt gives it.
+func (r *reader) baseline() Effect {
+	at := r.levelAt
 	e := Effect{Name: "baseline", Kind: model.KindShared, Importance: eval.Undefined(), Spread: eval.Undefined(), Slope: new(estimate(at(r.function), math.NaN()))}
 	if r.place >= 0 || len(r.Coefficients.Tasks) < 2 {
 		return e

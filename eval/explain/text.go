@@ -117,6 +117,12 @@ func (e *Explanation) WriteText(w io.Writer) error {
 		}
 	}
 	row()
+	for _, sentence := range e.Sentences() {
+		row(sentence)
+	}
+	for i := 0; e.State != nil && len(e.State.Season) <= 12 && i < len(e.State.Season); i++ {
+		row("  "+e.State.Season[i].Name, e.State.Season[i].String())
+	}
 	row(fmt.Sprintf("absent (%d): %s", len(e.Absent), listed(e.Absent)))
 	for _, note := range e.Notes {
 		row(note)

@@ -64,7 +64,7 @@ func accuracy(s *results.Summary) []string {
 // findings says which features matter, and which differ between tasks.
 func findings(e *explain.Explanation) []string {
 	if len(e.Effects) == 0 {
-		return []string{"No feature was found to matter."}
+		return append(e.Sentences(), "No feature was found to matter.")
 	}
 	var all, varying []string
 	for _, effect := range e.Effects {
@@ -88,7 +88,7 @@ func findings(e *explain.Explanation) []string {
 	default:
 		sentences = append(sentences, fmt.Sprintf("The tasks differ in %d effects, among them %s.", len(varying), leading(varying)))
 	}
-	return sentences
+	return append(sentences, e.Sentences()...)
 }
 
 const shownNames = 3

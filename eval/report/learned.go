@@ -47,6 +47,9 @@ func (g *gallery) learned(e *explain.Explanation) *learned {
 		return nil
 	}
 	l := &learned{Explanation: e, Unused: firstRows(e.Absent)}
+	if e.State != nil && e.State.Season != nil {
+		l.Curves = append(l.Curves, g.season(e.State))
+	}
 	var rows []effectRow
 	for _, effect := range e.Effects {
 		row := effectRow{Effect: effect}

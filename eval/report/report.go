@@ -26,12 +26,12 @@ const mostRows = 30
 
 type page struct {
 	*results.Summary
-	Target, LossName string
-	Answer           []string
-	Alerts           list[string]
-	FirstSplit       int
-	Learned          *learned
-	Checks, Traces   []figure
+	Target, LossName          string
+	Answer                    []string
+	Alerts                    list[string]
+	FirstSplit                int
+	Learned                   *learned
+	Forecasts, Checks, Traces []figure
 	// Unsteady lists the groups that some splits chose and others did not.
 	Unsteady   list[results.Frequency]
 	Stability  list[results.Frequency]
@@ -74,6 +74,7 @@ func WriteSummarized(w io.Writer, run *results.Run, summary *results.Summary) er
 	}
 	var g gallery
 	p.Learned, p.Checks, p.Traces = g.learned(explanation), g.checks(first.Diagnostics), g.traces(units, p.LossName)
+	p.Forecasts = g.forecasts(first)
 	if g.err != nil {
 		return g.err
 	}

@@ -32,6 +32,15 @@ type Diagnostics struct {
 	Dated bool `json:"dated,omitempty"`
 	// Coverage holds several levels of intervals, each with the share that it covers.
 	Coverage [][2]float64 `json:"coverage,omitempty"`
+	// Tracks shows the forecasts of a few tasks.
+	Tracks []Track `json:"tracks,omitempty"`
+}
+
+// Track is that of a named task. Why tells what it was picked for.
+type Track struct {
+	Task string `json:"task"`
+	Why  string `json:"why"`
+	eval.Track
 }
 
 // Bin is the mean and the standard deviation of some values, whose keys have the mean At.
@@ -81,7 +90,11 @@ func Diagnose(f *eval.Forecasts, schema *tasks.Schema, time string) *Diagnostics
 func (d *Diagnostics) findTimes(schema *tasks.Schema, rows *tasks.Batch, name string) []float64 {
 	f := slices.IndexFunc(schema.Features, func(c tasks.Column) bool { return c.Time })
 	k := slices.IndexFunc(schema.Keys, func(c tasks.Column) bool { return strings.EqualFold(c.Name, name) })
+	named := slices.IndexFunc(schema.Features, func(c tasks.Column) bool { return strings.EqualFold(c.Name, name) })
 	switch {
+	case k >= 0 && named >= 0:
+		d.Time, d.Dated = schema.Keys[k].Name, schema.Features[named].Time
+		return rows.Keys[k]
 	case k >= 0:
 		// A key does not say whether it held dates. Numbers of periods are never this large.
 		const seconds = 1e8

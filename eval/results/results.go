@@ -46,6 +46,8 @@ type Split struct {
 	Baselines   []Baseline     `json:"baselines,omitempty"`
 	Recovery    *eval.Recovery `json:"recovery,omitempty"`
 	Tuning      *eval.Tuning   `json:"tuning,omitempty"`
+	// Outlook is set under a split in time whose rows have periods.
+	Outlook *eval.Outlook `json:"forecast,omitempty"`
 	// Stability gives the share of subsamples that chose each group, and StableGroups those above the threshold.
 	Stability    []Frequency `json:"stability,omitempty"`
 	StableGroups []string    `json:"stable_groups,omitempty"`
@@ -71,13 +73,15 @@ type Measures struct {
 	// Coverage is the share of the test rows within their 90% intervals, and Width the intervals' mean width.
 	Coverage eval.Optional `json:"test_coverage,omitzero"`
 	Width    eval.Optional `json:"test_interval_width,omitzero"`
+	// MASE is that of the split's Outlook.
+	MASE eval.Optional `json:"test_mase,omitzero"`
 	// These are for yes/no targets.
 	AUC   eval.Optional `json:"test_auc,omitzero"`
 	Brier eval.Optional `json:"test_brier,omitzero"`
 }
 
 func (m *Measures) all() []*eval.Optional {
-	return []*eval.Optional{&m.Loss, &m.R2Within, &m.TasksWorse, &m.UnseenTaskRows, &m.UnseenLevelRows, &m.FarRows, &m.Coverage, &m.Width, &m.AUC, &m.Brier}
+	return []*eval.Optional{&m.Loss, &m.R2Within, &m.TasksWorse, &m.UnseenTaskRows, &m.UnseenLevelRows, &m.FarRows, &m.Coverage, &m.Width, &m.MASE, &m.AUC, &m.Brier}
 }
 
 // Baseline is another model's result on the same split.
@@ -85,6 +89,7 @@ type Baseline struct {
 	Name string `json:"name"`
 	eval.Score
 	Loss eval.Optional `json:"test_loss,omitzero"`
+	MASE eval.Optional `json:"test_mase,omitzero"`
 	// Groups is undefined for a model that selects none, and RelativeError without the truth.
 	Groups        eval.Number `json:"groups"`
 	RelativeError eval.Number `json:"relative_error"`
@@ -125,6 +130,7 @@ type Task struct {
 	NTrain int `json:"n_train"`
 	NTest  int `json:"n_test"`
 	eval.Score
+	MASE eval.Optional `json:"test_mase,omitzero"`
 	// BaselineMSE follows the split's baselines.
 	BaselineMSE []eval.Number `json:"baseline_mse,omitempty"`
 }

@@ -67,6 +67,7 @@ type Comparison struct {
 	RelativeError eval.Number `json:"relative_error"`
 	// Loss is left out in results of the first format, where it is MSE.
 	Loss eval.Optional `json:"test_loss,omitzero"`
+	MASE eval.Optional `json:"test_mase,omitzero"`
 	// Difference is the mean of the model's test loss less the baseline's; below zero, the model is better.
 	Difference    eval.Number `json:"difference"`
 	DifferenceStd eval.Number `json:"difference_std"`
@@ -244,6 +245,8 @@ func compare(units []*Unit) (comparisons []Comparison) {
 		c.MSE, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.MSE })
 		c.Loss.Number, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.TestLoss() })
 		c.Loss.Present = pairs[c.Name][0].Loss.Present
+		c.MASE.Number, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.MASE.Value() })
+		c.MASE.Present = pairs[c.Name][0].MASE.Present
 		c.Groups, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.Groups })
 		c.RelativeError, _ = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.RelativeError })
 		c.Difference, c.DifferenceStd = meanStd(pairs[c.Name], func(p pair) eval.Number { return p.difference })

@@ -28,6 +28,7 @@ type splitRow struct {
 	TestLoss, TestR2Within                         eval.Number
 	Family                                         string
 	TestCoverage, TestIntervalWidth, TestAUC       eval.Number
+	TestMASE                                       eval.Number
 }
 
 type taskRow struct {
@@ -36,6 +37,7 @@ type taskRow struct {
 	Task                                string
 	NTrain, NTest                       int
 	TestMSE, TestRMSE, TestNMSE, TestR2 eval.Number
+	TestMASE                            eval.Number
 }
 
 type coefficientRow struct {
@@ -55,7 +57,7 @@ func (r *Run) WriteSplits(path string) error {
 				u.Setting, u.Split.Split, u.NTrain, u.NTest, u.MSE, u.RMSE, u.NMSE, u.R2, len(u.ActiveGroups), strings.Join(u.ActiveGroups, ", "),
 				u.Lambda, u.LambdaRatio, u.Pooling, u.InterceptPooling, u.Converged, u.FitSeconds,
 				cmp.Or(u.Estimator, model.LeastSquaresName), strings.Join(u.VaryingGroups, ", "), u.TestLoss(u.Score), u.R2Within.Value(),
-				cmp.Or(u.Family, model.GaussianName), u.Coverage.Value(), u.Width.Value(), u.AUC.Value(),
+				cmp.Or(u.Family, model.GaussianName), u.Coverage.Value(), u.Width.Value(), u.AUC.Value(), u.MASE.Value(),
 			}
 			if !model.HasPenalties(u.Estimator) {
 				row.Lambda, row.LambdaRatio, row.Pooling, row.InterceptPooling = math.NaN(), math.NaN(), math.NaN(), math.NaN()
@@ -72,7 +74,7 @@ func (r *Run) WriteTasks(path string) error {
 	return tasks.WriteRows(path, func(add func(taskRow) bool) {
 		for _, u := range r.Units {
 			for t, task := range u.Tasks {
-				if !add(taskRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], task.NTrain, task.NTest, task.MSE, task.RMSE, task.NMSE, task.R2}) {
+				if !add(taskRow{u.Setting, u.Split.Split, r.Schema.Tasks[t], task.NTrain, task.NTest, task.MSE, task.RMSE, task.NMSE, task.R2, task.MASE.Value()}) {
 					return
 				}
 			}

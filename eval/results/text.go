@@ -108,6 +108,10 @@ func (s *Summary) Checks() (lines []string) {
 	if mean.Coverage.Defined() {
 		lines = append(lines, fmt.Sprintf("90%% intervals cover %.1f%% of the test rows, with a mean width of %s", 100*mean.Coverage.Number, explain.Rounded(mean.Width.Number, eval.Undefined())))
 	}
+	if mean.MASE.Defined() {
+		lines = append(lines, fmt.Sprintf("MASE: %.3f, where 1 is the error of repeating the last cycle, within the training rows", mean.MASE.Number))
+	}
+	lines = append(lines, s.errorsAhead()...)
 	if mean.AUC.Defined() {
 		lines = append(lines, fmt.Sprintf("AUC: %.3f; Brier score: %.4f", mean.AUC.Number, mean.Brier.Number))
 	}
@@ -118,6 +122,23 @@ func (s *Summary) Checks() (lines []string) {
 		lines = append(lines, "test rows that lie far off the training rows: "+Format(mean.FarRows.Number))
 	}
 	return lines
+}
+
+// errorsAhead gives the error at both ends of the horizon, as means over the splits.
+func (s *Summary) errorsAhead() []string {
+	var outlooks []*eval.Outlook
+	for _, split := range s.Splits {
+		if split.Setting == s.Setting && split.Outlook != nil && len(split.Outlook.Ahead) > 1 {
+			outlooks = append(outlooks, split.Outlook)
+		}
+	}
+	if outlooks == nil {
+		return nil
+	}
+	near, _ := meanStd(outlooks, func(o *eval.Outlook) eval.Number { return o.Ahead[0].MAE })
+	far, _ := meanStd(outlooks, func(o *eval.Outlook) eval.Number { return o.Ahead[len(o.Ahead)-1].MAE })
+	return []string{fmt.Sprintf("mean absolute error: %s at the start of the horizon and %s at its end, %d periods of %s ahead",
+		explain.Rounded(near, eval.Undefined()), explain.Rounded(far, eval.Undefined()), outlooks[0].Horizon, outlooks[0].Period)}
 }
 
 func listFrequencies(list []Frequency) string {

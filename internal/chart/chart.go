@@ -26,8 +26,8 @@ type Series struct {
 	// Name puts the series in the legend; series of one name share their look across a figure.
 	Name string
 	X, Y []float64
-	// Spread, if set, draws a bar that far above and below each point.
-	Spread []float64
+	// Spread, if set, draws a bar that far above and below each point. Below, if set, takes its place below.
+	Spread, Below []float64
 	// Unjoined draws the points alone, and Ring draws a ring around each.
 	Unjoined, Ring bool
 	// Smooth draws the line alone, with Spread as a band. Cloud draws small, faint points, and Guide a dashed grey line.

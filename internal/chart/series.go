@@ -24,6 +24,9 @@ func (c Chart) shown(s Series) (points shownPoints) {
 		points.XYs = append(points.XYs, plotter.XY{X: x, Y: s.Y[i]})
 		if s.Spread != nil && s.Spread[i] < 1e300 {
 			below := s.Spread[i]
+			if s.Below != nil {
+				below = s.Below[i]
+			}
 			if c.Y.Log {
 				below = min(below, 0.9*s.Y[i])
 			}

@@ -100,7 +100,9 @@ func open(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Choice, err
 		v.sizes = p.Scaling.TargetScale
 	case spec.Noise == BySize:
 		v.sizes, _ = folds.start.first.sizes()
-	case p.Balanced:
+	case p.Balanced && spec.Noise.inTime() && spec.Additive():
+		v.sizes = p.unequalSizes()
+	case p.Balanced && !spec.Noise.inTime():
 		v.sizes = folds.start.first.unequalSizes()
 	}
 	field, err := v.candidates(ctx, spec)
@@ -156,7 +158,8 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	if !current.scored {
 		_, err = race(ctx, []*Candidate{current}, "the fit", Verdict{})
 	}
-	if err == nil && !reflect.DeepEqual(proposal.Terms, current.Spec.Terms) {
+	sameRows := proposal.Noise == current.Spec.Noise || !proposal.Noise.inTime() && !current.Spec.Noise.inTime()
+	if err == nil && !(sameRows && reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
 		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
 	}
 	var field []*Candidate
@@ -176,7 +179,7 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	ours, theirs := current.verdict.acrossSpecs(), Verdict{}
 	if rival != nil {
 		theirs = rival.verdict.acrossSpecs()
-		if theirs.ClearlyBeats(ours) {
+		if theirs.ClearlyBeats(ours) && Knob("STAY", 0) == 0 {
 			c.Candidate = rival
 		}
 	}
@@ -191,7 +194,9 @@ func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
 	switch {
 	case c.fitted != nil:
 	case start.at == nil && made != nil && !c.validator.Whole.Exceeds(made):
-		c.fitted = &Fitted{Fit: made, Spec: c.Spec, Problem: start.Problem, origin: start.origin}
+		c.fitted = new(*start)
+		c.fitted.Spec = c.Spec
+		c.fitted.Fit, err = inTime(ctx, start.solved(), c.Spec.Target, made)
 	default:
 		c.fitted, err = start.complete(ctx, c.Spec)
 	}

@@ -3,7 +3,6 @@ package engine
 import (
 	"cmp"
 	"context"
-	"errors"
 	"math"
 	"slices"
 
@@ -13,7 +12,6 @@ import (
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
-	"github.com/mscra/mscra/tasks/data"
 )
 
 // Curves is the Step that offers splines to the numeric features along which the residuals are most nonlinear, in all tasks or in each.
@@ -22,19 +20,11 @@ func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
 	if p.Table == nil || p.Groups.Columns == nil {
 		return nil, nil
 	}
-	room, eligible, err := current.validator.roomForCurves(ctx)
-	if err != nil || room <= 0 || len(eligible) == 0 {
-		return nil, err
+	room, eligible := current.validator.roomForCurves()
+	if room <= 0 || len(eligible) == 0 {
+		return nil, nil
 	}
-	// A pilot's residuals serve as well as those of a fit that curves would make needless.
-	straight := current.validator.start
-	if straight.at == nil || straight.Fit == nil {
-		straight, err = current.fit(ctx)
-	}
-	if err != nil {
-		return nil, err
-	}
-	r, err := straight.residuals(ctx)
+	r, err := current.residuals(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -62,33 +52,25 @@ func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
 	return &Proposal{Spec: spec, Name: "curves", Instead: "straight"}, nil
 }
 
-// roomForCurves returns how many columns may be added, and the features that may have a curve. Under a split
-// in time, neither a time may, nor a feature that drifts out of its range: the last slope would be carried on for ever.
-func (v *Validator) roomForCurves(ctx context.Context) (room int, eligible []int, err error) {
+// roomForCurves returns how many columns may be added, and the features that may have a curve.
+// Under a split in time a date may not: its last slope would be carried on for ever.
+func (v *Validator) roomForCurves() (room int, eligible []int) {
 	p := v.start.Problem
-	size := p.Size()
+	size, encoding := p.Size(), p.encoding()
 	affordable := int(math.Sqrt(2 * policy.MostMomentValues / float64(size.Tasks*p.Table.Cells())))
 	room = min(policy.MostCurveColumns, size.DistinctRows/policy.AmpleRowsPerColumn-size.Columns, max(affordable-size.Columns, policy.LeastCurveColumns))
-	drifting := make([]bool, len(p.Groups.Names))
-	if p.Forward && room > 0 {
-		drifting, err = v.drifting(ctx)
-	}
-	if errors.Is(err, ErrTooFewRows) {
-		return 0, nil, nil
-	}
-	encoding := p.encoding()
-	for f := 0; err == nil && room > 0 && f < len(encoding.Features); f++ {
-		feature := encoding.Features[f]
+	for f, feature := range encoding.Features {
 		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" || feature.Time && p.Forward {
 			continue
 		}
 		j, _ := encoding.Span(f)
-		constant, g := p.Scaling != nil && p.Scaling.Deviation[j] == 0, p.groupOf(encoding, f)
-		if !constant && g >= 0 && !drifting[g] {
+		constant := p.Scaling != nil && p.Scaling.Deviation[j] == 0
+		curved := slices.ContainsFunc(v.spec.Terms, func(t features.Term) bool { return t.Kind == features.Curve && t.Feature == f })
+		if !constant && !curved && p.groupOf(encoding, f) >= 0 {
 			eligible = append(eligible, f)
 		}
 	}
-	return room, eligible, err
+	return room, eligible
 }
 
 // knotValues returns enough of a feature's values to place knots by, with the least and the greatest.
@@ -103,52 +85,6 @@ func (r *residualRows) knotValues(feature int, rowWeight float64) []float64 {
 		some = append(some, low, high)
 	}
 	return some
-}
-
-// residualRows holds some training rows, task after task, with what a fit leaves of them.
-type residualRows struct {
-	rows *data.Batch
-	// ends holds the end of each task's rows. Within a task the scores sum to zero.
-	ends            []int
-	scores, weights []float64
-	// copies is the number of rows that each stands for.
-	copies, basis []float64
-	// noise is the variance that the family gives a score of weight 1, if it knows one.
-	noise float64
-}
-
-func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
-	schema := f.Problem.Table.Schema()
-	sample, err := f.Problem.Table.Sampled(ctx)
-	if err != nil {
-		return nil, err
-	}
-	byTask := make([][]int, len(schema.Tasks))
-	limit := math.MaxUint64 / uint64(max(sample.Len(), policy.ScreenedRows)) * policy.ScreenedRows
-	for row, t := range sample.Task {
-		if sample.WeightOf(row) > 0 && (sample.Len() <= policy.ScreenedRows || permute.Mix(uint64(t)<<32+uint64(sample.Rank[row])) <= limit) {
-			byTask[t] = append(byTask[t], row)
-		}
-	}
-	order := slices.Concat(byTask...)
-	r := &residualRows{rows: data.BatchWithRoom(schema, len(order)), noise: f.at.knownNoise()}
-	r.rows.AppendRows(sample, order)
-	var v rowValues
-	cmp.Or(f.at, &linearization{Target: f.Spec.Target, schema: schema}).movedTo(&f.Coefficients).evaluate(&v, r.rows, false)
-	r.scores, r.weights, r.copies = v.scores, v.weights, slices.Repeat([]float64{1}, len(order))
-	if r.rows.Weight != nil && f.Problem.rowWeight() > 1+1e-9 {
-		r.copies = r.rows.Weight
-	}
-	from := 0
-	for _, rows := range byTask {
-		if len(rows) > 0 {
-			scores, weights := r.scores[from:][:len(rows)], r.weights[from:][:len(rows)]
-			kernel.Axpy(scores, -floats.Sum(scores)/floats.Sum(weights), weights)
-			from += len(rows)
-			r.ends = append(r.ends, from)
-		}
-	}
-	return r, nil
 }
 
 // evidenceFor returns by how many standard deviations the residuals correlate with a curve beyond chance:

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -33,6 +34,9 @@ type Fitted struct {
 	intercept float64
 	// first caches the problem of the first iteration from here.
 	first *Problem
+	// noise is set if the Spec's is in time, and white then holds the whitened rows.
+	noise *timeNoise
+	white Rows
 }
 
 // Fit fits a model. It knows nothing of folds, and learns everything from the problem's
@@ -49,7 +53,10 @@ func Fit(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Fitted, erro
 func (f Fitted) complete(ctx context.Context, spec Spec) (_ *Fitted, err error) {
 	f.Spec = spec
 	if f.at == nil {
-		f.Fit, err = spec.solve(ctx, spec.prepare(f.Problem, 0))
+		f.Fit, err = spec.solve(ctx, spec.prepare(f.solved(), 0))
+		if err == nil {
+			f.Fit, err = inTime(ctx, f.solved(), spec.Target, f.Fit)
+		}
 		return &f, err
 	}
 	settled, err := f.iterate(ctx, spec, policy.FinalChange)
@@ -57,7 +64,19 @@ func (f Fitted) complete(ctx context.Context, spec Spec) (_ *Fitted, err error) 
 		settled.Fit = new(*settled.Fit)
 		settled.Limits, err = settled.measureLimits(ctx)
 	}
+	if err == nil {
+		settled.Fit, err = inTime(ctx, f.Problem, spec.Target, settled.Fit)
+	}
 	return settled, err
+}
+
+// solved returns the problem of a fit that needs no linearization.
+func (f *Fitted) solved() Problem {
+	p := f.Problem
+	if f.noise != nil {
+		p.Rows = f.white
+	}
+	return p
 }
 
 // approximate returns a start for the iteration: warm, or else a pilot fit, which also selects the offsets.
@@ -65,9 +84,16 @@ func approximate(ctx context.Context, p Problem, spec Spec, warm *Fitted) (f *Fi
 	spec.Target = spec.of(p.Rows)
 	f = &Fitted{Spec: spec, origin: p.Table}
 	f.Problem, err = p.with(ctx, spec.Terms)
+	if err == nil && spec.Noise.inTime() && p.whitened == nil {
+		f.noise, err = fitTimeNoise(ctx, f.Problem, spec, cmp.Or(warm, f).noise)
+		if err == nil {
+			f.white, err = f.noise.whiten(ctx, f.Problem)
+		}
+		return f, err
+	}
 	// Offsets that other rows have shaped would take many iterations to forget them.
-	resumes := warm != nil && (len(spec.Offsets) == 0 || warm.origin == f.origin)
-	direct := p.at != nil || spec.Family.Quadratic && (len(spec.Offsets) == 0 || resumes && warm.at == nil)
+	resumes := warm != nil && warm.noise == nil && (len(spec.Offsets) == 0 || warm.origin == f.origin)
+	direct := p.at != nil || p.whitened != nil || spec.Family.Quadratic && (len(spec.Offsets) == 0 || resumes && warm.at == nil)
 	if err != nil || direct {
 		return f, err
 	}
@@ -171,7 +197,7 @@ func (f *Fitted) typicalEta() float64 {
 
 // linearized returns the least squares problem at the fit, with residuals as large as those of new rows.
 func (f *Fitted) linearized(ctx context.Context) (p Problem, err error) {
-	p = f.Problem
+	p = f.solved()
 	p.Folds = nil
 	if f.at != nil {
 		p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(f.rows, true, nil))
@@ -201,7 +227,7 @@ func (f *Fitted) Saturated() (share float64) {
 // PaperEstimator returns the paper's estimator of a problem, on the loss of the target's family.
 func PaperEstimator(ctx context.Context, p Problem, target Target) (_ *model.Estimator, err error) {
 	f := &Fitted{Spec: Spec{Target: target.of(p.Rows)}, Problem: p}
-	if p.at == nil && !f.Spec.Family.Quadratic {
+	if p.at == nil && p.whitened == nil && !f.Spec.Family.Quadratic {
 		if err := f.begin(ctx); err != nil {
 			return nil, err
 		}

@@ -95,6 +95,10 @@ func (t *tuningFolds) at(ctx context.Context, start *Fitted) ([]Fold, error) {
 		default:
 			fold.Train, err = fold.Train.with(ctx, start.Spec.Terms)
 		}
+		if err == nil && start.noise != nil {
+			t.problem.announce("preparing fold %d of %d", k+1, len(folds))
+			fold.Train, err = start.noise.whiten(ctx, start.Problem.On(fold.Train))
+		}
 		if err != nil {
 			return nil, err
 		}

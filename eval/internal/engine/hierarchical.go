@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -37,8 +36,8 @@ var (
 	usualKinds = []varianceKind{selected, sharedSlopes, allGroups, common}
 	// Rows that belong together say less than as many independent ones, and the likelihood would take their common noise for effects.
 	dependentKinds = []varianceKind{selected.dependent(16), selected.dependent(4), selected, sharedSlopes, allGroups, common}
-	// The likelihood takes the noise for independent, so ahead in time it is too sure of each task's own trends, or of everything.
-	forwardKinds = []varianceKind{selected.damped(0.9), selected, selected.damped(0.99), allGroups, common, common.damped(0.9), common.damped(0.99), empty}
+	// Ahead in time, a likelihood that takes the noise for independent may be too sure of every effect.
+	forwardKinds = append(slices.Clip(usualKinds), empty)
 )
 
 // infiniteCost is the ν that no group can pay, and dampingToDouble takes −100% off the variances.
@@ -49,25 +48,18 @@ func (k varianceKind) dependent(rows float64) varianceKind {
 	return k
 }
 
-func (k varianceKind) damped(share float64) varianceKind {
-	k.name, k.Damping = fmt.Sprintf("%s, trends damped by %v%%", k.name, 100*share), share
-	return k
-}
-
 // Settings is an Estimator.
-func (h Hierarchical) Settings(ctx context.Context, v *Validator) (settings []Setting, err error) {
+func (h Hierarchical) Settings(_ context.Context, v *Validator) (settings []Setting, err error) {
 	kinds := usualKinds
 	switch {
 	case h.Only != nil:
 		return h.list([]varianceKind{{"as set", *h.Only}}), nil
+	case v.Whole.whitened != nil:
+		kinds = [][]varianceKind{{selected, allGroups, common}, {selected}, {allGroups}, {common}, {selected, common}, {selected, sharedSlopes, common}}[int(Knob("KINDS", 1))]
 	case v.Whole.Forward:
 		kinds = forwardKinds
-		h.Options.Drifting, err = v.drifting(ctx)
 	case v.Whole.Grouped || v.Whole.SharedRows:
 		kinds = dependentKinds
-	}
-	if err != nil && !errors.Is(err, ErrTooFewRows) {
-		return nil, err
 	}
 	if v.spec.Family.TwoValued {
 		kinds = append(slices.Clip(kinds), doubled)
@@ -138,6 +130,9 @@ func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 			}
 		}
 	}
+	if p.whitened != nil {
+		options.VaryingColumns = p.withoutOwnCycle(options.VaryingColumns)
+	}
 	if p.at != nil {
 		options.Tolerance = max(options.Tolerance, policy.IterationGradient)
 	}
@@ -184,41 +179,17 @@ func pilotSolver() Solver {
 	}
 }
 
-// drifting marks the groups whose columns, within a task, move beyond their earlier spread by the last fold's validation rows.
-func (v *Validator) drifting(ctx context.Context) ([]bool, error) {
-	folds, err := v.Folds(ctx)
-	if err != nil {
-		return nil, err
-	}
-	earlier, later := folds[len(folds)-1].Train.Sample, folds[len(folds)-1].Validation.Sample
-	taskCount, _ := earlier.Shape()
-	marks := make([]bool, len(v.Whole.Groups.Columns))
-	for g, columns := range v.Whole.Groups.Columns {
-		if v.Whole.isTerm(columns) {
-			continue
-		}
-		var shift, spread float64
-		for _, j := range columns {
-			for t := range taskCount {
-				_, weight := earlier.Count(t)
-				rows, _ := later.Count(t)
-				if rows > 0 && weight > 0 {
-					moved := later.Mean(t, j, earlier.Mean(t, j, 0))
-					shift, spread = shift+weight*moved*moved, spread+earlier.Scatter(t, j)
-				}
-			}
-		}
-		marks[g] = shift > spread
-	}
-	return marks, nil
-}
-
-// isTerm reports whether columns are those of a term, such as the season, which has no trend of its own.
-func (p Problem) isTerm(columns []int) bool {
-	if p.Table == nil || len(columns) == 0 {
-		return false
+// withoutOwnCycle keeps the terms of the clock's cycle from varying, since each task has a season of its own for that.
+func (p Problem) withoutOwnCycle(varying []int) []int {
+	if varying == nil {
+		varying = slices.Repeat([]int{math.MaxInt}, len(p.Groups.Names))
 	}
 	encoding := p.encoding()
-	f, _ := encoding.Feature(columns[0])
-	return encoding.Features[f].Term != ""
+	for _, kind := range []features.TermKind{features.Hour, features.Weekday, features.Month} {
+		g := slices.Index(p.Groups.Names, p.whitened.termName(encoding, kind))
+		if g >= 0 && p.whitened.Clock.Cycle > 0 {
+			varying[g] = 0
+		}
+	}
+	return varying
 }

@@ -7,8 +7,12 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
@@ -44,6 +48,9 @@ func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch)
 		evidence.Encoding, evidence.Rows, evidence.Additive = rows.encoding(), sample, c.Spec.Additive()
 	}
 	evidence.Crowded = c.Fitted.Problem.Size().DistinctRows < policy.JointRowsPerColumn*len(cmp.Or(c.Fitted.Fit, fit).Columns)
+	if rows.whitened != nil {
+		evidence.Train, evidence.Whitened, evidence.Crowded = rows.whitened.raw, rows.whitened.aboutLevels(), false
+	}
 	var sizes []float64
 	if c.Spec.Noise == BySize && !c.Spec.Additive() {
 		sizes, _ = rows.sizes()
@@ -51,6 +58,9 @@ func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch)
 	}
 	u = model.NewUncertainty(fit, evidence)
 	if !rows.IsFold {
+		if rows.whitened != nil {
+			evidence.Train = rows.Sample
+		}
 		err = u.AddStandardErrors(fit, evidence)
 	}
 	for place := 0; sizes != nil && place < len(fit.Tasks); place++ {
@@ -70,123 +80,114 @@ func (c *Choice) calibrate(ctx context.Context, fit *model.Fit, solved Rows, u *
 	v, forward := c.validator, c.validator.Whole.Forward
 	rows, _ := features.Total(solved.Sample)
 	ample := rows >= policy.OwnRowsPerCoefficient*len(fit.Tasks)*(1+len(fit.Columns)) && solved.at.offsetCount() == 0
+	var errs heldOutErrors
 	if ample && !c.Setting.Searched && !c.scored && !forward {
-		own, err := c.trial(ctx, Fold{solved, solved}, fit, u)
-		u.Calibrate(own.deviates(0), false)
+		err := c.addErrors(ctx, &errs, Fold{solved, solved}, fit, u)
+		u.Calibrate(errs.deviates, false)
 		return err
 	}
 	folds, err := v.Folds(ctx)
+	for k := 0; err == nil && k < len(folds) && (forward || len(errs.deviates) < policy.CalibrationRows); k++ {
+		p := v.On(folds[k])
+		var foldFit *model.Fit
+		var own *model.Uncertainty
+		foldFit, err = c.foldFit(ctx, k, p)
+		if err == nil {
+			foldFit, err = inTime(ctx, p.Problem, c.Spec.Target, foldFit)
+		}
+		if err == nil {
+			own, err = c.uncertaintyOf(foldFit, v.Whole.On(folds[k].Train), nil)
+		}
+		if err == nil {
+			err = c.addErrors(ctx, &errs, folds[k], foldFit, own)
+		}
+	}
 	if err != nil {
 		return err
 	}
-	var trials []forecastTrial
-	var deviates []float64
-	for k := 0; k < len(folds) && (forward || len(deviates) < policy.CalibrationRows); k++ {
-		fold := folds[k]
-		foldFit, err := c.foldFit(ctx, k, v.On(fold))
-		if err != nil {
-			return err
-		}
-		if forward {
-			// Errors grow with the time ahead, so each fit is tried on the latest rows.
-			fold.Validation = folds[len(folds)-1].Validation
-		}
-		own, err := c.uncertaintyOf(foldFit, v.Whole.On(fold.Train), nil)
-		if err != nil {
-			return err
-		}
-		trial, err := c.trial(ctx, fold, foldFit, own)
-		if err != nil {
-			return err
-		}
-		trials, deviates = append(trials, trial), append(deviates, trial.deviates(0)...)
-	}
 	if forward {
-		c.calibrateForward(trials, fit.Tasks, u)
-	} else {
-		u.Calibrate(deviates, false)
+		u.Growth = errs.removeGrowth()
+		errs.widenToNormal()
+	}
+	// Forward in time the errors lean to one side, but not to the same side as they will.
+	u.Calibrate(errs.deviates, forward)
+	return nil
+}
+
+// heldOutErrors holds standardized errors and, on a timeline, the logarithm of how many periods ahead each was.
+type heldOutErrors struct{ deviates, logsAhead []float64 }
+
+func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, fit *model.Fit, u *model.Uncertainty) error {
+	rows, err := c.validator.heldOut(ctx, fold)
+	if err != nil {
+		return err
+	}
+	columns, first := fold.Train.at.terms().Append(rows.Features, rows.Features, new([]float64)), 0.0
+	if fit.Timeline != nil {
+		first, _, _ = kernel.Range(rows.Features[fit.Timeline.Time])
+	}
+	for row, forecast := range u.Forecasts(&fit.Coefficients, rows.encoding, rows.etas(&fit.Coefficients), rows.Task, columns) {
+		deviate := c.Spec.Family.Standardize(rows.Target[row], forecast)
+		if rows.WeightOf(row) == 0 || !(math.Abs(deviate) < 1e100) {
+			continue
+		}
+		errs.deviates = append(errs.deviates, deviate)
+		if fit.Timeline != nil {
+			errs.logsAhead = append(errs.logsAhead, math.Log1p(fit.Timeline.Ahead(columns[fit.Timeline.Time][row])-fit.Timeline.Ahead(first)))
+		}
 	}
 	return nil
 }
 
-// calibrateForward adds the variance of a drift, which the noise of the training rows says nothing of.
-// It is the least with which every fold's 90% intervals would have held.
-func (c *Choice) calibrateForward(trials []forecastTrial, tasks []int, u *model.Uncertainty) {
-	taskCount, _ := c.validator.Whole.Sample.Shape()
-	sizes := slices.Repeat([]float64{1}, taskCount)
-	if c.Spec.Additive() {
-		sizes, _ = features.TaskScales(c.validator.Whole.Sample)
-	}
-	worst, drift := trials[len(trials)-1], 0.0
-	for _, trial := range trials {
-		trial.sizes = sizes
-		needed := trial.neededDrift()
-		if needed > drift {
-			worst, drift = trial, needed
-		}
-	}
-	// The errors lean to one side, but not to the same side as they will.
-	u.Calibrate(worst.deviates(drift), true)
-	for place, t := range tasks {
-		u.LevelVariances[place] += policy.FewPeriods * drift * sizes[t] * sizes[t]
-	}
-	u.Between[0][0] += policy.FewPeriods * drift
-}
-
-// forecastTrial is a fit's forecasts of rows that it did not see.
-type forecastTrial struct {
-	rows      *data.Batch
-	forecasts []model.Forecast
-	family    *model.Family
-	// sizes scales each task's drift.
-	sizes []float64
-}
-
-func (c *Choice) trial(ctx context.Context, fold Fold, fit *model.Fit, u *model.Uncertainty) (forecastTrial, error) {
-	rows, err := fold.Validation.heldOut(ctx, fold.Train.at)
-	if err != nil {
-		return forecastTrial{}, err
-	}
-	columns := fold.Train.at.terms().Append(rows.Features, rows.Features, new([]float64))
-	forecasts := u.Forecasts(&fit.Coefficients, rows.encoding, rows.etas(&fit.Coefficients), rows.Task, columns)
-	return forecastTrial{rows: rows.Batch, forecasts: forecasts, family: c.Spec.Family}, nil
-}
-
-// deviates returns the standardized errors, given the variance of a drift.
-func (t forecastTrial) deviates(drift float64) []float64 {
-	deviates := make([]float64, 0, len(t.forecasts))
-	for row, forecast := range t.forecasts {
-		if drift > 0 {
-			size := t.sizes[t.rows.Task[row]]
-			forecast.Variance += drift * size * size
-		}
-		if t.rows.WeightOf(row) > 0 {
-			deviates = append(deviates, t.family.Standardize(t.rows.Target[row], forecast))
-		}
-	}
-	return deviates
-}
-
-// neededDrift finds the least variance that brings nine tenths of the errors within the normal's 90% range.
-func (t forecastTrial) neededDrift() float64 {
-	limit := model.NormalDeviate(0.9)
-	holds := func(drift float64) bool {
-		deviates := t.deviates(drift)
-		count := len(deviates)
-		return 10*len(slices.DeleteFunc(deviates, func(d float64) bool { return math.Abs(d) > limit })) >= 9*count
-	}
-	if holds(0) {
+// removeGrowth finds the power of the periods ahead with which the errors' variance grows, from the
+// 90% ranges of the nearer and the farther half, and divides the errors by it. Few errors move it little from zero.
+func (e *heldOutErrors) removeGrowth() (power float64) {
+	if len(e.logsAhead) == 0 {
 		return 0
 	}
-	// Bisecting the exponent suits a target in any unit.
-	low, high := -500.0, 500.0
-	for high-low > 0.02 {
-		middle := (low + high) / 2
-		if holds(math.Exp2(middle)) {
-			high = middle
-		} else {
-			low = middle
+	middle := stat.Mean(e.logsAhead, nil)
+	var sizes [2][]float64
+	var logs, ranges [2]float64
+	for i, log := range e.logsAhead {
+		half := 0
+		if log > middle {
+			half = 1
 		}
+		sizes[half], logs[half] = append(sizes[half], math.Abs(e.deviates[i])), logs[half]+log
 	}
-	return math.Exp2(high)
+	for half, own := range sizes {
+		logs[half], ranges[half] = logs[half]/float64(len(own)), range90(own)
+	}
+	if min(ranges[0], ranges[1]) == 0 {
+		return 0
+	}
+	count := float64(min(len(sizes[0]), len(sizes[1])))
+	power = 2 * math.Log(ranges[1]/ranges[0]) / (logs[1] - logs[0]) * count / (count + policy.GrowthRows)
+	power = min(max(power, policy.LeastGrowth), policy.MostGrowth)
+	for i, log := range e.logsAhead {
+		e.deviates[i] /= math.Exp(power * log / 2)
+	}
+	return power
+}
+
+// widenToNormal keeps intervals from being narrower than the model's own. A few calm periods do not show that
+// the next will be calm, and an early fold can be far less sure of itself than the fit to all rows is.
+func (e *heldOutErrors) widenToNormal() {
+	sizes := make([]float64, len(e.deviates))
+	for i, deviate := range e.deviates {
+		sizes[i] = math.Abs(deviate)
+	}
+	share := range90(sizes) / model.NormalDeviate(0.9)
+	if share > 0 && share < 1 {
+		linalg.Scale(e.deviates, 1/share)
+	}
+}
+
+// range90 returns the size that nine tenths of some sizes stay within, or zero if there are none. It sorts them.
+func range90(sizes []float64) float64 {
+	if len(sizes) == 0 {
+		return 0
+	}
+	slices.Sort(sizes)
+	return stat.Quantile(0.9, stat.Empirical, sizes, nil)
 }

@@ -168,5 +168,5 @@ func (l *linearization) encode(ctx context.Context, table Table, working data.So
 	if err != nil {
 		return Rows{}, err
 	}
-	return Rows{samples[0], table, l}, nil
+	return Rows{Sample: samples[0], Table: table, at: l}, nil
 }

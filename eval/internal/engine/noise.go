@@ -20,7 +20,14 @@ const (
 	// BySize keeps a large task from drowning a small one. An additive target is divided
 	// by its size, so that slopes scale with it too. Counts are weighed by their dispersion.
 	BySize
+	// InTime gives each task a level, a passing part and a season, and whitens its rows. It takes the root of a target that is never negative.
+	InTime
+	// InTimeAsItIs takes no root, and InTimeOfLog the logarithm of a positive target.
+	InTimeAsItIs
+	InTimeOfLog
 )
+
+func (n Noise) inTime() bool { return n >= InTime }
 
 // scaled returns the problem with each task's rows scaled by its size.
 func (p Problem) scaled() Problem {

@@ -38,6 +38,8 @@ type Table interface {
 	Encode(ctx context.Context, changed data.Source, parts ...Table) ([]features.Sample, error)
 	// Cells counts the sets of moments that each task has.
 	Cells() int
+	// EachSeries visits each task's latest rows that have a time and a weight, in time order. The problem must have a Timeline.
+	EachSeries(ctx context.Context, visit func(*data.Batch) error) error
 }
 
 // Rows is some rows, encoded. Table is nil where there are only moments.
@@ -46,6 +48,8 @@ type Rows struct {
 	Table  Table
 	// at is set if Sample holds the working targets and weights of a linearization.
 	at *linearization
+	// whitened is set if Sample holds what a Kalman filter left of the rows.
+	whitened *whitened
 }
 
 func (r Rows) with(ctx context.Context, terms features.Terms) (Rows, error) {
@@ -100,6 +104,8 @@ type Problem struct {
 	// MaxGroups, if positive, bounds the groups and offsets of a fit. Kept lists the groups that come first under it.
 	MaxGroups int
 	Kept      []int
+	// Timeline is set if the rows have a time, and are to be followed by later ones.
+	Timeline *model.Timeline
 
 	// These serve Choose alone. TuningTasks, if positive, is the most tasks to tune on.
 	Shape

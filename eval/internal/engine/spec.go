@@ -77,6 +77,9 @@ func (s Spec) prepare(p Problem, offsets int) *Prepared {
 	if s.Noise == BySize {
 		p = p.scaled()
 	}
+	if p.whitened != nil {
+		p.Scaling = p.Scaling.Overall().WithTargetScale(p.whitened.moments.Columns, p.whitened.units)
+	}
 	if s.unlimited {
 		p.MaxGroups = 0
 	}

@@ -7,6 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/mscra/mscra/eval/internal/permute"
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
@@ -57,9 +59,9 @@ func (v *Validator) Folds(ctx context.Context) ([]Fold, error) {
 	}
 	folds, err := v.source.at(ctx, v.start)
 	var held []heldOut
-	for k := 0; err == nil && k < len(folds) && (v.Whole.Metric != nil || !v.spec.Family.Quadratic); k++ {
+	for k := 0; err == nil && k < len(folds) && (v.Whole.Metric != nil || !v.spec.Family.Quadratic || v.Whole.whitened != nil); k++ {
 		var rows heldOut
-		rows, err = folds[k].Validation.heldOut(ctx, folds[k].Train.at)
+		rows, err = v.heldOut(ctx, folds[k])
 		if v.source.first != nil {
 			rows.at, rows.winsorized = v.source.first[k].at, v.source.first[k].winsorized
 		}
@@ -80,20 +82,45 @@ type heldOut struct {
 	offsets, winsorized []float64
 }
 
-// heldOut takes the linearization of the rows that the fit did see, if any.
-func (r Rows) heldOut(ctx context.Context, at *linearization) (heldOut, error) {
+// heldOut returns a fold's validation rows.
+func (v *Validator) heldOut(ctx context.Context, fold Fold) (heldOut, error) {
+	r, at := fold.Validation, fold.Train.at
 	if r.Table == nil {
 		return heldOut{}, errors.New("tuning by a metric or by a family's loss needs rows, in folds that a Division made")
 	}
-	batch, err := r.Table.Sampled(ctx)
+	sample := r.Table.Sampled
+	if v.Whole.Timeline != nil {
+		sample = r.horizonRows
+	}
+	batch, err := sample(ctx)
 	if err != nil {
 		return heldOut{}, err
 	}
-	v := rowValues{offsets: make([]float64, batch.Len())}
+	values := rowValues{offsets: make([]float64, batch.Len()), targets: batch.Target}
 	if at != nil {
-		at.locate(&v, batch)
+		values.targets = nil
+		at.locate(&values, batch)
+	} else {
+		v.spec.AddExposure(values.offsets, r.Table.Schema(), batch)
 	}
-	return heldOut{batch, features.NewEncoding(r.Table.Schema().Features), at, v.offsets, v.targets}, nil
+	return heldOut{batch, features.NewEncoding(r.Table.Schema().Features), at, values.offsets, values.targets}, nil
+}
+
+// horizonRows returns the rows, or an even part of very many. They are so small a share of a large table that its sample would have too few.
+func (r Rows) horizonRows(ctx context.Context) (*data.Batch, error) {
+	total, _ := features.Total(r.Sample)
+	batch, limit := data.EmptyBatch(r.Table.Schema()), math.MaxUint64/uint64(max(total, policy.CalibrationRows))*policy.CalibrationRows
+	var rows []int
+	return batch, r.Table.EachSeries(ctx, func(b *data.Batch) error {
+		rows = rows[:0]
+		for row, t := range b.Task {
+			if permute.Mix(uint64(t)<<32+uint64(row)) <= limit {
+				rows = append(rows, row)
+			}
+		}
+		batch.AppendRows(b, rows)
+		return nil
+	})
 }
 
 func (rows heldOut) etas(c *model.Coefficients) []float64 {
@@ -121,7 +148,11 @@ func (v *Validator) Add(verdict *Verdict, k int, c *model.Coefficients) {
 			scaledCost += ownCost / (v.sizes[task] * v.sizes[task])
 		}
 	}
-	if v.spec.Family.Quadratic {
+	white := v.folds[k].Train.whitened
+	if white != nil {
+		c = white.withStates(c)
+	}
+	if v.spec.Family.Quadratic && white == nil {
 		squaredErrors(v.folds[k].Validation.Sample, c, add)
 	} else {
 		v.held[k].losses(v.spec.Family, c, add)

@@ -94,7 +94,29 @@ const (
 	JointRowsPerColumn = 5
 	// CalibrationRows places a 99% interval to within a twentieth of its tail.
 	CalibrationRows = 1 << 16
-	// FewPeriods widens the drift's variance, since a few periods are all that measured it.
-	// It is the squared ratio of the 90% ranges of Student's t with 3 degrees of freedom and of the normal.
-	FewPeriods = 2.05
+	// The power of the periods ahead by which a variance is corrected lies between LeastGrowth, which undoes half a random walk,
+	// and MostGrowth, that of a trend. Rows of one period err together, so it takes GrowthRows to move it halfway from zero.
+	LeastGrowth, MostGrowth, GrowthRows = -0.5, 2, 100
+)
+
+// Noise in time.
+const (
+	// SeriesRows bounds the memory of one task. Rows before that many say nothing of its state.
+	SeriesRows = 1 << 17
+	// The ratios are fitted to each task's RecentRows, so that their cost does not grow with the history.
+	RecentRows = 1000
+	// The shared ratios are searched on about SearchedRows of FewestSeries tasks or more. Fewer serve where
+	// rows times the square of the states would exceed SearchedWork, which takes a hundredth of a second.
+	SearchedRows, FewestSeries, SearchedWork = 12000, 8, 24_000_000
+	// PilotRows places the shared slopes well enough for that search, and after NoiseRounds of both neither moves the other much.
+	PilotRows, NoiseRounds = 1 << 16, 2
+	// LastCycleShare of a forecast is the last value in its slot. Averaging with so plain a forecast steadies the season and damps the trend.
+	LastCycleShare = 0.15
+	// LeastShareOfSize keeps a logarithm finite where a rare zero was not in the sample.
+	LeastShareOfSize = 1e-4
+	// Where over PersistentShare of the noise lasts from one period to the next, every row speaks against
+	// independent noise, and a few folds cannot outweigh that.
+	PersistentShare = 0.25
+	// PastStretches bounds what a model stores of each task's earlier levels.
+	PastStretches = 16
 )

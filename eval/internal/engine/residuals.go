@@ -1,0 +1,111 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/mscra/mscra/eval/internal/permute"
+	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// residualRows holds some training rows, task after task, with what a fit leaves of them.
+type residualRows struct {
+	rows *data.Batch
+	// ends holds the end of each task's rows. Within a task the scores sum to zero.
+	ends            []int
+	scores, weights []float64
+	// copies is the number of rows that each stands for.
+	copies, basis []float64
+	// sizes, if set, holds the logarithm of each row's prediction.
+	sizes []float64
+	// noise is the variance that the family gives a score of weight 1, if it knows one.
+	noise float64
+}
+
+// residuals returns those of the model so far. A pilot's serve as well as those of a fit that a further term would make needless.
+func (c *Candidate) residuals(ctx context.Context) (_ *residualRows, err error) {
+	f := c.validator.start
+	if f.at == nil || f.Fit == nil {
+		f, err = c.fit(ctx)
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case f.noise != nil:
+		return f.innovations(ctx)
+	}
+	return f.residuals(ctx)
+}
+
+func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
+	schema := f.Problem.Table.Schema()
+	sample, err := f.Problem.Table.Sampled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	byTask := make([][]int, len(schema.Tasks))
+	limit := math.MaxUint64 / uint64(max(sample.Len(), policy.ScreenedRows)) * policy.ScreenedRows
+	for row, t := range sample.Task {
+		if sample.WeightOf(row) > 0 && (sample.Len() <= policy.ScreenedRows || permute.Mix(uint64(t)<<32+uint64(sample.Rank[row])) <= limit) {
+			byTask[t] = append(byTask[t], row)
+		}
+	}
+	order := slices.Concat(byTask...)
+	r := &residualRows{rows: data.BatchWithRoom(schema, len(order)), noise: f.at.knownNoise()}
+	r.rows.AppendRows(sample, order)
+	var v rowValues
+	cmp.Or(f.at, &linearization{Target: f.Spec.Target, schema: schema}).movedTo(&f.Coefficients).evaluate(&v, r.rows, false)
+	r.scores, r.weights, r.copies = v.scores, v.weights, slices.Repeat([]float64{1}, len(order))
+	if r.rows.Weight != nil && f.Problem.rowWeight() > 1+1e-9 {
+		r.copies = r.rows.Weight
+	}
+	end := 0
+	for _, rows := range byTask {
+		end += len(rows)
+		r.endTask(end)
+	}
+	return r, nil
+}
+
+// endTask centres the scores of the rows since the last task's, if there are any.
+func (r *residualRows) endTask(end int) {
+	from := 0
+	if r.ends != nil {
+		from = r.ends[len(r.ends)-1]
+	}
+	if end > from {
+		scores, weights := r.scores[from:end], r.weights[from:end]
+		kernel.Axpy(scores, -floats.Sum(scores)/floats.Sum(weights), weights)
+		r.ends = append(r.ends, end)
+	}
+}
+
+// variancePower regresses the squared standardized errors on the logarithm of the prediction, within the tasks.
+func (r *residualRows) variancePower() (power, standardError float64) {
+	// An outlier counts as an error of four standard deviations.
+	const most = 16
+	var product, spread, scatter float64
+	from := 0
+	for _, to := range r.ends {
+		var sizes, squares []float64
+		for row := from; row < to; row++ {
+			if r.weights[row] > 0 {
+				sizes, squares = append(sizes, r.sizes[row]), append(squares, r.scores[row]*r.scores[row]/r.weights[row])
+			}
+		}
+		from = to
+		centre, noise := stat.Mean(sizes, nil), stat.Mean(squares, nil)
+		for i := 0; noise > 0 && i < len(sizes); i++ {
+			excess, distance := min(squares[i]/noise, most)-1, sizes[i]-centre
+			product, spread, scatter = product+excess*distance, spread+distance*distance, scatter+excess*distance*excess*distance
+		}
+	}
+	return product / spread, math.Sqrt(scatter) / spread
+}
