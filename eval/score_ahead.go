@@ -51,7 +51,11 @@ func (v *Division) Outlook(ctx context.Context, c *model.Coefficients, u *model.
 	byAhead, byTask := make([]sums, (timeline.Horizon+width-1)/width), make([]sums, len(histories))
 	family := v.Target.family()
 	err = v.TestRows().eachForecast(ctx, c, u, level, func(b *data.Batch, row int, f pointForecast) {
-		ahead := math.Round(timeline.Ahead(b.Features[timeline.Time][row])) - 1
+		end := timeline.End
+		if histories[b.Task[row]].slots != nil {
+			end = histories[b.Task[row]].end
+		}
+		ahead := math.Round(timeline.Clock.Periods(b.Features[timeline.Time][row])-timeline.Clock.Periods(end)) - 1
 		y, weight := b.Target[row], b.WeightOf(row)
 		for _, s := range []*sums{&byAhead[int(min(max(ahead/float64(width), 0), float64(len(byAhead)-1)))], &byTask[b.Task[row]]} {
 			s.rows, s.weight, s.loss, s.size = s.rows+1, s.weight+weight, s.loss+weight*family.LossOf(y, f.eta), s.size+weight*math.Abs(y-family.Mean(f.eta))

@@ -66,6 +66,8 @@ func (v *Division) timeline() *model.Timeline { return v.Split.Partition.timelin
 
 // history is what the naive forecasts know of a task's training rows, per unit of exposure.
 type history struct {
+	// end is the time of the last row.
+	end float64
 	// last is the mean of the last period, and slots has that of the last visit to each slot, or NaN.
 	last  float64
 	slots []float64
@@ -114,7 +116,7 @@ func (v *Division) histories(ctx context.Context) ([]history, error) {
 			}
 		}
 		if period.exposure > 0 {
-			h := history{last: period.mean(), naiveError: errs / weights}
+			h := history{end: b.Features[timeline.Time][b.Len()-1], last: period.mean(), naiveError: errs / weights}
 			for slot := range slices.Values(slots) {
 				h.slots = append(h.slots, slot.mean())
 			}

@@ -47,6 +47,10 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	if plan.Effects && p.Table != nil && !problem.nested {
 		spec.Offsets = engine.LevelEffects(p.Table.Schema())
 	}
+	timed, err := plan.startsInTime(p, spec.Target)
+	if err != nil {
+		return nil, err
+	}
 	var steps []engine.Step
 	if plan.TryCommonScale && !plan.CommonScale {
 		steps = append(steps, engine.CommonScale)
@@ -57,6 +61,8 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	case second == nil:
 	case size.Tasks < 2 || !size.SuitsHierarchy():
 		first, second = second, nil
+	case timed:
+		second = nil
 	case p.SharedRows && size.DistinctRows > 1:
 		// Their noise is correlated, which the hierarchical model takes for shared effects.
 		first, second, names = second, first, []string{names[1], names[0]}
@@ -67,18 +73,27 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	if second != nil {
 		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0]))
 	}
-	if plan.Curves && !problem.nested {
-		steps = append(steps, engine.Curves)
+	if !problem.nested {
+		steps = append(steps, plan.termSteps()...)
 	}
-	spec, steps, err := plan.inTime(problem, &p, spec, steps)
-	if err != nil {
-		return nil, err
+	if timed {
+		spec, steps = plan.inTime(p, problem.estimatorOf(plan.Estimator, &p), spec, steps)
 	}
 	choice, err := engine.Choose(ctx, p, spec, steps)
 	if err != nil {
 		return nil, err
 	}
 	return plan.describe(problem, choice), nil
+}
+
+func (plan Plan) termSteps() (steps []engine.Step) {
+	if plan.Curves {
+		steps = append(steps, engine.Curves)
+	}
+	if plan.MonthDays {
+		steps = append(steps, engine.MonthDays)
+	}
+	return steps
 }
 
 // flattened merges into the plan those that it has for estimators, and their own limits on the groups.

@@ -10,56 +10,43 @@ import (
 	"github.com/mscra/mscra/features"
 )
 
-// inTime puts a model with noise in time before the plain one and its steps, where the plan asks for that and the problem allows it.
-//
-// A few forward folds often rank two good models wrongly, and a level is seldom amiss. So it is the plain model that has to win clearly.
-func (plan Plan) inTime(problem Problem, p *engine.Problem, plain engine.Spec, plainSteps []engine.Step) (engine.Spec, []engine.Step, error) {
+// startsInTime reports whether the first model has noise in time. It is an error if the plan insists on that, and the problem does not allow it.
+func (plan Plan) startsInTime(p engine.Problem, target engine.Target) (bool, error) {
 	var refusal error
 	switch {
 	case p.Timeline == nil:
 		refusal = errors.New("noise in time needs the rows, a split that goes forward in time, and a task with two different times")
-	case !plain.SuitsTimeNoise():
-		refusal = fmt.Errorf("noise in time is for numbers and counts, not for the family %s", plain.Family.Name)
+	case !target.SuitsTimeNoise():
+		refusal = fmt.Errorf("noise in time is for numbers and counts, not for the family %s", target.Family.Name)
 	case !p.Intercept:
 		refusal = errors.New("noise in time needs intercepts, which are the tasks' levels")
 	}
+	if plan.InTime {
+		return refusal == nil, refusal
+	}
 	size := p.Size()
-	suits := refusal == nil && (size.Columns <= policy.CheapColumns || size.SuitsHierarchy())
-	if plan.InTime && refusal != nil {
-		return plain, nil, refusal
-	}
-	if !plan.InTime && (!plan.TryInTime || !suits) {
-		if plan.MonthDays {
-			plainSteps = append(plainSteps, engine.MonthDays)
-		}
-		return plain, plainSteps, nil
-	}
-	spec := engine.Spec{Target: plain.Target, Noise: engine.InTime, Estimator: problem.estimatorOf(plan.Estimator, p), Terms: plan.TimeTerms}
+	return plan.TryInTime && refusal == nil && (size.Columns <= policy.CheapColumns || size.SuitsHierarchy()), nil
+}
+
+// inTime puts a model with noise in time, and its steps, before the plain one and its own.
+func (plan Plan) inTime(p engine.Problem, estimator engine.Estimator, plain engine.Spec, plainSteps []engine.Step) (engine.Spec, []engine.Step) {
+	spec := engine.Spec{Target: plain.Target, Noise: engine.InTimeAsItIs, Estimator: estimator, Terms: plan.TimeTerms}
 	if p.Table.Schema().Features[p.Timeline.Time].Aside {
 		spec.Terms = slices.Concat(features.Terms{{Kind: features.Trend, Feature: p.Timeline.Time}}, spec.Terms)
 	}
-	if !plan.CommonScale && !plan.TryCommonScale {
-		spec.Noise = engine.InTimeAsItIs
+	if plan.CommonScale || plan.TryCommonScale {
+		spec.Noise = engine.InTime
 	}
-	var steps []engine.Step
-	if Knob := engine.Knob("SCALE", 1); Knob > 0 {
-		steps = append(steps, engine.OtherScale)
+	steps := plan.termSteps()
+	if !plan.CommonScale {
+		steps = slices.Insert(steps, 0, engine.OtherScale)
 	}
-	if plan.Curves {
-		steps = append(steps, engine.Curves)
-	}
-	if plan.MonthDays {
-		steps = append(steps, engine.MonthDays)
-	}
-	if plan.InTime || engine.Knob("RIVAL", 1) == 0 {
-		return spec, steps, nil
-	}
-	if size.SuitsHierarchy() {
-		plain.Estimator = spec.Estimator
+	if plan.InTime {
+		return spec, steps
 	}
 	steps = append(steps, engine.Independent(plain, len(spec.Terms)))
 	for _, step := range plainSteps {
 		steps = append(steps, engine.IfIndependent(step))
 	}
-	return spec, steps, nil
+	return spec, steps
 }

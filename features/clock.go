@@ -42,7 +42,9 @@ func NewClock(times [][]float64, dated bool) (c Clock, ok bool) {
 		// Clocks change by an hour.
 		c.Step = secondsPerDay * math.Round(c.Step/secondsPerDay)
 	}
-	regular := onGrid(gaps, c.Step)
+	// The last digit of a measurement is a grid too, but nearly all of it is empty.
+	const sparsest = 200
+	regular := onGrid(gaps, c.Step) && typicalGap(gaps) < sparsest*c.Step
 	if !regular {
 		c.Step = typicalGap(gaps)
 	}

@@ -11,13 +11,9 @@ import (
 // its own day of the week or the month, and slots that training never had a row in are passed over. The model must have a Timeline.
 func (m *Model) NextTimes(task, periods int) (times []float64) {
 	l := m.Coefficients.Timeline
-	last := l.End
-	place, seen := slices.BinarySearch(m.Coefficients.Tasks, task)
-	if seen && l.States != nil {
-		last = l.States[place].End
-	}
+	last := m.Coefficients.endOf(task)
 	// A period that is all but over belongs to the history, whatever the rounding.
-	step := max(1, int(math.Floor(1.001-l.Ahead(last))))
+	step := max(1, int(math.Floor(1.001-m.Coefficients.Ahead(-1, last))))
 	// Steps of several hours may never meet an open slot again.
 	for closed := 0; len(times) < periods; step++ {
 		time := l.Clock.Add(last, step)
@@ -92,7 +88,7 @@ func (m *Model) countTimes(count *FarRows, taskOf []int32, columns [][]float64) 
 		if s != nil && time <= s.End {
 			count.Past++
 		}
-		if l.Ahead(time) > float64(l.Horizon)+0.5 {
+		if m.Coefficients.Ahead(-1, time) > float64(l.Horizon)+0.5 {
 			count.Beyond++
 		}
 	}

@@ -20,6 +20,8 @@ type Timeline struct {
 	NeverNegative bool `json:"never_negative,omitempty"`
 	// States, if set, follows Coefficients.Tasks. Their Levels are then those at each task's last row.
 	States []State `json:"states,omitempty"`
+	// Span is the most periods that a task with a state has a history of.
+	Span float64 `json:"span,omitempty"`
 	// Scale is set if the fit was to the root or the logarithm of the target. A task's linear function
 	// is then scaled to be the tangent to η at the task's Size, so that its slopes are η's at that size.
 	Scale Scale `json:"scale,omitempty"`
@@ -71,9 +73,18 @@ type StateSpread struct {
 	Past float64 `json:"past"`
 }
 
-// Ahead returns how many periods after the end of training a time lies.
-func (l *Timeline) Ahead(time float64) float64 {
-	return l.Clock.Periods(time) - l.Clock.Periods(l.End)
+// Ahead returns how many periods a time lies after a task's last row, or after the end of training if the task has no state. c must have a Timeline.
+func (c *Coefficients) Ahead(task int32, time float64) float64 {
+	l := c.Timeline
+	return l.Clock.Periods(time) - l.Clock.Periods(c.endOf(int(task)))
+}
+
+func (c *Coefficients) endOf(task int) float64 {
+	place, seen := slices.BinarySearch(c.Tasks, task)
+	if !seen || c.Timeline.States == nil {
+		return c.Timeline.End
+	}
+	return c.Timeline.States[place].End
 }
 
 // stateOf returns nil for a task that has none.
@@ -164,7 +175,9 @@ func (l *Timeline) widen(forecasts []Forecast, p *Predictor, taskOf []int32, tim
 		f, s := &forecasts[row], l.stateOf(p.place(taskOf[row]))
 		if s != nil {
 			_, variance := l.at(s, times[row])
-			f.Noise, f.Variance = s.Spread.Noise, f.Variance+variance
+			// The tasks share their shocks, so together they tell the drift of a random walk little better than the longest does.
+			ahead := max(0, l.Clock.Periods(times[row])-l.Clock.Periods(s.End))
+			f.Noise, f.Variance = s.Spread.Noise, f.Variance+variance+s.Spread.Walk*ahead*ahead/max(1, l.Span)
 		}
 		switch {
 		case s == nil || l.Scale == "":
@@ -177,12 +190,8 @@ func (l *Timeline) widen(forecasts []Forecast, p *Predictor, taskOf []int32, tim
 			// The variance of a square grows with its mean.
 			f.Noise, f.Variance = f.Noise*f.Eta/s.Size, f.Variance*max(f.Eta/s.Size, f.Variance/(8*s.Size*s.Size))
 		}
-		ahead := l.Ahead(times[row])
-		if ahead > 1 {
-			// Beyond the horizon nothing has shown that errors stay smaller than the model expects.
-			factor := max(math.Pow(ahead, growth), math.Pow(min(ahead, float64(l.Horizon)), growth))
-			f.Noise, f.Variance = factor*f.Noise, factor*f.Variance
-		}
+		factor := math.Pow(max(1, p.coefficients.Ahead(taskOf[row], times[row])), growth)
+		f.Noise, f.Variance = factor*f.Noise, factor*f.Variance
 		f.neverNegative = l.NeverNegative
 	}
 }

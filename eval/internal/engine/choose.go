@@ -17,6 +17,8 @@ type Step func(ctx context.Context, current *Candidate) (*Proposal, error)
 type Proposal struct {
 	Spec
 	Name, Instead string
+	// Simpler tells that it is the model so far that has to win clearly.
+	Simpler bool
 }
 
 // Candidate is a Spec at one setting, with what is known of it.
@@ -76,7 +78,11 @@ func Choose(ctx context.Context, p Problem, start Spec, steps []Step) (*Choice, 
 			err = c.consider(ctx, p, proposal)
 		}
 	}
-	if err == nil {
+	if err == nil && !c.scored && start.Noise.inTime() {
+		// The intervals need these fits to the folds anyway, and the score tells what to expect.
+		_, err = race(ctx, []*Candidate{c.Candidate}, "the fit", Verdict{})
+	}
+	if err == nil || errors.Is(err, ErrTooFewRows) && start.Noise.inTime() && c != nil {
 		c.Fitted, err = c.fit(ctx)
 	}
 	if err != nil {
@@ -179,7 +185,7 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	ours, theirs := current.verdict.acrossSpecs(), Verdict{}
 	if rival != nil {
 		theirs = rival.verdict.acrossSpecs()
-		if theirs.ClearlyBeats(ours) && Knob("STAY", 0) == 0 {
+		if theirs.ClearlyBeats(ours) || proposal.Simpler && !ours.ClearlyBeats(theirs) {
 			c.Candidate = rival
 		}
 	}

@@ -55,7 +55,8 @@ func (h Hierarchical) Settings(_ context.Context, v *Validator) (settings []Sett
 	case h.Only != nil:
 		return h.list([]varianceKind{{"as set", *h.Only}}), nil
 	case v.Whole.whitened != nil:
-		kinds = [][]varianceKind{{selected, allGroups, common}, {selected}, {allGroups}, {common}, {selected, common}, {selected, sharedSlopes, common}}[int(Knob("KINDS", 1))]
+		// This likelihood allows for what lasts, and judges the groups better than a few forward folds can.
+		kinds = []varianceKind{selected}
 	case v.Whole.Forward:
 		kinds = forwardKinds
 	case v.Whole.Grouped || v.Whole.SharedRows:

@@ -122,9 +122,10 @@ func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, 
 	if err != nil {
 		return err
 	}
-	columns, first := fold.Train.at.terms().Append(rows.Features, rows.Features, new([]float64)), 0.0
-	if fit.Timeline != nil {
-		first, _, _ = kernel.Range(rows.Features[fit.Timeline.Time])
+	columns := fold.Train.at.terms().Append(rows.Features, rows.Features, new([]float64))
+	if l := fit.Timeline; l != nil && rows.Len() > 0 {
+		first, _, _ := kernel.Range(columns[l.Time])
+		l.End = l.Clock.Add(first, -1)
 	}
 	for row, forecast := range u.Forecasts(&fit.Coefficients, rows.encoding, rows.etas(&fit.Coefficients), rows.Task, columns) {
 		deviate := c.Spec.Family.Standardize(rows.Target[row], forecast)
@@ -133,7 +134,7 @@ func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, 
 		}
 		errs.deviates = append(errs.deviates, deviate)
 		if fit.Timeline != nil {
-			errs.logsAhead = append(errs.logsAhead, math.Log1p(fit.Timeline.Ahead(columns[fit.Timeline.Time][row])-fit.Timeline.Ahead(first)))
+			errs.logsAhead = append(errs.logsAhead, math.Log(max(1, fit.Ahead(rows.Task[row], columns[fit.Timeline.Time][row]))))
 		}
 	}
 	return nil
@@ -163,7 +164,7 @@ func (e *heldOutErrors) removeGrowth() (power float64) {
 	}
 	count := float64(min(len(sizes[0]), len(sizes[1])))
 	power = 2 * math.Log(ranges[1]/ranges[0]) / (logs[1] - logs[0]) * count / (count + policy.GrowthRows)
-	power = min(max(power, policy.LeastGrowth), policy.MostGrowth)
+	power = min(max(power, 0), policy.MostGrowth)
 	for i, log := range e.logsAhead {
 		e.deviates[i] /= math.Exp(power * log / 2)
 	}

@@ -18,8 +18,11 @@ func MonthDays(ctx context.Context, current *Candidate) (*Proposal, error) {
 	if p.Timeline == nil || p.Groups.Columns == nil || !p.Timeline.Clock.Dated || p.Timeline.Clock.Months || p.Timeline.Clock.Step > secondsPerDay {
 		return nil, nil
 	}
-	r, err := current.residuals(ctx)
 	term := features.Term{Kind: features.MonthDay, Feature: p.Timeline.Time}
+	if slices.ContainsFunc(current.Spec.Terms, func(t features.Term) bool { return t.Kind == term.Kind }) {
+		return nil, nil
+	}
+	r, err := current.residuals(ctx)
 	if err != nil || !(r.dailyEvidence(&term) > policy.CurveEvidence) {
 		return nil, err
 	}

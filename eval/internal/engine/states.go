@@ -48,6 +48,7 @@ func (w *whitened) withStates(c *model.Coefficients) *model.Coefficients {
 			level += mean
 		}
 		result.Tasks, result.Levels, result.Slopes = append(result.Tasks, t), append(result.Levels, level), append(result.Slopes, f.Slopes...)
+		timeline.Span = max(timeline.Span, w.Clock.Periods(s.End)-w.Clock.Periods(s.Start))
 		timeline.States, timeline.End = append(timeline.States, s), max(timeline.End, s.End)
 	}
 	result.MeanLevel = floats.Sum(result.Levels) / float64(len(result.Levels))

@@ -3,9 +3,7 @@ package engine
 import (
 	"context"
 	"math"
-	"os"
 	"slices"
-	"strconv"
 
 	"github.com/mscra/mscra/eval/internal/kalman"
 	"github.com/mscra/mscra/eval/internal/policy"
@@ -13,18 +11,6 @@ import (
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
-
-func Knob(name string, value float64) float64 {
-	v, err := strconv.ParseFloat(os.Getenv("K_"+name), 64)
-	if err != nil {
-		return value
-	}
-	return v
-}
-
-func init() {
-	kalman.Weekly, kalman.NoJumps, kalman.LeastOwnGain = Knob("WEEK", 0) > 0, Knob("NOJUMP", 0) > 0, Knob("GAIN", 2)
-}
 
 // timeNoise is what the tasks' noise in time has in common. It does not change once it is in use.
 type timeNoise struct {
@@ -118,9 +104,6 @@ func (noise *timeNoise) fitRatios(ctx context.Context, table Table) error {
 		noise.point, err = likelihood.Shared(ctx, noise.point, all)
 	}
 	noise.typical = likelihood.Typical
-	if Knob("DEBUG", 0) > 0 {
-		println("ratios", len(all), noise.point[0], noise.point[1], noise.point[2], noise.point[3], noise.point[4])
-	}
 	return err
 }
 
@@ -163,9 +146,6 @@ func OtherScale(ctx context.Context, current *Candidate) (*Proposal, error) {
 	}
 	// The variance of a root goes with the power −1 of the mean under even noise, and with the power 1 under relative noise.
 	power, standardError := r.variancePower()
-	if Knob("DEBUG", 0) > 0 {
-		println("ratios power", power, standardError)
-	}
 	switch {
 	case !(math.Abs(power) > max(0.5, policy.CurveEvidence*standardError)):
 		return nil, nil
@@ -191,7 +171,7 @@ func Independent(plain Spec, firstTerms int) Step {
 			return nil, nil
 		}
 		plain.Terms = append(features.Terms(nil), current.Spec.Terms[firstTerms:]...)
-		return &Proposal{Spec: plain, Name: "independent noise", Instead: "noise in time"}, nil
+		return &Proposal{Spec: plain, Name: "independent noise", Instead: "noise in time", Simpler: true}, nil
 	}
 }
 

@@ -11,9 +11,6 @@ import (
 // Point is Ratios on the scale that they are searched on: logarithms, and the logit of the persistence.
 type Point [5]float64
 
-var Weekly, NoJumps bool
-var LeastOwnGain = 2.0
-
 // Start suits most series to within a few Newton steps.
 var Start = Point{-3, -1, 0.5, -1, -3}
 
@@ -24,9 +21,6 @@ var Start = Point{-3, -1, 0.5, -1, -3}
 func (x Point) Ratios(cycle int) Ratios {
 	const leftAfterCycle, shortestCycle = 0.014, 12
 	most := math.Pow(leftAfterCycle, 1/float64(max(cycle, shortestCycle)))
-	if cycle == 52 && Weekly {
-		most = 0.7
-	}
 	return Ratios{math.Exp(x[0]), math.Exp(x[1]), most / (1 + math.Exp(-x[2])), math.Exp(x[3]), math.Exp(x[4])}
 }
 
@@ -37,8 +31,8 @@ const (
 	priorRows = 4
 	// sharedSpread is the standard deviation of a prior about Start, which only keeps a ratio that the rows say nothing of finite.
 	sharedSpread = 4
-	// ownSpread is that of one series' point about the shared one, from which it takes up to ownSteps.
-	ownSpread, ownSteps = 1.5, 3
+	// ownSpread is that of one series' point about the shared one, from which it takes up to ownSteps that each gain leastOwnGain.
+	ownSpread, ownSteps, leastOwnGain = 1.5, 3, 2
 	// A Newton step moves no ratio by more than longestStep, since the likelihood flattens towards zero.
 	longestStep = 2
 	// The search ends once a step gains less than leastGain of deviance a row.
@@ -237,7 +231,7 @@ func (l *Likelihood) Own(shared Point, s Series) Point {
 		l.add(&q, x, s, true)
 		step := q.step(x, shared, ownSpread)
 		x = x.plus(step, 1)
-		if !(q.gain(step) > LeastOwnGain) {
+		if !(q.gain(step) > leastOwnGain) {
 			break
 		}
 	}

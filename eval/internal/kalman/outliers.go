@@ -1,7 +1,6 @@
 package kalman
 
 import (
-	"math"
 	"slices"
 )
 
@@ -20,7 +19,7 @@ func (l *Likelihood) AllowForOutliers(x Point, s Series) {
 		return l.errors[0][i]*l.errors[0][i]/(noise*outlierLimit*outlierLimit) - l.variances[0][i]
 	}
 	window, shifted := max(s.Cycle, lastingRows), false
-	for i := 1; i+window <= s.Len() && !NoJumps; i++ {
+	for i := 1; i+window <= s.Len(); i++ {
 		if !(excess(i) > 0) {
 			continue
 		}
@@ -34,7 +33,7 @@ func (l *Likelihood) AllowForOutliers(x Point, s Series) {
 		noise = Noise(l.run(x, s, 0), s.Len()-1, l.Typical)
 	}
 	for i := 1; i < s.Len(); i++ {
-		s.Noise[i] += math.Max(0, excess(i))
+		s.Noise[i] += max(0, excess(i))
 	}
 }
 

@@ -94,9 +94,9 @@ const (
 	JointRowsPerColumn = 5
 	// CalibrationRows places a 99% interval to within a twentieth of its tail.
 	CalibrationRows = 1 << 16
-	// The power of the periods ahead by which a variance is corrected lies between LeastGrowth, which undoes half a random walk,
-	// and MostGrowth, that of a trend. Rows of one period err together, so it takes GrowthRows to move it halfway from zero.
-	LeastGrowth, MostGrowth, GrowthRows = -0.5, 2, 100
+	// The power of the periods ahead that a variance is multiplied by is at most MostGrowth, which is
+	// a trend's. Rows of one period err together, so it takes GrowthRows to move it halfway from zero.
+	MostGrowth, GrowthRows = 2, 100
 )
 
 // Noise in time.
