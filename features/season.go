@@ -75,7 +75,8 @@ func seasonWaves(dst [][]float64, times []float64) {
 	for row, seconds := range times {
 		var first, wave complex128
 		if !math.IsNaN(seconds) {
-			first = cmplx.Rect(1, 2*math.Pi*math.Mod(seconds/secondsPerYear, 1))
+			_, phase := math.Modf(seconds / secondsPerYear)
+			first = cmplx.Rect(1, 2*math.Pi*phase)
 		}
 		wave = first
 		for k := range len(dst) / 2 {

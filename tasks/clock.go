@@ -87,7 +87,7 @@ func (s *clockFindings) place(wall float64, offset int, zones zone.Set) float64 
 		s.any, s.first = true, wall
 	}
 	s.varied, s.clocks = s.varied || wall != s.first, s.clocks || offset != noClock
-	s.hours = s.hours || math.Mod(wall, secondsPerDay) != 0
+	s.hours = s.hours || hasHours(wall)
 	return wall
 }
 

@@ -35,7 +35,7 @@ func (d *dataset) findHours(ctx context.Context, f *field) error {
 		return nil
 	}
 	err := d.decodeFields(ctx, []*field{f}, func(_ *piece, _ int, values []float64) error {
-		f.hours = slices.ContainsFunc(values, func(wall float64) bool { return math.Abs(math.Mod(wall, secondsPerDay)) > 0 })
+		f.hours = slices.ContainsFunc(values, hasHours)
 		if f.hours {
 			return errSeenEnough
 		}
@@ -46,6 +46,9 @@ func (d *dataset) findHours(ctx context.Context, f *field) error {
 	}
 	return err
 }
+
+// hasHours reports whether a time is known, and no midnight.
+func hasHours(wall float64) bool { return wall > secondsPerDay*math.Floor(wall/secondsPerDay) }
 
 // zoneEvidence holds the zones that agree with all offsets so far.
 type zoneEvidence struct {

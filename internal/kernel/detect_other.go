@@ -20,6 +20,7 @@ var (
 	tileAVX2, tileAVX512                     func(c, a, b *float64, strideC, strideA, strideB, depth int, alpha float64)
 	batchTileAVX2, batchTileAVX512           func(c, a, b *float64, strideC, strideA, strideB, depth int, alpha float64)
 	gatherAVX2, gatherAVX512                 func(dst, src, centre *float64, indices *int32, stride, width, count int)
+	lowerRankOneAVX2, lowerRankOneAVX512     func(a, x *float64, stride, lead, order int, alpha float64)
 	batchMulAddAVX2, batchMulAddAVX512       func(y, m, x *float64, stride, order int)
 	batchScaleAddAVX2, batchScaleAddAVX512   func(dst, m, left, right *float64, leftStride, rightStride, order int)
 	batchInvertAVX2, batchInvertAVX512       func(dst, src, shift, work *float64, stride, order int, floor float64)

@@ -195,6 +195,26 @@ func Gather(dst []float64, stride int, src []float64, indices []int32, centre []
 	}
 }
 
+// LowerRankOne adds α·x[lead+i]·x to each row i of a, of which there are order, stride apart. It
+// does so up to entry lead+i, and on to the next multiple of Lanes, for which x and the rows must have room.
+func LowerRankOne(a []float64, stride int, x []float64, lead, order int, alpha float64) {
+	if order == 0 {
+		return
+	}
+	width := (lead + order + Lanes - 1) / Lanes * Lanes
+	to, from := first(a, (order-1)*stride+width), first(x, width)
+	switch active {
+	case avx512:
+		lowerRankOneAVX512(to, from, stride, lead, order, alpha)
+	case avx2:
+		lowerRankOneAVX2(to, from, stride, lead, order, alpha)
+	default:
+		for i := range order {
+			axpyGo(a[i*stride:][:(lead+i+Lanes)/Lanes*Lanes], alpha*x[lead+i], x)
+		}
+	}
+}
+
 // Range returns the least and the greatest value of x that is not NaN, and whether any is.
 func Range(x []float64) (low, high float64, gaps bool) {
 	low, high = math.Inf(1), math.Inf(-1)

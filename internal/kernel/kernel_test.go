@@ -88,6 +88,16 @@ func TestGatherEqualsItsTwin(t *testing.T) {
 	})
 }
 
+func TestLowerRankOneEqualsItsTwin(t *testing.T) {
+	requireTwins(t, func(rng *rand.Rand) []float64 {
+		const stride = 5 * Lanes
+		lead, order := rng.IntN(20), rng.IntN(20)
+		a := normals(rng, 20*stride)
+		LowerRankOne(a, stride, normals(rng, stride), lead, order, rng.NormFloat64())
+		return a
+	})
+}
+
 func TestBatchKernelsEqualTheirTwins(t *testing.T) {
 	requireTwins(t, func(rng *rand.Rand) []float64 {
 		order, stride := 1+rng.IntN(9), Lanes+rng.IntN(5)

@@ -44,6 +44,9 @@ func tileAVX2(c *float64, a *float64, b *float64, strideC int, strideA int, stri
 func gatherAVX2(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
 
 //go:noescape
+func lowerRankOneAVX2(a *float64, x *float64, stride int, lead int, order int, alpha float64)
+
+//go:noescape
 func batchMulAddAVX2(y *float64, m *float64, x *float64, stride int, order int)
 
 //go:noescape
@@ -93,6 +96,9 @@ func tileAVX512(c *float64, a *float64, b *float64, strideC int, strideA int, st
 
 //go:noescape
 func gatherAVX512(dst *float64, src *float64, centre *float64, indices *int32, stride int, width int, count int)
+
+//go:noescape
+func lowerRankOneAVX512(a *float64, x *float64, stride int, lead int, order int, alpha float64)
 
 //go:noescape
 func batchMulAddAVX512(y *float64, m *float64, x *float64, stride int, order int)

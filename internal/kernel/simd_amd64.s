@@ -1222,6 +1222,42 @@ entry:
 	VZEROUPPER
 	RET
 
+// func lowerRankOneAVX2(a *float64, x *float64, stride int, lead int, order int, alpha float64)
+// Requires: AVX, FMA3
+TEXT ·lowerRankOneAVX2(SB), NOSPLIT, $0-48
+	MOVQ         a+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVQ         stride+16(FP), DX
+	SHLQ         $0x03, DX
+	MOVQ         lead+24(FP), BX
+	SHLQ         $0x03, BX
+	VBROADCASTSD alpha+40(FP), Y0
+	MOVQ         order+32(FP), SI
+	MOVQ         SI, DI
+
+row:
+	VBROADCASTSD (CX)(BX*1), Y1
+	VMULPD       Y0, Y1, Y1
+	XORQ         SI, SI
+
+entries:
+	VMOVUPD     (AX)(SI*1), Y2
+	VFMADD231PD (CX)(SI*1), Y1, Y2
+	VMOVUPD     Y2, (AX)(SI*1)
+	ADDQ        $0x00000020, SI
+	VMOVUPD     (AX)(SI*1), Y2
+	VFMADD231PD (CX)(SI*1), Y1, Y2
+	VMOVUPD     Y2, (AX)(SI*1)
+	ADDQ        $0x00000020, SI
+	CMPQ        SI, BX
+	JLE         entries
+	ADDQ        DX, AX
+	ADDQ        $0x00000008, BX
+	DECQ        DI
+	JNZ         row
+	VZEROUPPER
+	RET
+
 // func batchMulAddAVX2(y *float64, m *float64, x *float64, stride int, order int)
 // Requires: AVX, FMA3
 TEXT ·batchMulAddAVX2(SB), NOSPLIT, $0-40
@@ -2652,6 +2688,38 @@ entry:
 	ADDQ    $0x00000004, BX
 	DECQ    R10
 	JNZ     row
+	VZEROUPPER
+	RET
+
+// func lowerRankOneAVX512(a *float64, x *float64, stride int, lead int, order int, alpha float64)
+// Requires: AVX, AVX512F
+TEXT ·lowerRankOneAVX512(SB), NOSPLIT, $0-48
+	MOVQ         a+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVQ         stride+16(FP), DX
+	SHLQ         $0x03, DX
+	MOVQ         lead+24(FP), BX
+	SHLQ         $0x03, BX
+	VBROADCASTSD alpha+40(FP), Z0
+	MOVQ         order+32(FP), SI
+	MOVQ         SI, DI
+
+row:
+	VBROADCASTSD (CX)(BX*1), Z1
+	VMULPD       Z0, Z1, Z1
+	XORQ         SI, SI
+
+entries:
+	VMOVUPD     (AX)(SI*1), Z2
+	VFMADD231PD (CX)(SI*1), Z1, Z2
+	VMOVUPD     Z2, (AX)(SI*1)
+	ADDQ        $0x00000040, SI
+	CMPQ        SI, BX
+	JLE         entries
+	ADDQ        DX, AX
+	ADDQ        $0x00000008, BX
+	DECQ        DI
+	JNZ         row
 	VZEROUPPER
 	RET
 

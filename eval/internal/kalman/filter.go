@@ -97,9 +97,7 @@ func (f *Filter) Run(r Ratios, s Schedule, values []float64, width int, variance
 		variance -= gains[Level] + gains[Passing]
 		variances[i] = variance
 		copy(errors, row)
-		for state, gain := range gains {
-			kernel.Axpy(f.rows[state*stride:][:width+state+1], -gain/variance, f.update)
-		}
+		kernel.LowerRankOne(f.rows, stride, f.update, width, order, -1/variance)
 	}
 	for slot := FirstSeason; slot < order; slot++ {
 		f.drift(slot, s.Periods[s.Len()-1])

@@ -26,6 +26,7 @@ func main() {
 		set.quadKernels()
 		set.tile()
 		set.gather()
+		set.lowerRankOne()
 		set.batchMulAdd()
 		set.batchScaleAdd()
 		set.batchInvert()

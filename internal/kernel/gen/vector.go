@@ -126,6 +126,30 @@ func (s isa) gather() {
 	end()
 }
 
+// lowerRankOne has no masks, after which a processor would be slow to load what it has just stored.
+func (s isa) lowerRankOne() {
+	s.begin("lowerRankOne", "func(a, x *float64, stride, lead, order int, alpha float64)")
+	a, x, stride, diagonal, alpha := integer("a"), integer("x"), bytes("stride", 3), bytes("lead", 3), s.broadcast("alpha")
+	j, factor := asm.GP64(), s.vector()
+	repeat("row", integer("order"), func() {
+		asm.VBROADCASTSD(item(x, diagonal), factor)
+		asm.VMULPD(alpha, factor, factor)
+		asm.XORQ(j, j)
+		asm.Label("entries")
+		for range 8 / s.width {
+			v := s.load(item(a, j))
+			asm.VFMADD231PD(item(x, j), factor, v)
+			asm.VMOVUPD(v, item(a, j))
+			asm.ADDQ(operand.U32(8*s.width), j)
+		}
+		asm.CMPQ(j, diagonal)
+		asm.JLE(operand.LabelRef("entries"))
+		asm.ADDQ(stride, a)
+		asm.ADDQ(operand.U32(8), diagonal)
+	})
+	end()
+}
+
 // reduce returns the inner product of the first two arrays, after prepare has changed them in the registers.
 func (s isa) reduce(arrays []string, prepare func([]reg.VecVirtual)) {
 	var sums [unroll]reg.VecVirtual
