@@ -87,6 +87,9 @@ func weekdayCell(d draw, _ bool) (any, float64) {
 	return day.Format(time.DateOnly), 1.5*float64(day.Weekday()%2) - 0.7
 }
 
+// inTime is the kind of term whose rows are split and whitened in time. It has twenty days to test on.
+const inTime, testDays = "in time", 20
+
 var contractTerms = []contractTerm{
 	{"straight", "z", nil, func(d draw, _ bool) (any, float64) {
 		z := d.noise()
@@ -111,6 +114,9 @@ var contractTerms = []contractTerm{
 		}
 		return fmt.Sprint("p", level), 1.4 * math.Sin(float64(level*level))
 	}},
+	{inTime, "z (weekday)", []string{"fit.noise=in_time"}, func(d draw, _ bool) (any, float64) {
+		return onDay(d.row), 1.5*float64(d.row%7%2) + math.Sin(float64(d.row+100*d.task)/15)/3
+	}},
 }
 
 // The columns of a subject's table, after the task, the target and the split.
@@ -126,20 +132,27 @@ type subject struct {
 	contractFamily
 	term  contractTerm
 	cells table
-	keys  []string
-	model *model.Model
-	want  []float64
+	// split has the key that sets the tuning folds.
+	keys, split []string
+	model       *model.Model
+	want        []float64
 }
 
 func newSubject(t *testing.T, estimator string, family contractFamily, term contractTerm) *subject {
 	s := &subject{contractFamily: family, term: term}
-	s.keys = append([]string{"fit.estimator=" + estimator, "fit.family=" + family.name, "split.group=id", "data.weight=w", "fit.folds=3", "encode.curves=false"}, term.keys...)
-	s.cells = recipe{seed: 1, tasks: 4, rows: 320, features: 2, extra: "id w z", cells: func(d draw) []any {
-		z, effect := term.cell(d, d.row%2 == 1)
+	s.keys = append([]string{"fit.estimator=" + estimator, "fit.family=" + family.name, "data.weight=w", "fit.folds=3", "encode.curves=false"}, term.keys...)
+	s.split = []string{"split.group=id"}
+	taskCount, rows, isTest := 4, 320, func(row int) bool { return row%2 == 1 }
+	if term.name == inTime {
+		s.keys, s.split = append(s.keys, "data.ignore=[id]"), []string{fmt.Sprint("split.horizon=", testDays)}
+		taskCount, rows, isTest = 8, 120, func(row int) bool { return row >= rows-testDays }
+	}
+	s.cells = recipe{seed: 1, tasks: taskCount, rows: rows, features: 2, extra: "id w z", cells: func(d draw) []any {
+		z, effect := term.cell(d, isTest(d.row))
 		return []any{family.target(d, d.own[0]/2+(0.7+d.own[1]/5)*d.x[0]+effect), 1000*d.task + d.row/4, 1, z}
 	}}.table()
 	for i, row := range s.cells[1:] {
-		row[splitColumn] = []string{"train", "test"}[i%2]
+		row[splitColumn] = map[bool]string{false: "train", true: "test"}[isTest(i%rows)]
 	}
 	s.model = s.fit(t, s.cells)
 	s.want = s.cells.side("test").predictions(t, s.model)
@@ -148,11 +161,15 @@ func newSubject(t *testing.T, estimator string, family contractFamily, term cont
 }
 
 func (s *subject) fit(t *testing.T, cells table, keys ...string) *model.Model {
-	m := cells.side("train").fit(t, slices.Concat(s.keys, keys)...)
+	m := cells.side("train").fit(t, slices.Concat(s.keys, s.split, keys)...)
 	if !m.Settings.Converged {
 		t.Errorf("%v: not converged: %+v", keys, m.Settings.Stages)
 	}
 	return m
+}
+
+func (s *subject) fixedKeys() []string {
+	return slices.Clip(slices.Concat(s.keys, []string{"split.column=split"}, s.split))
 }
 
 func (s *subject) predict(t *testing.T, cells table, keys ...string) []float64 {
@@ -178,6 +195,18 @@ func (s *subject) weighted(factor float64) table {
 
 var contracts = map[string]func(t *testing.T, s *subject){
 	"a weight of 2 equals two rows": func(t *testing.T, s *subject) {
+		if s.term.name == inTime {
+			// Two rows at one time that agree exactly would show that there is no white noise. So a weight is a precision here.
+			light := func(shift float64) table {
+				return s.weighted(1).changed(func(row []string) {
+					if number(row[x2Column]) < -1 {
+						row[targetColumn], row[wColumn] = fmt.Sprint(number(row[targetColumn])+shift), "1e-9"
+					}
+				})
+			}
+			requireSame(t, s.predict(t, light(3)), s.predict(t, light(0)), 2e-3)
+			return
+		}
 		weighted := s.weighted(1)
 		repeated := append(slices.Clone(s.cells), weighted.side("train").where(func(row []string) bool { return row[wColumn] == "2" })[1:]...)
 		repeated = repeated.changed(func(row []string) { row[wColumn] = "1" })
@@ -216,7 +245,7 @@ var contracts = map[string]func(t *testing.T, s *subject){
 	},
 	"workers change nothing": func(t *testing.T, s *subject) {
 		run := func(workers string) string {
-			return untimed(s.cells.run(t, append(slices.Clone(s.keys), "split.folds=2", "baselines=off", workers)...))
+			return untimed(s.cells.run(t, slices.Concat(s.keys, s.split, []string{"split.folds=2", "baselines=off", workers})...))
 		}
 		if run("workers=1") != run("workers=2") {
 			t.Error("the results differ")
@@ -225,7 +254,7 @@ var contracts = map[string]func(t *testing.T, s *subject){
 	"a saved model predicts what the run scored, whatever the test targets": func(t *testing.T, s *subject) {
 		run := func(cells table) (*results.Unit, []float64) {
 			out := t.TempDir()
-			config := cells.config(t, append(slices.Clone(s.keys), "split.column=split", "split.group=id", "baselines=off", "evaluate.predictions=true")...)
+			config := cells.config(t, append(s.fixedKeys(), "baselines=off", "evaluate.predictions=true")...)
 			unit, stored := must(pipeline.Run(t.Context(), config, pipeline.Options{Out: out})).Units[0], readPredictions(t, out)
 			slices.SortFunc(stored, func(a, b storedPrediction) int { return a.row - b.row })
 			var predictions []float64
@@ -265,7 +294,7 @@ var contracts = map[string]func(t *testing.T, s *subject){
 		requireWithin(t, "the coverage", covered, 0.84, highest)
 	},
 	"an option takes effect or is refused": func(t *testing.T, s *subject) {
-		keys := append(slices.Clone(s.keys), "split.column=split", "split.group=id")
+		keys := s.fixedKeys()
 		requireWithin(t, "the groups under a limit of one", len(s.cells.fixed(t, append(keys, "fit.max_groups=1")...).ActiveGroups), 1, 1)
 		requireNames(t, s.cells.fixed(t, append(keys, "fit.max_groups=1", "fit.keep=[x2]")...).ActiveGroups, "x2")
 		if s.name != "gaussian" && s.name != "huber" {
@@ -289,7 +318,8 @@ func TestContracts(t *testing.T) {
 		for f, family := range contractFamilies {
 			for k, term := range contractTerms {
 				// Any two of the three still meet.
-				if testing.Short() && (e+f)%len(contractTerms) != k {
+				unsuited := term.name == inTime && (family.name == "binomial" || family.name == "amounts")
+				if unsuited || testing.Short() && (e+f)%len(contractTerms) != k {
 					continue
 				}
 				t.Run(fmt.Sprint(estimator, "/", family.name, "/", term.name), func(t *testing.T) {

@@ -2,6 +2,7 @@ package pipeline_test
 
 import (
 	"math"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/mscra/mscra/eval/results"
 	"github.com/mscra/mscra/internal/sharedtest"
 	"github.com/mscra/mscra/pipeline"
+	"github.com/mscra/mscra/tasks"
 )
 
 // fault reads a table of ../shared/faults/model, with its column t under the name task.
@@ -114,4 +116,39 @@ func TestTheFaultsThatWereSilent(t *testing.T) {
 			requireText(t, c.warning, log)
 		})
 	}
+}
+
+// rawFault fits a table of ../shared/faults/raw, and predicts the one that follows it.
+func rawFault(t *testing.T, name string, keys ...string) (out table, rootError float64) {
+	path, next := filepath.Join(sharedtest.Path(t, "faults/raw"), name), filepath.Join(t.TempDir(), "next.csv")
+	m := must(pipeline.Fit(t.Context(), configFor(path+".csv.gz", append(keys, "data.task=store")...), pipeline.Options{}))
+	if err := pipeline.PredictTable(t.Context(), m, tasks.Options{Path: path + "_next.csv.gz"}, next, pipeline.PredictOptions{Interval: 0.9}, pipeline.Options{}); err != nil {
+		t.Fatal(err)
+	}
+	out = readTable(next)
+	return out, math.Sqrt(meanSquare(out.column("prediction"), out.column("truth")))
+}
+
+// coverage is that of a table with its intervals.
+func (cells table) coverage() (share float64) {
+	lower, upper := cells.column("prediction_lower"), cells.column("prediction_upper")
+	for row, y := range cells.column("y") {
+		if lower[row] <= y && y <= upper[row] {
+			share += 1 / float64(len(lower))
+		}
+	}
+	return share
+}
+
+func TestTheFaultsOfForecasts(t *testing.T) {
+	for name, most := range map[string]float64{"level_shift": 1.2, "eleven_months": 25, "monthly_12": 1.2} {
+		_, got := rawFault(t, name)
+		requireWithin(t, name, got, 0, most)
+	}
+	opened, _ := rawFault(t, "new_short")
+	for _, store := range []string{"s00", "s01"} {
+		requireWithin(t, "the coverage of "+store, opened.where(func(row []string) bool { return row[0] == store }).coverage(), 0.85, 0.98)
+	}
+	decayed, _ := rawFault(t, "negative")
+	requireWithin(t, "the least bound", slices.Min(decayed.column("prediction_lower")), 0, 100)
 }

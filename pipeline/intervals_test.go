@@ -96,7 +96,7 @@ func TestIntervalsFollowEachTasksNoise(t *testing.T) {
 
 func TestIntervalsAllowForDriftAheadInTime(t *testing.T) {
 	var level float64
-	cells := recipe{seed: 1, tasks: 60, rows: 60, features: 1, extra: "period", cells: func(d draw) []any {
+	cells := recipe{seed: 1, tasks: 400, rows: 60, features: 1, extra: "period", cells: func(d draw) []any {
 		level = float64(min(d.row, 1))*level + d.noise()/2
 		return []any{level + d.x[0] + d.noise()/2, d.row}
 	}}.table()

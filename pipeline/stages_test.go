@@ -64,7 +64,7 @@ func TestForwardSplitsByADateColumn(t *testing.T) {
 	cells := randomTable(1, 80).changed(func(row []string) { row[weightColumn] = "2024-0" + row[weightColumn] + "-15" })
 	run := cells.run(t, "split.time=w", "split.folds=2")
 	first, second := run.Units[0], run.Units[1]
-	if second.NTrain != first.NTrain+first.NTest || second.NTrain+second.NTest != len(cells)-1 || len(run.Schema.Features) != 5 {
+	if second.NTrain != first.NTrain+first.NTest || second.NTrain+second.NTest != len(cells)-1 || features.NewEncoding(run.Schema.Features).Width() != 7 {
 		t.Errorf("%+v\n%+v", first.Split, second.Split)
 	}
 }

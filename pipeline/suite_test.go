@@ -62,7 +62,8 @@ func TestTheDefaultsOnTheSuite(t *testing.T) {
 		case kind == "tall numbers" && unit.NTest > 500:
 			requireWithin(t, "the coverage on "+name, unit.Coverage.Number, 0.87, 0.93)
 		case set.Kind == "time":
-			requireWithin(t, "the coverage on "+name, unit.Coverage.Number, 0.8, 1)
+			// These look a third of their history ahead, so that all rows share one draw of the future.
+			requireWithin(t, "the coverage on "+name, unit.Coverage.Number, 0.75, 1)
 		}
 	}
 	for kind, mark := range marks {

@@ -26,6 +26,8 @@ var (
 	octaveDriver []byte
 	//go:embed drivers/sets.py
 	pythonDriver []byte
+	//go:embed drivers/forecasts.py
+	forecastDriver []byte
 )
 
 // notInstalled is the drivers' exit status for a peer that they cannot find.
@@ -116,12 +118,15 @@ func (b *bench) onSet(set realSet, library, job string) (seconds, loss float64) 
 
 // inPython fits a peer of drivers/sets.py.
 func (b *bench) inPython(set realSet, library string, options ...string) (seconds, loss float64) {
-	interpreter := b.python
-	if filepath.Base(interpreter) != interpreter {
-		interpreter = must(filepath.Abs(interpreter)) // The driver runs in the scratch folder.
-	}
-	command := []string{interpreter, b.script("sets.py", pythonDriver), library, must(filepath.Abs(b.pathOf(set))), "--family", set.Family, "--exposure", set.Exposure}
+	command := []string{b.interpreter(), b.script("sets.py", pythonDriver), library, must(filepath.Abs(b.pathOf(set))), "--family", set.Family, "--exposure", set.Exposure}
 	return b.timeAndLoss(library, append(command, options...)...)
+}
+
+func (b *bench) interpreter() string {
+	if filepath.Base(b.python) == b.python {
+		return b.python
+	}
+	return must(filepath.Abs(b.python)) // The driver runs in the scratch folder.
 }
 
 // timeAndLoss reads a driver's last line. The seconds are NaN if the package is not installed, or if peers are left out.

@@ -42,16 +42,16 @@ func main() {
 		return
 	}
 	b := &bench{defaultRuns: map[string]outcome{}}
-	names := strings.Fields("suite parts mixed smooths wide crossed boosting published grid seeds peers logistic released school growth memory stream")
-	parts := []func(){b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.published, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream}
+	names := strings.Fields("suite parts mixed smooths wide crossed boosting published forecasts panels grid seeds peers logistic released school growth memory stream")
+	parts := []func(){b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.published, b.forecasts, b.panels, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
 	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")
 	flag.StringVar(&b.malsar, "malsar", "", "the folder of MALSAR")
 	flag.StringVar(&b.sets, "sets", "", "the real sets to run, by name, kind, kind/family or folder; the default is all")
 	flag.StringVar(&b.releasedBinary, "released", "", "a build of the first release's command")
-	flag.StringVar(&b.python, "python", "python3", "the Python interpreter that has scikit-learn, GPBoost and pandas")
-	flag.DurationVar(&b.peerLimit, "limit", 5*time.Minute, "the time after which a fit of GPBoost is stopped; 0 for none")
+	flag.StringVar(&b.python, "python", "python3", "the Python interpreter that has pandas and the peers")
+	flag.DurationVar(&b.peerLimit, "limit", 5*time.Minute, "the time after which a fit of a peer in Python is stopped; 0 for none")
 	flag.Float64Var(&b.maxCells, "cells", 1e8, "the most training cells of a point of the grid")
 	flag.BoolVar(&b.alone, "alone", false, "leave the peers out of the races on real sets, as for a profile")
 	flag.BoolVar(&b.verbose, "v", false, "print each set's candidates and warnings")

@@ -25,6 +25,7 @@ type realSet struct {
 	Folder, Name           string
 	Family, Kind, Exposure string
 	BestLinear             float64 `json:"best_linear"`
+	Horizon, Season        int
 	BestAny                float64 `json:"best_any"`
 	Peers                  map[string]struct{ Loss float64 }
 }

@@ -211,7 +211,9 @@ func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
 
 // TargetScale returns what each task's target was divided by, or nil.
 func (c *Candidate) TargetScale() []float64 {
-	if c.Spec.Noise != BySize || !c.Spec.Additive() {
+	noise := c.validator.start.noise
+	scaled := c.Spec.Noise == BySize || noise != nil && (noise.Scale != "" || noise.units != nil)
+	if !scaled || !c.Spec.Additive() {
 		return nil
 	}
 	return c.validator.Whole.Scaling.TargetScale

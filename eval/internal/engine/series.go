@@ -104,13 +104,17 @@ func (s *series) load(scale *timeScale, encoding *features.Encoding, b *data.Bat
 		encoding.Encode(s.values[from*s.width:], s.width, b.Features, from, min(n, from+64))
 	}
 	scale.AddExposure(s.exposures, &data.Schema{Features: encoding.Features}, b)
-	var total, exposed, weight float64
-	for row, time := range b.Features[scale.Time] {
-		exposure := 1.0
-		if scale.Exposure != "" {
-			exposure = math.Exp(s.exposures[row])
+	var total, exposed, weight, least float64
+	for row, log := range s.exposures {
+		s.exposures[row] = 1
+		if log != 0 {
+			s.exposures[row] = math.Exp(log)
 		}
-		if exposure == 0 {
+		least += policy.LeastWeightShare * s.exposures[row] * b.WeightOf(row) / float64(n)
+	}
+	for row, time := range b.Features[scale.Time] {
+		exposure := s.exposures[row]
+		if !(exposure*b.WeightOf(row) > least) {
 			continue
 		}
 		i := s.Len()
@@ -186,18 +190,28 @@ func (s *series) less(slopes []float64) kalman.Series {
 	return kalman.Series{Schedule: s.Schedule, Values: s.residuals}
 }
 
-// lastRows returns a copy of each slot's last row, or nil, as if it came round again a cycle later without any trend.
-func (s *series) lastRows() [][]float64 {
-	last := make([][]float64, s.Cycle)
+// lastVisit is the mean of the rows of the last stay in a slot, and their precision.
+type lastVisit struct {
+	mean              []float64
+	period, precision float64
+}
+
+// lastVisits returns one for each slot.
+func (s *series) lastVisits() []lastVisit {
+	visits := make([]lastVisit, s.Cycle)
 	for i := s.Len() - 1; i >= 0 && s.Cycle > 0; i-- {
-		if last[s.Slots[i]] == nil {
-			last[s.Slots[i]] = slices.Clone(s.row(i))
-			if s.scale.trend >= 0 {
-				last[s.Slots[i]][s.scale.trend] += s.scale.Clock.CycleSeconds()
+		v := &visits[s.Slots[i]]
+		if v.mean == nil {
+			v.mean, v.period = slices.Clone(s.row(i)), s.Periods[i]
+		}
+		if v.period-s.Periods[i] < 1 {
+			v.precision += 1 / s.Noise[i]
+			for j, value := range s.row(i) {
+				v.mean[j] += (value - v.mean[j]) / (s.Noise[i] * v.precision)
 			}
 		}
 	}
-	return last
+	return visits
 }
 
 // eachSeries visits the tasks of a table.

@@ -99,6 +99,12 @@ func (s Spec) solve(ctx context.Context, p *Prepared) (*model.Fit, error) {
 	if err == nil && fit == nil {
 		err = ErrNoFit
 	}
+	if err == nil && p.whitened != nil {
+		if others := p.withoutMimickedTrend(fit); others != nil {
+			p = &Prepared{Problem: p.only(others)}
+			fit, err = s.Solver(ctx, p)
+		}
+	}
 	if err == nil && p.Exceeds(fit) && p.Groups.Columns != nil {
 		if p.Earlier != nil && len(p.Earlier.Active) == p.MaxGroups {
 			fit = p.Earlier

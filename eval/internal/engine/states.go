@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/mscra/mscra/eval/internal/kalman"
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
@@ -25,7 +26,7 @@ func (w *whitened) withStates(c *model.Coefficients) *model.Coefficients {
 	noises, _ := w.noises(of)
 	width := w.moments.Columns + 1
 	combination := make([]float64, width)
-	timeline.End = math.Inf(-1)
+	timeline.End, timeline.Span = math.Inf(-1), w.span()
 	for t, task := range w.tasks {
 		if task.rows == 0 {
 			continue
@@ -45,14 +46,32 @@ func (w *whitened) withStates(c *model.Coefficients) *model.Coefficients {
 			s.Season = values[kalman.FirstSeason:past:past]
 			mean := floats.Sum(s.Season) / float64(len(s.Season))
 			floats.AddConst(-mean, s.Season)
-			level += mean
+			level += mean - task.mixed*w.trendInCycle(f, s.Spread)
 		}
 		result.Tasks, result.Levels, result.Slopes = append(result.Tasks, t), append(result.Levels, level), append(result.Slopes, f.Slopes...)
-		timeline.Span = max(timeline.Span, w.Clock.Periods(s.End)-w.Clock.Periods(s.Start))
 		timeline.States, timeline.End = append(timeline.States, s), max(timeline.End, s.End)
 	}
 	result.MeanLevel = floats.Sum(result.Levels) / float64(len(result.Levels))
 	return result
+}
+
+// trendInCycle returns what the last cycle's values lack of the trend since. It is held within the noise of a
+// cycle, since a trend that dwarfs that noise is too plain to be doubted.
+func (w *whitened) trendInCycle(f features.Linear, spread model.StateSpread) float64 {
+	i, used := slices.BinarySearch(f.Columns, w.trend)
+	if !used {
+		return 0
+	}
+	limit := policy.DoubtedTrend * math.Sqrt(spread.Noise+spread.Passing+spread.Walk*float64(w.Clock.Cycle))
+	return min(max(f.Slopes[i]*w.Clock.CycleSeconds(), -limit), limit)
+}
+
+// span returns the most periods between a task's first and last row.
+func (w *whitened) span() (periods float64) {
+	for _, task := range w.tasks {
+		periods = max(periods, w.Clock.Periods(task.End)-w.Clock.Periods(task.Start))
+	}
+	return periods
 }
 
 func scaledSpread(s model.StateSpread, noise float64) model.StateSpread {

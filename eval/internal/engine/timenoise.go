@@ -22,6 +22,10 @@ type timeNoise struct {
 	slopes []float64
 }
 
+func (noise *timeNoise) likelihood() *kalman.Likelihood {
+	return &kalman.Likelihood{Typical: noise.typical, RobustScale: noise.Family.Scale}
+}
+
 // fitTimeNoise takes turns between a pilot regression and the shared ratios, on some of the tasks. warm may be nil.
 func fitTimeNoise(ctx context.Context, p Problem, spec Spec, warm *timeNoise) (*timeNoise, error) {
 	scale, err := newTimeScale(ctx, p, spec)
@@ -33,7 +37,7 @@ func fitTimeNoise(ctx context.Context, p Problem, spec Spec, warm *timeNoise) (*
 	if warm != nil {
 		noise.point, rounds = warm.point, 1
 	}
-	if scale.Scale == "" && p.Balanced {
+	if scale.Scale == "" && (p.Balanced || spec.Noise == InTime) {
 		// A task's spread may be no more than its trend or its share of the year so far, so its errors tell its size.
 		white, err := noise.whiten(ctx, p.On(p.Rows))
 		if err != nil {
@@ -93,7 +97,7 @@ func (noise *timeNoise) fitPilot(ctx context.Context, p Problem) (err error) {
 
 // fitRatios leaves what the tasks' own slopes do in their residuals. So the level has to follow a trend that may not last.
 func (noise *timeNoise) fitRatios(ctx context.Context, table Table) error {
-	likelihood := kalman.Likelihood{Typical: noise.typical}
+	likelihood := noise.likelihood()
 	var all []kalman.Series
 	err := noise.eachSeries(ctx, table, func(s *series, _ *data.Batch) {
 		recent := s.less(noise.slopes).Last(policy.RecentRows).Clone()
@@ -195,4 +199,19 @@ func IfIndependent(step Step) Step {
 		}
 		return step(ctx, current)
 	}
+}
+
+// withoutMimickedTrend returns all groups but the trend's, if a fit has that beside months that it has seen once each.
+// Those can mimic any trend, so that only a prior would say how much of the year's rise is to go on. It is otherwise nil.
+func (p Problem) withoutMimickedTrend(fit *model.Fit) []int {
+	w, encoding := p.whitened, p.encoding()
+	if !w.Clock.Months || w.trend < 0 || w.span()*w.Clock.Step >= 12 {
+		return nil
+	}
+	trend := slices.IndexFunc(p.Groups.Columns, func(columns []int) bool { return slices.Contains(columns, w.trend) })
+	months := slices.Index(p.Groups.Names, w.termName(encoding, features.Month))
+	if !slices.Contains(fit.Active, trend) || !slices.Contains(fit.Active, months) {
+		return nil
+	}
+	return slices.Delete(upTo(len(p.Groups.Names)), trend, trend+1)
 }

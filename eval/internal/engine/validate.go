@@ -198,8 +198,12 @@ func (rows heldOut) losses(family *model.Family, c *model.Coefficients, add func
 		}
 		loss := weight * family.LossOf(rows.Target[row], eta)
 		cost := loss
-		if family.Scale != nil {
-			// The loss that a robust family reports would let wild targets choose.
+		// The loss that a robust family reports would let wild targets choose.
+		switch {
+		case family.Scale == nil:
+		case rows.at == nil:
+			cost = weight * math.Abs(rows.Target[row]-eta)
+		default:
 			cost = weight * family.Deviance(rows.winsorized[row], eta, rows.at.scale(task))
 		}
 		add(int(task), cost, loss, weight)

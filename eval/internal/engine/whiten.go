@@ -33,6 +33,8 @@ type filtered struct {
 	model.State
 	point kalman.Point
 	rows  int
+	// mixed is the mean share that the slots have of their last values.
+	mixed float64
 	// states has a row for each state and then for each stretch of the past, with its estimate for every column and the target.
 	// The filter is linear, so the states of the residuals of any coefficients follow from it.
 	states []float64
@@ -52,7 +54,7 @@ func (noise *timeNoise) whiten(ctx context.Context, p Problem) (Rows, error) {
 	if p.Scaling != nil {
 		copy(origin, p.Scaling.Centre)
 	}
-	likelihood := kalman.Likelihood{Typical: noise.typical}
+	likelihood := noise.likelihood()
 	var work whitener
 	err := noise.eachSeries(ctx, p.Table, func(s *series, _ *data.Batch) {
 		point, residuals := noise.point, s.less(noise.slopes)
@@ -150,7 +152,7 @@ func (w *whitener) filterRows(s *series, point kalman.Point, withPast bool) filt
 	}
 	task.states = make([]float64, (order+stretches)*s.width)
 	past := newPastSums(s, task.states[order*s.width:])
-	last := s.lastRows()
+	last := s.lastVisits()
 	w.variances = linalg.Zeros(w.variances, n)
 	w.filter.Run(ratios, s.Schedule, s.values, s.width, w.variances)
 	for i := range order {
@@ -173,16 +175,15 @@ func (w *whitener) filterRows(s *series, point kalman.Point, withPast bool) filt
 	return task
 }
 
-// mixIn moves each slot's forecast a little towards the slot's last row, which no model's mistakes can touch.
-func (task *filtered) mixIn(last [][]float64) {
-	const share = policy.LastCycleShare
-	for slot, row := range last {
-		if row != nil {
-			own := task.states[(kalman.FirstSeason+slot)*len(row):][:len(row)]
-			linalg.Scale(own, 1-share)
-			kernel.Axpy(own, share, row)
-			kernel.Axpy(own, -share, task.states[kalman.Level*len(row):])
-		}
+// mixIn moves each slot's forecast a little towards its last value, unless that weighs little or is an outlier.
+func (task *filtered) mixIn(visits []lastVisit) {
+	for slot, v := range visits {
+		share, width := policy.LastCycleShare*min(1, v.precision), len(v.mean)
+		own := task.states[(kalman.FirstSeason+slot)*width:][:width]
+		task.mixed += share / float64(len(visits))
+		linalg.Scale(own, 1-share)
+		kernel.Axpy(own, share, v.mean)
+		kernel.Axpy(own, -share, task.states[kalman.Level*width:])
 	}
 }
 

@@ -60,6 +60,8 @@ func (s Series) Clone() Series {
 type Likelihood struct {
 	// Typical is the variance of the white noise in a typical series.
 	Typical float64
+	// RobustScale, if set, measures errors of which many may be wild. It may reorder them.
+	RobustScale func(errors []float64) float64
 
 	filter Filter
 	// The first of each belongs to the point at hand, and the others to one with a coordinate moved.

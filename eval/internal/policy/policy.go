@@ -111,7 +111,10 @@ const (
 	// PilotRows places the shared slopes well enough for that search, and after NoiseRounds of both neither moves the other much.
 	PilotRows, NoiseRounds = 1 << 16, 2
 	// LastCycleShare of a forecast is the last value in its slot. Averaging with so plain a forecast steadies the season and damps the trend.
-	LastCycleShare = 0.15
+	// It does so up to a trend of DoubtedTrend standard deviations in a cycle.
+	LastCycleShare, DoubtedTrend = 0.15, 2
+	// A row with under LeastWeightShare of its task's mean weight is left out. The likelihood would take its small error for a sign that there is no white noise.
+	LeastWeightShare = 1e-3
 	// LeastShareOfSize keeps a logarithm finite where a rare zero was not in the sample.
 	LeastShareOfSize = 1e-4
 	// Where over PersistentShare of the noise lasts from one period to the next, every row speaks against

@@ -1,0 +1,173 @@
+package main
+
+import (
+	"cmp"
+	"compress/gzip"
+	"encoding/csv"
+	"fmt"
+	"iter"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/mscra/mscra/eval/results"
+	"github.com/mscra/mscra/tasks"
+)
+
+// earlierOrigins is how many horizons the origin is moved back by, one at a time.
+const earlierOrigins = 3
+
+// forecasts races the defaults against AutoETS and mlforecast on the panels of raw/, and shows how the intervals hold on all.
+func (b *bench) forecasts() {
+	if !b.haveShared() {
+		return
+	}
+	defer oneThread()()
+	header("panel", "origin", "test loss", "÷ best peer", "÷ seasonal naive", "÷ AutoETS", "÷ mlforecast", "MASE", "90% intervals cover: first quarter", "last", "time", "AutoETS's ÷ ours")
+	figures := map[string][]float64{}
+	for _, set := range b.realSets("time", "dated") {
+		for back := 0; back == 0 || set.Folder == rawFolder && back <= earlierOrigins; back++ {
+			path, enough := b.pathOf(set), true
+			if back > 0 {
+				path, enough = b.movedBack(set, back)
+			}
+			if enough {
+				b.forecast(set, path, back, figures)
+			}
+		}
+	}
+	header("over the panels", "count", "geometric mean", "median", "least", "most", "target")
+	for _, line := range [][2]string{
+		{"last origin: ÷ best peer", "1.03, and none over 1.4"}, {"last origin: ÷ AutoETS", ""}, {"last origin: ÷ mlforecast", ""},
+		{"earlier origins: ÷ seasonal naive", "0.7"}, {"earlier origins: ÷ AutoETS", "0.95"}, {"earlier origins: ÷ mlforecast", ""},
+		{"last origin: coverage in the first quarter", "a median of 0.85 to 0.95, and none under 0.75"}, {"last origin: coverage in the last quarter", "the same"},
+		{"last origin: AutoETS's time ÷ ours", "20"},
+	} {
+		values := slices.DeleteFunc(figures[line[0]], math.IsNaN)
+		if len(values) > 0 {
+			row(line[0], fmt.Sprint(len(values)), decimals(geometricMean(values)), decimals(median(values)), decimals(slices.Min(values)), decimals(slices.Max(values)), line[1])
+		}
+	}
+}
+
+// forecast prints the row of one origin, and adds its figures. The time is that from the rows in memory to the scored forecasts and their intervals.
+func (b *bench) forecast(set realSet, path string, back int, figures map[string][]float64) {
+	config := configOf(slices.Concat(set.assignments(), []string{"baselines.methods=[seasonal_naive]", "data.path=" + path}, b.assignments))
+	var unit *results.Unit
+	source := inMemory(config)
+	seconds := timeOnce(func() { unit = runOn(source, config) })
+	loss, best, naive, ets, etsSeconds, lags := float64(unit.Loss.Number), math.NaN(), math.NaN(), math.NaN(), math.NaN(), math.NaN()
+	if len(unit.Baselines) > 0 {
+		naive = float64(unit.Baselines[0].Loss.Number)
+	}
+	if set.Folder == rawFolder {
+		etsSeconds, ets = b.forecastInPython(set, path, "statsforecast")
+		_, lags = b.forecastInPython(set, path, "mlforecast")
+		if back == 0 {
+			best = set.BestAny
+		}
+	}
+	near, far := coverageAtBothEnds(unit)
+	origin := map[bool]string{true: "last origin: ", false: "earlier origins: "}[back == 0]
+	for name, value := range map[string]float64{
+		"÷ best peer": loss / best, "÷ seasonal naive": loss / naive, "÷ AutoETS": loss / ets, "÷ mlforecast": loss / lags,
+		"coverage in the first quarter": near, "coverage in the last quarter": far, "AutoETS's time ÷ ours": etsSeconds / seconds,
+	} {
+		figures[origin+name] = append(figures[origin+name], value)
+	}
+	speedUp := times(etsSeconds / seconds)
+	if math.IsNaN(ets) && !math.IsNaN(etsSeconds) {
+		speedUp = "over " + speedUp
+	}
+	row(set.Name, fmt.Sprint(-back), digits(loss), decimals(loss/best), decimals(loss/naive), decimals(loss/ets), decimals(loss/lags),
+		decimals(float64(unit.MASE.Number)), decimals(near), decimals(far), duration(seconds), speedUp)
+}
+
+func (b *bench) forecastInPython(set realSet, path, library string) (seconds, loss float64) {
+	b.script("sets.py", pythonDriver)
+	return b.timeAndLoss(library, b.interpreter(), b.script("forecasts.py", forecastDriver), library, must(filepath.Abs(path)),
+		"--family", set.Family, "--season", fmt.Sprint(set.Season), "--limit", fmt.Sprint(b.peerLimit.Seconds()))
+}
+
+// coverageAtBothEnds returns that in the first and in the last quarter of the horizon.
+func coverageAtBothEnds(unit *results.Unit) (near, far float64) {
+	var covered, rows [2]float64
+	horizon := unit.Outlook.Horizon
+	for i, score := range unit.Outlook.Ahead {
+		for end, within := range []bool{i == 0 || 4*score.Periods <= horizon, 4*score.Periods > 3*horizon} {
+			if within {
+				covered[end], rows[end] = covered[end]+float64(score.Rows)*float64(score.Coverage), rows[end]+float64(score.Rows)
+			}
+		}
+	}
+	return covered[0] / rows[0], covered[1] / rows[1]
+}
+
+// movedBack writes a panel that ends so many horizons earlier, and reports whether two cycles are left to train on.
+func (b *bench) movedBack(set realSet, horizons int) (path string, enough bool) {
+	in := must(os.Open(b.pathOf(set)))
+	defer func() { _ = in.Close() }()
+	cells := must(csv.NewReader(must(gzip.NewReader(in))).ReadAll())
+	date, split := slices.Index(cells[0], "date"), slices.Index(cells[0], "split")
+	var dates []string
+	for _, cell := range cells[1:] {
+		dates = append(dates, cell[date])
+	}
+	slices.Sort(dates)
+	dates = slices.Compact(dates)
+	end := len(dates) - horizons*set.Horizon
+	if end-set.Horizon < 2*set.Season {
+		return "", false
+	}
+	kept := cells[:1:1]
+	for _, cell := range cells[1:] {
+		if cell[date] < dates[end] {
+			cell[split] = map[bool]string{true: "train", false: "test"}[cell[date] < dates[end-set.Horizon]]
+			kept = append(kept, cell)
+		}
+	}
+	out := must(os.Create(filepath.Join(b.scratch, "origin.csv")))
+	check(cmp.Or(csv.NewWriter(out).WriteAll(kept), out.Close()))
+	return out.Name(), true
+}
+
+// panels measures a fit with noise in time as the tasks grow.
+func (b *bench) panels() {
+	header("`mscra fit`, 1,000 days, shuffled, from Parquet", "time", "growth; the target is 12×", "peak memory; the target is 1.5 GB")
+	base := 0.0
+	for _, stores := range []int{1000, 10_000} {
+		path := filepath.Join(b.scratch, "panel.parquet")
+		check(tasks.WriteRows(path, dailySales(stores, 1000)))
+		fit := b.mscra(1, "fit", "--data", path, "--task", "store", "--target", "sales", "--model", filepath.Join(b.scratch, "model.json"))
+		base = cmp.Or(base, fit.Seconds)
+		row(fmt.Sprint(stores, " tasks"), duration(fit.Seconds), times(fit.Seconds/base), fit.memory())
+	}
+}
+
+type saleRow struct {
+	Store int
+	Date  string
+	Sales float64
+}
+
+// dailySales has a random walk and a week of each store's own, and a year that they share.
+func dailySales(stores, days int) iter.Seq[saleRow] {
+	return func(yield func(saleRow) bool) {
+		rng, logs := rand.New(rand.NewPCG(1, 1)), make([]float64, stores*days)
+		for store := range stores {
+			level, weekend := 3+rng.NormFloat64(), rng.NormFloat64()/4
+			for day := range days {
+				level += rng.NormFloat64() / 100
+				logs[store*days+day] = level + weekend*float64(day%7/5) + math.Sin(2*math.Pi*float64(day)/365.25)/5 + rng.NormFloat64()/10
+			}
+		}
+		for _, i := range rng.Perm(len(logs)) {
+			if !yield(saleRow{i / days, time.Date(2021, 1, 4+i%days, 0, 0, 0, 0, time.UTC).Format(time.DateOnly), math.Exp(logs[i])}) {
+				return
+			}
+		}
+	}
+}
