@@ -153,6 +153,14 @@ func (l *Timeline) apply(p *Predictor, sums []float64, taskOf []int32, times []f
 	}
 }
 
+// Eta returns the η that a value of a task's linear function stands for, without any noise.
+func (l *Timeline) Eta(s *State, linear float64) float64 {
+	if l.Scale == "" {
+		return linear
+	}
+	return l.transformBack(s.Size, linear, 0)
+}
+
 // transformBack returns the η of the target's mean, given the mean and the variance of its root or logarithm.
 func (l *Timeline) transformBack(size, linear, variance float64) float64 {
 	origin, unit := l.tangent(size)

@@ -149,6 +149,7 @@ func TestTheFaultsOfForecasts(t *testing.T) {
 	for _, store := range []string{"s00", "s01"} {
 		requireWithin(t, "the coverage of "+store, opened.where(func(row []string) bool { return row[0] == store }).coverage(), 0.85, 0.98)
 	}
-	decayed, _ := rawFault(t, "negative")
+	decayed, got := rawFault(t, "negative")
+	requireWithin(t, "negative", got, 0, 1.5)
 	requireWithin(t, "the least bound", slices.Min(decayed.column("prediction_lower")), 0, 100)
 }

@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	defaultFolds = 5
-	noiseInTime  = "in_time"
+	defaultFolds                  = 5
+	noiseInTime, noiseIndependent = "in_time", "independent"
 )
 
 // FitOptions are the keys of the fit stage; docs/configuration.md explains them. The zero value tunes everything.
@@ -41,8 +41,8 @@ type FitOptions struct {
 	Metric string `yaml:"metric,omitempty"`
 	// ScaleTargets puts the tasks' targets on a common scale. Unless it is set, validation decides.
 	ScaleTargets *bool `yaml:"scale_targets,omitempty"`
-	// Noise is "in_time" for a level and a season of each task's own, or "independent". Unless it is set, a split in time tries both.
-	Noise string `yaml:"noise,omitempty" oneof:"independent in_time"`
+	// Noise is "in_time" for a level and a season of each task's own, or "independent". With "auto", a split in time tries both.
+	Noise string `yaml:"noise,omitempty" oneof:"auto independent in_time"`
 
 	HierarchicalOptions `yaml:",inline"`
 	LeastSquaresOptions `yaml:",inline"`

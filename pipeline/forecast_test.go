@@ -59,15 +59,11 @@ func wandering(tasks, rows, origin int) table {
 	})
 }
 
-func yearly(d draw, period float64) float64 {
-	return 100 + 10*d.own[0] + 30*math.Sin(2*math.Pi*float64(d.row)/period)
-}
-
 func TestForecastsFollowALevel(t *testing.T) {
 	shifted, _ := panel(6, 900, 730, onDay, 3, func(d draw) float64 { return 100 + 10*d.own[0] + 30*float64(min(d.row/400, 1)) }).forecastError(t)
 	requireWithin(t, "the error after a lasting step", shifted, 0, 1.2)
 
-	partYear := panel(6, 545, 334, onDay, 3, func(d draw) float64 { return yearly(d, 365.25) })
+	partYear := panel(6, 545, 334, onDay, 3, func(d draw) float64 { return 100 + 10*d.own[0] + 30*math.Sin(2*math.Pi*float64(d.row)/365.25) })
 	var carried []float64
 	for _, truth := range partYear.where(func(row []string) bool { return row[dateColumn] == onDay(320) }).column("truth") {
 		carried = append(carried, slices.Repeat([]float64{truth}, 545-334)...)
@@ -75,8 +71,8 @@ func TestForecastsFollowALevel(t *testing.T) {
 	got, _ := partYear.forecastError(t)
 	requireWithin(t, "the error after eleven months, over that of the last four weeks' mean", got/math.Sqrt(meanSquare(carried, partYear.side("test").column("truth"))), 0, 1)
 
-	oneYear, _ := panel(20, 24, 12, inMonth, 1, func(d draw) float64 { return yearly(d, 12) }).forecastError(t)
-	requireWithin(t, "the error after twelve months of one season", oneYear, 0, 2)
+	oneYear, _ := panel(20, 24, 12, inMonth, 1, func(d draw) float64 { return (1 + d.own[0]/10) * (100 + 30*math.Sin(math.Pi*float64(d.row)/6)) }).forecastError(t)
+	requireWithin(t, "the error after twelve months of one season", oneYear, 0, 1.2)
 	growth, _ := panel(20, 24, 12, inMonth, 1, func(d draw) float64 { return d.own[0] + float64(5*d.row) - 20 }).forecastError(t)
 	requireWithin(t, "the error after twelve months of growth", growth, 0, 1.5)
 }

@@ -111,7 +111,7 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	tuned, err := eval.Plan{
 		Estimator: tuner, Curves: state.offerCurves, Effects: true, MaxGroups: o.MaxGroups,
 		CommonScale: o.ScaleTargets != nil && *o.ScaleTargets, TryCommonScale: o.triesCommonScale(),
-		InTime: o.Noise == noiseInTime, TryInTime: o.Noise == "" && needs.automatic && !needs.plain, TimeTerms: state.timeTerms, MonthDays: state.offerMonthDays,
+		InTime: o.Noise == noiseInTime, TryInTime: o.Noise != noiseIndependent && needs.automatic && !needs.plain, TimeTerms: state.timeTerms, MonthDays: state.offerMonthDays,
 	}.Tune(ctx, problem)
 	if errors.Is(err, eval.ErrTooFewRows) {
 		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)

@@ -8,12 +8,14 @@ import (
 	"strconv"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/model"
 )
 
-// State tells where a task stood at the end of training, or the tasks on average, on the scale of the effects.
+// State tells where a task stood at the end of training, or the tasks on average, in the units of the effects.
 type State struct {
 	// At is the time of the last row.
 	At string `json:"at"`
@@ -36,72 +38,65 @@ func (r *reader) state() *State {
 	if l == nil || l.States == nil {
 		return nil
 	}
-	states, end := l.States, l.End
+	from, to, end := 0, len(l.States), l.End
 	if r.place >= 0 {
-		states, end = states[r.place:r.place+1], states[r.place].End
+		from, to, end = r.place, r.place+1, l.States[r.place].End
 	}
-	mean := func(of func(*model.State) float64) (mean eval.Number) {
-		for i := range states {
-			mean += eval.Number(of(&states[i]) / float64(len(states)))
+	s, calendar := &State{At: timeText(r.Features[l.Time].Time, end), Period: l.Clock.Describe(1)}, r.calendarBySlot(end)
+	seasons := make([]eval.Number, len(l.States[0].Season))
+	for place := from; place < to; place++ {
+		own, share := &l.States[place], 1/float64(to-from)
+		f, _ := r.Coefficients.Of(r.Coefficients.Tasks[place])
+		linear := r.levelAt(f)
+		level := l.Eta(own, linear)
+		// What a part adds depends on the level, unless the target was taken as it is.
+		added := func(part float64) eval.Number { return eval.Number(share * (l.Eta(own, linear+part) - level)) }
+		s.Level, s.Passing, s.HalfLife = s.Level+eval.Number(share*level), s.Passing+added(own.Passing), s.HalfLife+eval.Number(share*math.Log(0.5)/math.Log(own.Persistence))
+		s.Walk, s.Noise = s.Walk+added(math.Sqrt(own.Spread.Walk)), s.Noise+added(math.Sqrt(own.Spread.Noise))
+		for slot, season := range own.Season {
+			for i, values := range calendar {
+				if values != nil {
+					season += f.Slopes[i] * values[slot]
+				}
+			}
+			seasons[slot] += added(season)
 		}
-		return mean
 	}
-	s := &State{
-		At: timeText(r.Features[l.Time].Time, end), Period: l.Clock.Describe(1), Level: eval.Number(r.levelAt(r.function)),
-		Passing:  mean(func(s *model.State) float64 { return s.Passing }),
-		HalfLife: mean(func(s *model.State) float64 { return math.Log(0.5) / math.Log(s.Persistence) }),
-		Walk:     mean(func(s *model.State) float64 { return math.Sqrt(s.Spread.Walk) }),
-		Noise:    mean(func(s *model.State) float64 { return math.Sqrt(s.Spread.Noise) }),
-	}
-	calendar := r.calendarBySlot(end)
-	for slot := 0; slot < l.Clock.Cycle && states[0].Season != nil; slot++ {
-		own := mean(func(s *model.State) float64 { return s.Season[slot] })
-		s.Season = append(s.Season, Part{l.Clock.SlotName(slot), estimate(float64(own)+calendar[slot], math.NaN())})
+	for slot, season := range seasons {
+		s.Season = append(s.Season, Part{l.Clock.SlotName(slot), estimate(float64(season), math.NaN())})
 	}
 	return s
 }
 
-// calendarBySlot returns what the terms of the time that come round with the cycle add in each slot, from their mean.
-func (r *reader) calendarBySlot(end float64) []float64 {
-	l := r.Coefficients.Timeline
-	yearly := l.Clock.CycleSeconds() > 7*secondsPerDay
-	times, sums := make([]float64, l.Clock.Cycle), make([]float64, l.Clock.Cycle)
+// calendarBySlot returns, for each column in use that comes round with the cycle, its value in each slot less their mean.
+func (r *reader) calendarBySlot(end float64) [][]float64 {
+	l, bySlot := r.Coefficients.Timeline, make([][]float64, len(r.Coefficients.Columns))
+	yearly, times := l.Clock.CycleSeconds() > 7*secondsPerDay, make([]float64, l.Clock.Cycle)
 	// Hours are fine enough to meet every slot.
 	for hour := 0.0; l.Clock.Cycle > 0 && hour*3600 < l.Clock.CycleSeconds(); hour++ {
 		times[l.Clock.Slot(end+hour*3600)] = end + hour*3600
 	}
-	feature := len(r.Features)
-	for _, term := range r.Terms {
-		cyclic := term.Kind == features.Hour || term.Kind == features.Weekday || term.Kind == features.Month || term.Kind == features.Season && yearly
-		if cyclic && term.Feature == l.Time && l.Clock.Cycle > 0 {
-			values := slices.Collect(slices.Chunk(make([]float64, term.Width()*len(times)), len(times)))
-			term.Compute(values, times)
-			for k, own := range values {
-				r.addColumn(sums, feature+k, own)
-			}
+	for i, j := range r.Coefficients.Columns {
+		f, level := r.encoding.Feature(j)
+		term := r.termAt(f)
+		if term == nil || term.Feature != l.Time || l.Clock.Cycle == 0 {
+			continue
 		}
-		feature += term.Width()
-	}
-	mean := 0.0
-	for _, sum := range sums {
-		mean += sum / float64(len(sums))
-	}
-	for slot := range sums {
-		sums[slot] -= mean
-	}
-	return sums
-}
-
-// addColumn adds the effect of some values of one of the encoding's features.
-func (r *reader) addColumn(sums []float64, feature int, values []float64) {
-	first, _ := r.encoding.Span(feature)
-	for i, value := range values {
-		if len(r.encoding.Features[feature].Levels) > 0 {
-			sums[i] += r.slope(r.function, first+int(value))
-		} else {
-			sums[i] += r.slope(r.function, first) * value
+		if term.Kind != features.Hour && term.Kind != features.Weekday && term.Kind != features.Month && (term.Kind != features.Season || !yearly) {
+			continue
 		}
+		values, k := slices.Collect(slices.Chunk(make([]float64, term.Width()*len(times)), len(times))), 0
+		term.Compute(values, times)
+		for r.termAt(f-k-1) == term {
+			k++
+		}
+		bySlot[i] = values[k]
+		for slot := 0; level >= 0 && slot < len(times); slot++ {
+			bySlot[i][slot] = max(0, 1-math.Abs(bySlot[i][slot]-float64(level)))
+		}
+		floats.AddConst(-stat.Mean(bySlot[i], nil), bySlot[i])
 	}
+	return bySlot
 }
 
 // isTrend reports whether a column is the time of the model's timeline, in a model with noise in time.

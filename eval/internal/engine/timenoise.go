@@ -151,11 +151,11 @@ func OtherScale(ctx context.Context, current *Candidate) (*Proposal, error) {
 	// The variance of a root goes with the power −1 of the mean under even noise, and with the power 1 under relative noise.
 	power, standardError := r.variancePower()
 	switch {
-	case !(math.Abs(power) > max(0.5, policy.CurveEvidence*standardError)):
+	case !(math.Abs(power) > max(0.5, policy.ScaleEvidence*standardError)):
 		return nil, nil
 	case power < 0:
 		spec.Noise = InTimeAsItIs
-		return &Proposal{Spec: spec, Name: "the target itself", Instead: "the target's root"}, nil
+		return &Proposal{Spec: spec, Name: "the target itself", Instead: "the target's root", Simpler: true}, nil
 	case slices.Min(r.rows.Target) > 0:
 		spec.Noise = InTimeOfLog
 		return &Proposal{Spec: spec, Name: "the target's logarithm", Instead: "the target's root"}, nil

@@ -120,6 +120,8 @@ const (
 	// Where over PersistentShare of the noise lasts from one period to the next, every row speaks against
 	// independent noise, and a few folds cannot outweigh that.
 	PersistentShare = 0.25
+	// ScaleEvidence, in standard errors, is enough to try another scale than the root, since validation has the last word.
+	ScaleEvidence = 2
 	// PastStretches bounds what a model stores of each task's earlier levels.
 	PastStretches = 16
 )
