@@ -226,6 +226,7 @@ func (r *Rolling) Tuned(ctx context.Context, split Split) (Split, error) {
 	if err != nil || len(training.periods) < 2 {
 		return split, err
 	}
+	timeline.Span = training.last() - training.periods[0]
 	p := *split.Partition
 	p.Name, p.formerName, p.timeline, p.timeKey = fmt.Sprintf("%s horizon=%d", p.Name, r.Horizon), "", timeline, r.key
 	// A fold validates on as many stretches as a horizon takes, so the folds overlap where the history is short.

@@ -14,14 +14,14 @@ type Timeline struct {
 	Time  int            `json:"time"`
 	Clock features.Clock `json:"clock"`
 	End   float64        `json:"end"`
+	// Span counts the periods from the first training row to that.
+	Span float64 `json:"span"`
 	// Horizon is the number of periods ahead that the fit was validated for.
 	Horizon int `json:"horizon"`
 	// NeverNegative holds η, and the ends of intervals, at zero or above.
 	NeverNegative bool `json:"never_negative,omitempty"`
 	// States, if set, follows Coefficients.Tasks. Their Levels are then those at each task's last row.
 	States []State `json:"states,omitempty"`
-	// Span is the most periods that a task with a state has a history of.
-	Span float64 `json:"span,omitempty"`
 	// Scale is set if the fit was to the root or the logarithm of the target. A task's linear function
 	// is then scaled to be the tangent to η at the task's Size, so that its slopes are η's at that size.
 	Scale Scale `json:"scale,omitempty"`
@@ -183,7 +183,7 @@ func (l *Timeline) widen(forecasts []Forecast, p *Predictor, taskOf []int32, tim
 		f, s := &forecasts[row], l.stateOf(p.place(taskOf[row]))
 		if s != nil {
 			_, variance := l.at(s, times[row])
-			// The tasks share their shocks, so together they tell the drift of a random walk little better than the longest does.
+			// The tasks share their shocks, so together they tell the drift of a random walk little better than one does.
 			ahead := max(0, l.Clock.Periods(times[row])-l.Clock.Periods(s.End))
 			f.Noise, f.Variance = s.Spread.Noise, f.Variance+variance+s.Spread.Walk*ahead*ahead/max(1, l.Span)
 		}

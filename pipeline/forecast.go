@@ -106,7 +106,7 @@ func newForecastTable(m *model.Model, outputs []string) (table forecastTable) {
 	if m.Task != "" {
 		fields, table.tasks = append(fields, arrow.Field{Name: m.Task, Type: arrow.BinaryTypes.String}), m.Tasks
 	}
-	time, kind := m.Features[m.Coefficients.Timeline.Time], arrow.DataType(arrow.PrimitiveTypes.Float64)
+	time, kind := m.Features[m.Coefficients.Timeline.Time], arrow.PrimitiveTypes.Float64
 	switch {
 	case time.Hours:
 		kind = &arrow.TimestampType{Unit: arrow.Millisecond}

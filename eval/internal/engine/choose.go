@@ -164,8 +164,8 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	if !current.scored {
 		_, err = race(ctx, []*Candidate{current}, "the fit", Verdict{})
 	}
-	sameRows := proposal.Noise == current.Spec.Noise || !proposal.Noise.inTime() && !current.Spec.Noise.inTime()
-	if err == nil && !(sameRows && reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
+	otherFilter := proposal.Noise != current.Spec.Noise && (proposal.Noise.inTime() || current.Spec.Noise.inTime())
+	if err == nil && (otherFilter || !reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
 		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
 	}
 	var field []*Candidate

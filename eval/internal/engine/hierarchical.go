@@ -131,7 +131,7 @@ func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 			}
 		}
 	}
-	if p.whitened != nil {
+	if p.whitened != nil && p.Timeline != nil {
 		options.VaryingColumns = p.withoutOwnCycle(options.VaryingColumns)
 	}
 	if p.at != nil {
@@ -185,9 +185,8 @@ func (p Problem) withoutOwnCycle(varying []int) []int {
 	if varying == nil {
 		varying = slices.Repeat([]int{math.MaxInt}, len(p.Groups.Names))
 	}
-	encoding := p.encoding()
 	for _, kind := range []features.TermKind{features.Hour, features.Weekday, features.Month} {
-		g := slices.Index(p.Groups.Names, p.whitened.termName(encoding, kind))
+		g := p.timeTerm(kind)
 		if g >= 0 && p.whitened.Clock.Cycle > 0 {
 			varying[g] = 0
 		}

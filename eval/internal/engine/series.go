@@ -28,14 +28,8 @@ type timeScale struct {
 
 // newTimeScale takes the root of a target that is never negative, since its noise and its effects usually grow with it.
 func newTimeScale(ctx context.Context, p Problem, spec Spec) (*timeScale, error) {
-	s := &timeScale{Target: spec.Target, Timeline: *p.Timeline, trend: -1}
+	s := &timeScale{Target: spec.Target, Timeline: *p.Timeline, trend: p.trendColumn()}
 	s.Log = !s.Additive()
-	encoding := p.encoding()
-	for f, feature := range encoding.Features {
-		if f == s.Time && !feature.Aside || feature.Term == s.termName(encoding, features.Trend) {
-			s.trend, _ = encoding.Span(f)
-		}
-	}
 	sample, err := p.Table.Sampled(ctx)
 	if err != nil {
 		return nil, err
@@ -58,10 +52,6 @@ func newTimeScale(ctx context.Context, p Problem, spec Spec) (*timeScale, error)
 		s.leastSize = 1
 	}
 	return s, nil
-}
-
-func (scale *timeScale) termName(encoding *features.Encoding, kind features.TermKind) string {
-	return (&features.Term{Kind: kind}).Name(encoding.Features[scale.Time].Name)
 }
 
 func neverNegative(rows *data.Batch) bool {

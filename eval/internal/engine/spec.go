@@ -99,7 +99,7 @@ func (s Spec) solve(ctx context.Context, p *Prepared) (*model.Fit, error) {
 	if err == nil && fit == nil {
 		err = ErrNoFit
 	}
-	if err == nil && p.whitened != nil {
+	if err == nil {
 		if others := p.withoutMimickedTrend(fit); others != nil {
 			p = &Prepared{Problem: p.only(others)}
 			fit, err = s.Solver(ctx, p)

@@ -26,7 +26,7 @@ func (w *whitened) withStates(c *model.Coefficients) *model.Coefficients {
 	noises, _ := w.noises(of)
 	width := w.moments.Columns + 1
 	combination := make([]float64, width)
-	timeline.End, timeline.Span = math.Inf(-1), w.span()
+	timeline.End = math.Inf(-1)
 	for t, task := range w.tasks {
 		if task.rows == 0 {
 			continue
@@ -64,14 +64,6 @@ func (w *whitened) trendInCycle(f features.Linear, spread model.StateSpread) flo
 	}
 	limit := policy.DoubtedTrend * math.Sqrt(spread.Noise+spread.Passing+spread.Walk*float64(w.Clock.Cycle))
 	return min(max(f.Slopes[i]*w.Clock.CycleSeconds(), -limit), limit)
-}
-
-// span returns the most periods between a task's first and last row.
-func (w *whitened) span() (periods float64) {
-	for _, task := range w.tasks {
-		periods = max(periods, w.Clock.Periods(task.End)-w.Clock.Periods(task.Start))
-	}
-	return periods
 }
 
 func scaledSpread(s model.StateSpread, noise float64) model.StateSpread {

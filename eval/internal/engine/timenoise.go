@@ -200,18 +200,3 @@ func IfIndependent(step Step) Step {
 		return step(ctx, current)
 	}
 }
-
-// withoutMimickedTrend returns all groups but the trend's, if a fit has that beside months that it has seen once each.
-// Those can mimic any trend, so that only a prior would say how much of the year's rise is to go on. It is otherwise nil.
-func (p Problem) withoutMimickedTrend(fit *model.Fit) []int {
-	w, encoding := p.whitened, p.encoding()
-	if !w.Clock.Months || w.trend < 0 || w.span()*w.Clock.Step >= 12 {
-		return nil
-	}
-	trend := slices.IndexFunc(p.Groups.Columns, func(columns []int) bool { return slices.Contains(columns, w.trend) })
-	months := slices.Index(p.Groups.Names, w.termName(encoding, features.Month))
-	if !slices.Contains(fit.Active, trend) || !slices.Contains(fit.Active, months) {
-		return nil
-	}
-	return slices.Delete(upTo(len(p.Groups.Names)), trend, trend+1)
-}

@@ -109,7 +109,8 @@ func (l *Likelihood) deviance(x Point, all []Series) (deviance float64) {
 		deviance += float64(s.Len()-1)*math.Log(noise) + squares[t]/noise
 	}
 	for j := range x {
-		deviance += math.Pow((x[j]-Start[j])/sharedSpread, 2)
+		distance := (x[j] - Start[j]) / sharedSpread
+		deviance += distance * distance
 	}
 	return deviance
 }

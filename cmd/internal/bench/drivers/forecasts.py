@@ -4,14 +4,19 @@ import argparse
 import importlib.util
 import sys
 
-from sets import NOT_INSTALLED, Job, mean_loss, np, pd, timed
+from sets import NOT_INSTALLED, Job, mean_loss, timed
+
+# isort: split
+# Importing sets has made sure that these are installed.
+import numpy as np
+import pandas as pd
 
 # A count that follows a forecast of zero would have an infinite deviance.
 LEAST_MEAN = 1e-3
 
 
 def on_grid(train: pd.DataFrame) -> pd.DataFrame:
-    """Gives each task a row for every period from its first to the origin, as both peers need. A gap is interpolated."""
+    """Gives each task a row for every period from its first to the origin, as both peers need, by interpolation."""
     parts = []
     for task, rows in train.groupby("unique_id"):
         y = rows.groupby("ds").y.mean().reindex(range(rows.ds.min(), train.ds.max() + 1)).interpolate()
