@@ -28,6 +28,10 @@ type Plan struct {
 	// Both need a split that a [Rolling] made. Such a model has the TimeTerms too.
 	InTime, TryInTime bool
 	TimeTerms         features.Terms
+	// Interactions tries tables over pairs and triples of features. Tables lists some that are kept in any case, each by
+	// two or three names: of features, of the task's column, or of parts of a time, such as "date (hour)".
+	Interactions bool
+	Tables       [][]string
 	// MonthDays tries the day of the month, on such a split.
 	MonthDays bool
 	// MaxGroups, if positive, bounds the groups of any estimator. A feature's effects count as one.
@@ -46,6 +50,16 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	}
 	if plan.Effects && p.Table != nil && !problem.nested {
 		spec.Offsets = engine.LevelEffects(p.Table.Schema())
+	}
+	if len(plan.Tables) > 0 {
+		if p.Table == nil {
+			return nil, fmt.Errorf("a table of interactions: %w", ErrNoRows)
+		}
+		named, err := tableVariables(plan.Tables, p.Table.Schema(), spec.Exposure)
+		if err != nil {
+			return nil, err
+		}
+		spec.Offsets = append(spec.Offsets, engine.NamedTables(named))
 	}
 	timed, err := plan.startsInTime(p, spec.Target)
 	if err != nil {
@@ -75,6 +89,9 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	}
 	if !problem.nested {
 		steps = append(steps, plan.termSteps()...)
+	}
+	if plan.Interactions && !problem.nested {
+		steps = append(steps, engine.Tables(plan.tableSearch(p)))
 	}
 	if timed {
 		spec, steps = plan.inTime(p, problem.estimatorOf(plan.Estimator, &p), spec, steps)
@@ -213,7 +230,7 @@ func (plan Plan) refit(earlier *engine.Fitted, solver engine.Solver, listed feat
 			return nil, err
 		}
 		for i, effects := range listed {
-			if slices.ContainsFunc(fitted.OffsetTerms(), func(t features.Term) bool { return t.Feature == effects.Feature }) {
+			if slices.ContainsFunc(fitted.OffsetTerms(), func(t features.Term) bool { return t.Name("") == effects.Name("") && t.Feature == effects.Feature }) {
 				fitted.Active = append(slices.Clip(fitted.Active), len(fitted.Problem.Groups.Names)+i)
 			}
 		}

@@ -18,6 +18,8 @@ func (plan Plan) startsInTime(p engine.Problem, target engine.Target) (bool, err
 		refusal = errors.New("noise in time needs the rows, a split that goes forward in time, and a task with two different times")
 	case !target.SuitsTimeNoise():
 		refusal = fmt.Errorf("noise in time is for numbers and counts, not for the family %s", target.Family.Name)
+	case len(plan.Tables) > 0:
+		refusal = errors.New("tables of interactions need independent noise")
 	case !p.Intercept:
 		refusal = errors.New("noise in time needs intercepts, which are the tasks' levels")
 	}

@@ -32,6 +32,8 @@ const (
 	Curve TermKind = "curve"
 	// Effects looks up a number for each level. An unseen level has zero.
 	Effects TermKind = "effects"
+	// Table looks up a number for each combination of the bins of up to three features. Feature is the first of them.
+	Table TermKind = "table"
 )
 
 // Term is a group of columns that are derived from one feature.
@@ -43,13 +45,17 @@ type Term struct {
 	Spline    *Spline      `json:"spline,omitempty"`
 	Gaps      [][2]float64 `json:"gaps,omitempty"`
 	Effects   []float64    `json:"effects,omitempty"`
+	Grid      *Grid        `json:"grid,omitempty"`
 	Holidays  *Holidays    `json:"holidays,omitempty"`
 }
 
 // Name returns the name of the term's group, given that of its feature.
 func (t *Term) Name(feature string) string {
-	if t.Kind == Effects {
+	switch t.Kind {
+	case Effects:
 		return feature
+	case Table:
+		return t.Grid.Name
 	}
 	return fmt.Sprintf("%s (%s)", feature, t.Kind)
 }
@@ -79,7 +85,7 @@ func (t *Term) describe(feature string) []data.Column {
 	return columns
 }
 
-// Compute fills Width columns from the feature's values.
+// Compute fills Width columns from the feature's values. A Table has [Grid.AddTo] instead.
 func (t *Term) Compute(dst [][]float64, values []float64) {
 	switch t.Kind {
 	case Gap:
@@ -116,6 +122,8 @@ func (t *Term) Validate(features []data.Column) error {
 	var sound bool
 	switch {
 	case t.Feature < 0 || t.Feature >= len(features):
+	case t.Kind == Table:
+		sound = t.Grid != nil && t.Grid.sound(features)
 	case t.Holidays != nil:
 		sound = t.Holidays.sound(t.Kind)
 	case t.Kind == Season && t.Spline == nil:
@@ -154,8 +162,13 @@ func (terms Terms) Extend(features []data.Column) []data.Column {
 }
 
 // Append returns the cleaned features and then the terms' columns, which live in *buffer.
-// A curve or a trend reads the cleaned values; every other term reads the raw ones, with their gaps.
+// A curve, a trend or a table reads the cleaned values; every other term reads the raw ones, with their gaps.
 func (terms Terms) Append(raw, cleaned [][]float64, buffer *[]float64) [][]float64 {
+	return terms.AppendFor(nil, raw, cleaned, buffer)
+}
+
+// AppendFor is Append for rows whose tasks are known, as a table by task needs.
+func (terms Terms) AppendFor(taskOf []int32, raw, cleaned [][]float64, buffer *[]float64) [][]float64 {
 	if len(terms) == 0 {
 		return cleaned
 	}
@@ -167,11 +180,15 @@ func (terms Terms) Append(raw, cleaned [][]float64, buffer *[]float64) [][]float
 	}
 	free := columns[len(cleaned):]
 	for _, t := range terms {
-		values := raw[t.Feature]
-		if t.Kind == Curve || t.Kind == Trend {
-			values = cleaned[t.Feature]
+		switch t.Kind {
+		case Table:
+			clear(free[0])
+			t.Grid.AddTo(free[0], cleaned, taskOf)
+		case Curve, Trend:
+			t.Compute(free[:t.Width()], cleaned[t.Feature])
+		default:
+			t.Compute(free[:t.Width()], raw[t.Feature])
 		}
-		t.Compute(free[:t.Width()], values)
 		free = free[t.Width():]
 	}
 	return columns
@@ -192,7 +209,7 @@ func (fills TaskFills) Apply(source data.Source, fill Fill, terms Terms) data.So
 	return data.Mapped(source, &schema, func() func(*data.Batch) {
 		var buffer []float64
 		return func(b *data.Batch) {
-			b.Features = terms.Append(b.Features, fill.Columns(fills.Columns(b.Features, b.Task)), &buffer)
+			b.Features = terms.AppendFor(b.Task, b.Features, fill.Columns(fills.Columns(b.Features, b.Task)), &buffer)
 		}
 	})
 }

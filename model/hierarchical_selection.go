@@ -9,15 +9,11 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/internal/pressure"
 	"github.com/mscra/mscra/model/internal/marginal"
 )
 
-// The stages of selection. The deviance's log determinant is concave in the variances, and its
-// linearization is the paper's weighted group lasso with ω² = σ²·expected (Wipf and Nagarajan, 2008).
-// So stage k adds the share pressure·(1 − w) of that penalty, where φ gives w from the part's gain.
 const (
-	firstPressure  = 0.2
-	pressureGrowth = 2.5
 	// stageSteps is enough Newton steps for a stage that only the next one builds on.
 	stageSteps = 2
 	// negligibleFreedom is the effective number of coefficients below which a pressed part counts as gone.
@@ -36,9 +32,9 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 	unselected := h.base
 	unselected.Nu = -1
 	parts = h.started(unselected, h.promising(h.withoutRepeats(parts), variances.Nu))
-	relief := reliefPoint(h.options.Phi)
+	relief := pressure.Relief(h.options.Phi.Weight)
 	var stages []Stage
-	settings, pressure := h.rough(true), 0.0
+	settings, share := h.rough(true), 0.0
 	for {
 		progress, err := h.minimize(ctx, parts, settings)
 		if err != nil {
@@ -49,9 +45,9 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 		}
 		// Only the last stage has to converge.
 		progress.Converged = true
-		stages = append(stages, h.stage(parts, progress, pressure))
-		pressure = max(pressure*pressureGrowth, firstPressure)
-		pressed, err := h.press(parts, progress.Derivatives, variances.Nu, pressure, relief)
+		stages = append(stages, h.stage(parts, progress, share))
+		share = max(share*pressure.Growth, pressure.First)
+		pressed, err := h.press(parts, progress.Derivatives, variances.Nu, share, relief)
 		if err != nil {
 			return nil, err
 		}
@@ -121,34 +117,24 @@ func (h *Hierarchical) selectable(p part) bool {
 }
 
 // press sets the next stage's penalties, and reports whether any part bears one.
-func (h *Hierarchical) press(parts []part, d *marginal.Derivatives, nu, pressure, relief float64) (pressed bool, err error) {
+func (h *Hierarchical) press(parts []part, d *marginal.Derivatives, nu, share float64, relief func(float64) float64) (pressed bool, err error) {
 	for i := range parts {
 		p := &parts[i]
 		p.Pressure = 0
 		if !h.selectable(*p) || p.Variance == 0 || d.Gains[i] >= nu {
 			continue
 		}
-		if pressure > firstPressure && p.Variance*d.Expected[i] < negligibleFreedom {
+		if share > pressure.First && p.Variance*d.Expected[i] < negligibleFreedom {
 			p.Variance = 0
 			continue
 		}
-		weight := h.options.Phi.Weight(relief * max(0, d.Gains[i]) / nu)
+		weight := relief(d.Gains[i] / nu)
 		if !(weight >= 0 && weight <= 1) {
 			return false, fmt.Errorf("phi %T gave the weight %v; weights must lie in [0, 1]", h.options.Phi, weight)
 		}
-		// A part that gains less than ν has to go in the end, however little φ presses it.
-		p.Pressure, pressed = pressure*max(1-weight, 0.05)*d.Expected[i], true
+		p.Pressure, pressed = pressure.On(share, weight)*d.Expected[i], true
 	}
 	return pressed, nil
-}
-
-// reliefPoint returns the s at which φ has all but freed a group, which a gain of ν is scaled to.
-func reliefPoint(phi Phi) float64 {
-	s := 0.01
-	for s < 1e6 && phi.Weight(s) < 0.95 {
-		s *= 1.05
-	}
-	return s
 }
 
 // meetLimit drops the groups that gain least, a few at a time, until there are no more than MaxGroups.

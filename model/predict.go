@@ -142,7 +142,7 @@ func (m *Model) derive(taskOf []int32, raw [][]float64) ([][]float64, error) {
 		// The impute stage came first, so no term saw a gap.
 		raw = filled
 	}
-	columns := m.Terms.Append(raw, m.Clips.Columns(filled), new([]float64))
+	columns := m.Terms.AppendFor(taskOf, raw, m.Clips.Columns(filled), new([]float64))
 	for _, f := range m.predictor.Features() {
 		if kernel.HasNaN(columns[f]) {
 			return nil, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage",

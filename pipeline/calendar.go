@@ -2,8 +2,10 @@ package pipeline
 
 import (
 	"context"
+	"slices"
 	"strings"
 
+	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/pipeline/internal/holidays"
@@ -28,7 +30,7 @@ func (s encodeStage) calendarTerms(ctx context.Context, state *State) (terms fea
 			own = features.CalendarTerms(f, sample.Features[f])
 		}
 		if feature.Aside {
-			state.timeTerms = append(state.timeTerms, own...)
+			state.offers.TimeTerms = append(state.offers.TimeTerms, own...)
 		} else if *s.Dates {
 			kinds := []string{"trend"}
 			for _, term := range own {
@@ -64,12 +66,10 @@ func (s encodeStage) holidayTerms(state *State, feature int, times []float64) fe
 }
 
 func (s encodeStage) Check(schema *tasks.Schema) error {
-	for _, feature := range schema.Features {
-		if feature.Time {
-			return nil
-		}
+	if err := eval.CheckTables(s.Pairs, schema); err != nil {
+		return &OptionError{"pairs", err.Error()}
 	}
-	if s.Holidays != "" {
+	if s.Holidays != "" && !slices.ContainsFunc(schema.Features, func(c tasks.Column) bool { return c.Time }) {
 		return &OptionError{"holidays", "the data has no column of dates, or only its moments"}
 	}
 	return nil

@@ -22,7 +22,7 @@ func Choices(ctx context.Context, config *Config, options Options) ([]string, er
 			return nil, err
 		}
 	}
-	if state.offerCurves {
+	if state.offers.Curves {
 		state.note("numeric columns may get a curve, if validation supports that; encode.curves=false keeps every effect straight")
 	}
 	return slices.Concat(in.schema().Notes[len(in.source.Schema().Notes):], state.Result.Notes), nil

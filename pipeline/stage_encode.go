@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/pipeline/internal/holidays"
 	"github.com/mscra/mscra/tasks"
@@ -29,6 +30,9 @@ type EncodeOptions struct {
 	Gaps *bool `yaml:"gaps,omitempty"`
 	// Curves lets the fit offer curves. Unless it is set, the fit does so if its own keys leave room for them.
 	Curves *bool `yaml:"curves,omitempty"`
+	// Interactions lets the fit look for tables over two or three features, as Curves does for curves. Pairs names some to include in any case.
+	Interactions *bool      `yaml:"interactions,omitempty"`
+	Pairs        [][]string `yaml:"pairs,omitempty"`
 	// Holidays, if set, is the code of the country whose public holidays each time feature gets, such as US or DE-BY.
 	Holidays string `yaml:"holidays,omitempty"`
 	// MaxLevels is the most levels that get a column each. A feature with more gets shrunk effects.
@@ -58,7 +62,8 @@ func (s encodeStage) Run(ctx context.Context, state *State) error {
 	if !state.Data.Data.HasRows() || state.indicatorsEdited() {
 		return nil
 	}
-	state.offerCurves, state.offerMonthDays = *cmp.Or(s.Curves, new(!state.setting.needs.plain)), *s.Dates && !state.setting.needs.plain
+	open := new(!state.setting.needs.plain)
+	state.offers = eval.Plan{Curves: *cmp.Or(s.Curves, open), Interactions: *cmp.Or(s.Interactions, open), Tables: s.Pairs, MonthDays: *s.Dates && *open}
 	extent, err := state.Data.Data.Extent(ctx)
 	if err != nil {
 		return err

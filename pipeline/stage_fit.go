@@ -108,11 +108,14 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 		return err
 	}
 	o, needs := &s.options, state.setting.needs
-	tuned, err := eval.Plan{
-		Estimator: tuner, Curves: state.offerCurves, Effects: true, MaxGroups: o.MaxGroups,
-		CommonScale: o.ScaleTargets != nil && *o.ScaleTargets, TryCommonScale: o.triesCommonScale(),
-		InTime: o.Noise == noiseInTime, TryInTime: o.Noise != noiseIndependent && needs.automatic && !needs.plain, TimeTerms: state.timeTerms, MonthDays: state.offerMonthDays,
-	}.Tune(ctx, problem)
+	plan := state.offers
+	plan.Estimator, plan.Effects, plan.MaxGroups = tuner, true, o.MaxGroups
+	plan.CommonScale, plan.TryCommonScale = o.ScaleTargets != nil && *o.ScaleTargets, o.triesCommonScale()
+	plan.InTime, plan.TryInTime = o.Noise == noiseInTime, o.Noise != noiseIndependent && needs.automatic && !needs.plain
+	if o.MaxGroups > 0 && (plan.Interactions || plan.Tables != nil) {
+		return errors.New("fit.max_groups cannot bound tables of interactions; leave out encode.interactions and encode.pairs")
+	}
+	tuned, err := plan.Tune(ctx, problem)
 	if errors.Is(err, eval.ErrTooFewRows) {
 		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)
 	}

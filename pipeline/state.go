@@ -54,11 +54,9 @@ type State struct {
 	// edited tells that EditRows changed values, which a model file cannot record.
 	edited bool
 
-	// terms lists those whose columns end Schema.Features. The offers let the fit add to them.
-	terms                       features.Terms
-	offerCurves, offerMonthDays bool
-	// timeTerms lists those that only a fit with noise in time has.
-	timeTerms features.Terms
+	// terms lists those whose columns end Schema.Features. offers has those that the fit may add to them.
+	terms  features.Terms
+	offers eval.Plan
 	// mayFill lets the model fill gaps that training did not have, and fillUnasked tells that no impute stage set Fill.
 	mayFill, fillUnasked bool
 	taskFills            features.TaskFills

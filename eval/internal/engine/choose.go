@@ -165,7 +165,7 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 		_, err = race(ctx, []*Candidate{current}, "the fit", Verdict{})
 	}
 	otherFilter := proposal.Noise != current.Spec.Noise && (proposal.Noise.inTime() || current.Spec.Noise.inTime())
-	if err == nil && (otherFilter || !reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
+	if err == nil && (otherFilter || len(proposal.Offsets) != len(current.Spec.Offsets) || !reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
 		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
 	}
 	var field []*Candidate
@@ -186,6 +186,10 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 	if rival != nil {
 		theirs = rival.verdict.acrossSpecs()
 		if theirs.ClearlyBeats(ours) || proposal.Simpler && !ours.ClearlyBeats(theirs) {
+			if rival.Rivals == nil && len(field) == 1 && proposal.Noise == current.Spec.Noise {
+				// The setting was chosen before.
+				rival.Rivals = current.Rivals
+			}
 			c.Candidate = rival
 		}
 	}

@@ -39,8 +39,10 @@ func (e *levelEffects) addTo(offsets []float64, b *data.Batch) {
 
 func (e *levelEffects) evidence() (gain, unseenVariance float64) { return e.gain, e.variance * e.noise }
 
-func (e *levelEffects) term() features.Term {
-	return features.Term{Kind: features.Effects, Feature: e.feature, Effects: e.effects}
+func (e *levelEffects) takesTurns() bool { return true }
+
+func (e *levelEffects) terms() features.Terms {
+	return features.Terms{{Kind: features.Effects, Feature: e.feature, Effects: e.effects}}
 }
 
 func (e *levelEffects) leaveOut(v *rowValues, b *data.Batch) {
@@ -61,10 +63,10 @@ type levelSums struct {
 	squares, rows, noise float64
 }
 
-func (e *levelEffects) refitted(ctx context.Context, l *linearization, rows data.Source) (Offset, error) {
+func (e *levelEffects) refitted(ctx context.Context, l *linearization, f *Fitted) (Offset, error) {
 	s := levelSums{weights: make([]float64, len(e.effects)), sums: make([]float64, len(e.effects)), noise: l.knownNoise()}
 	var v rowValues
-	err := rows.Scan(ctx, func(b *data.Batch) error {
+	err := f.rows.Scan(ctx, func(b *data.Batch) error {
 		l.evaluate(&v, b, false)
 		for row, level := range b.Features[e.feature] {
 			weight := v.weights[row]

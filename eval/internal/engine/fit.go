@@ -93,7 +93,11 @@ func approximate(ctx context.Context, p Problem, spec Spec, warm *Fitted) (f *Fi
 	}
 	// Offsets that other rows have shaped would take many iterations to forget them.
 	resumes := warm != nil && warm.noise == nil && (len(spec.Offsets) == 0 || warm.origin == f.origin)
-	direct := p.at != nil || p.whitened != nil || spec.Family.Quadratic && (len(spec.Offsets) == 0 || resumes && warm.at == nil)
+	further := spec.Offsets
+	if resumes {
+		further = spec.Offsets[min(len(spec.Offsets), len(warm.Spec.Offsets)):]
+	}
+	direct := p.at != nil || p.whitened != nil || spec.Family.Quadratic && len(further) == 0 && (len(spec.Offsets) == 0 || warm.at == nil)
 	if err != nil || direct {
 		return f, err
 	}
@@ -104,30 +108,36 @@ func approximate(ctx context.Context, p Problem, spec Spec, warm *Fitted) (f *Fi
 	if p.hasPilot() {
 		pilot.Noise, pilot.Solver, pilot.unlimited = Equal, pilotSolver(), true
 	}
-	if resumes && warm.at != nil {
+	needsPilot := pilot.Solver != nil
+	switch {
+	case resumes && warm.at != nil:
 		f.at = f.at.movedTo(warm.at.coefficients)
 		f.at.offsets = warm.at.offsets
 		f.at.measureScales(f.sample, true)
-		// New terms can move η too far for one Newton step.
-		if len(spec.Terms) > len(warm.Spec.Terms) && p.hasPilot() && !spec.Family.Quadratic {
-			return f.iterate(ctx, pilot, policy.PilotChange)
-		}
-		return f, nil
-	}
-	if p.hasPilot() && spec.Family.Start != nil {
+		// New terms can move η too far for one Newton step, and further offsets would take up what they should explain.
+		needsPilot = needsPilot && (len(further) > 0 || len(spec.Terms) > len(warm.Spec.Terms) && p.hasPilot() && !spec.Family.Quadratic)
+	case p.hasPilot() && spec.Family.Start != nil:
 		f.at = f.at.movedTo(nil)
 	}
-	if pilot.Solver != nil {
+	if needsPilot {
 		f, err = f.iterate(ctx, pilot, policy.PilotChange)
 	}
-	if err == nil && len(spec.Offsets) > 0 {
-		err = f.selectOffsets(ctx)
+	if err != nil || len(further) == 0 {
+		return f, err
 	}
-	switch {
-	case err != nil:
-	case len(f.at.offsets) > 0 && pilot.Solver != nil:
-		return f.iterate(ctx, pilot, policy.BackfitChange)
-	case len(f.at.offsets) == 0 && spec.Family.Quadratic:
+	// Offsets that take turns settle before any is fitted to what they leave.
+	once := slices.IndexFunc(further, func(offset Offset) bool { return !offset.takesTurns() })
+	if once < 0 {
+		once = len(further)
+	}
+	err = f.selectOffsets(ctx, further[:once])
+	if err == nil && once > 0 && len(f.at.offsets) > 0 && pilot.Solver != nil {
+		f, err = f.iterate(ctx, pilot, policy.BackfitChange)
+	}
+	if err == nil {
+		err = f.selectOffsets(ctx, further[once:])
+	}
+	if err == nil && len(f.at.offsets) == 0 && spec.Family.Quadratic {
 		f.at = nil
 	}
 	return f, err

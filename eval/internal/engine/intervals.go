@@ -69,7 +69,9 @@ func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch)
 	}
 	for i := range rows.at.offsetCount() {
 		_, variance := rows.at.offsets[i].evidence()
-		u.UnseenLevels = append(u.UnseenLevels, model.LevelVariance{Feature: len(rows.at.schema.Features) + i, Variance: variance})
+		if variance > 0 {
+			u.UnseenLevels = append(u.UnseenLevels, model.LevelVariance{Feature: len(rows.at.schema.Features) + i, Variance: variance})
+		}
 	}
 	return u, err
 }
@@ -122,7 +124,7 @@ func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, 
 	if err != nil {
 		return err
 	}
-	columns := fold.Train.at.terms().Append(rows.Features, rows.Features, new([]float64))
+	columns := fold.Train.at.terms().AppendFor(rows.Task, rows.Features, rows.Features, new([]float64))
 	if l := fit.Timeline; l != nil && rows.Len() > 0 {
 		first, _, _ := kernel.Range(columns[l.Time])
 		l.End = l.Clock.Add(first, -1)

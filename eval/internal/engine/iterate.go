@@ -52,8 +52,9 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 		near := func(limit float64) bool {
 			return !leaveOut && change <= limit && (!flattening || change <= policy.FinalChange)
 		}
-		onlyTheLossMoves := next.Family.Scale == nil && len(next.offsets) == 0
-		f.Unsettled = !near(tolerance) && (!exact || !onlyTheLossMoves)
+		onlyTheLossMoves := next.Family.Scale == nil && !slices.ContainsFunc(next.offsets, Offset.takesTurns)
+		solved := onlyTheLossMoves && (exact || next.Family.Quadratic) && !leaveOut
+		f.Unsettled = !near(tolerance) && !solved
 		if !f.Unsettled || iteration == policy.MaxIterations {
 			f.at, f.Converged = f.at.movedTo(&f.Coefficients), f.Converged && !f.Unsettled
 			return &f, nil
@@ -116,7 +117,7 @@ func (f *Fitted) distanceTo(next *linearization) (change float64, flattening boo
 func (f *Fitted) backfit(ctx context.Context, l *linearization) (err error) {
 	l.offsets = slices.Clone(l.offsets)
 	for i := 0; err == nil && i < len(l.offsets); i++ {
-		l.offsets[i], err = l.offsets[i].refitted(ctx, l, f.rows)
+		l.offsets[i], err = l.offsets[i].refitted(ctx, l, f)
 	}
 	return err
 }

@@ -117,6 +117,14 @@ func (l *linearization) locate(v *rowValues, b *data.Batch) {
 // to them, so that its residual is as large as a new row's. The scores are then those at that η.
 func (l *linearization) evaluate(v *rowValues, b *data.Batch, leaveOut bool) {
 	l.locate(v, b)
+	l.score(v, b)
+	for i := 0; leaveOut && i < len(l.offsets); i++ {
+		l.offsets[i].leaveOut(v, b)
+	}
+}
+
+// score sets the scores and weights of rows that v has located.
+func (l *linearization) score(v *rowValues, b *data.Batch) {
 	v.scores, v.weights = linalg.Zeros(v.scores, b.Len()), linalg.Zeros(v.weights, b.Len())
 	for row, y := range v.targets {
 		v.scores[row], v.weights[row] = l.Family.Working(y, v.eta(row), l.scale(b.Task[row]))
@@ -128,9 +136,6 @@ func (l *linearization) evaluate(v *rowValues, b *data.Batch, leaveOut bool) {
 	if b.Weight != nil {
 		floats.Mul(v.scores, b.Weight)
 		floats.Mul(v.weights, b.Weight)
-	}
-	for i := 0; leaveOut && i < len(l.offsets); i++ {
-		l.offsets[i].leaveOut(v, b)
 	}
 }
 

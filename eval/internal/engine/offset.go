@@ -17,27 +17,29 @@ type Offset interface {
 	addTo(offsets []float64, b *data.Batch)
 	// leaveOut takes from each row's offset what the row itself added to it.
 	leaveOut(v *rowValues, b *data.Batch)
-	// refitted scans the rows for the offset that suits the rest of the model that l is at.
-	refitted(ctx context.Context, l *linearization, rows data.Source) (Offset, error)
+	// refitted returns the offset that suits the rest of the model that l is at, for the rows of f. takesTurns tells that it does so more than once.
+	refitted(ctx context.Context, l *linearization, f *Fitted) (Offset, error)
+	takesTurns() bool
 	// evidence returns how far the deviance would rise without the offset, and the variance of a value that no row has shown.
 	evidence() (gain, unseenVariance float64)
-	// term returns the offset as a model stores it: one column, whose coefficient is 1.
-	term() features.Term
+	// terms returns the offset as a model stores it: columns whose coefficients are 1.
+	terms() features.Terms
 }
 
-// selectOffsets fits the Spec's offsets once. Like any other group, each stays if it gains
+// selectOffsets fits some further offsets once. Like any other group, each stays if it gains
 // more than a variance costs and, under a limit on the groups, is among the most important.
-func (f *Fitted) selectOffsets(ctx context.Context) error {
+func (f *Fitted) selectOffsets(ctx context.Context, further []Offset) error {
 	f.at = f.at.movedTo(f.at.coefficients)
-	f.at.offsets = f.Spec.Offsets
-	if err := f.backfit(ctx, f.at); err != nil {
-		return err
+	for _, offset := range further {
+		offset, err := offset.refitted(ctx, f.at, f)
+		if err != nil {
+			return err
+		}
+		if gain, _ := offset.evidence(); gain > model.DefaultNu {
+			f.at.offsets = append(slices.Clip(f.at.offsets), offset)
+		}
 	}
-	offsets := slices.DeleteFunc(f.at.offsets, func(offset Offset) bool {
-		gain, _ := offset.evidence()
-		return !(gain > model.DefaultNu)
-	})
-	f.at.offsets = offsets
+	offsets := f.at.offsets
 	if f.Problem.MaxGroups == 0 {
 		return nil
 	}
@@ -60,7 +62,7 @@ func (f *Fitted) selectOffsets(ctx context.Context) error {
 // terms returns the offsets as a model stores them. l may be nil.
 func (l *linearization) terms() (terms features.Terms) {
 	for i := range l.offsetCount() {
-		terms = append(terms, l.offsets[i].term())
+		terms = append(terms, l.offsets[i].terms()...)
 	}
 	return terms
 }

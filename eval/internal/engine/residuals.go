@@ -29,12 +29,22 @@ type residualRows struct {
 	noise float64
 }
 
-// residuals returns those of the model so far. A pilot's serve as well as those of a fit that a further term would make needless.
-func (c *Candidate) residuals(ctx context.Context) (_ *residualRows, err error) {
-	f := c.validator.start
-	if f.at == nil || f.Fit == nil {
-		f, err = c.fit(ctx)
+// approximation returns a fit of the model so far. A pilot serves as well as a fit that a further term would make needless.
+func (c *Candidate) approximation(ctx context.Context) (*Fitted, error) {
+	if start := c.validator.start; start.at != nil && start.Fit != nil {
+		return start, nil
 	}
+	return c.fit(ctx)
+}
+
+// atFit returns the linearization at the fit's coefficients.
+func (f *Fitted) atFit() *linearization {
+	return cmp.Or(f.at, &linearization{Target: f.Spec.Target, schema: f.Problem.Table.Schema(), rowWeight: f.Problem.rowWeight()}).movedTo(&f.Coefficients)
+}
+
+// residuals returns those of the model so far.
+func (c *Candidate) residuals(ctx context.Context) (*residualRows, error) {
+	f, err := c.approximation(ctx)
 	switch {
 	case err != nil:
 		return nil, err
@@ -61,7 +71,7 @@ func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
 	r := &residualRows{rows: data.BatchWithRoom(schema, len(order)), noise: f.at.knownNoise()}
 	r.rows.AppendRows(sample, order)
 	var v rowValues
-	cmp.Or(f.at, &linearization{Target: f.Spec.Target, schema: schema}).movedTo(&f.Coefficients).evaluate(&v, r.rows, false)
+	f.atFit().evaluate(&v, r.rows, false)
 	r.scores, r.weights, r.copies = v.scores, v.weights, slices.Repeat([]float64{1}, len(order))
 	if r.rows.Weight != nil && f.Problem.rowWeight() > 1+1e-9 {
 		r.copies = r.rows.Weight

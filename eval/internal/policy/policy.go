@@ -125,3 +125,26 @@ const (
 	// PastStretches bounds what a model stores of each task's earlier levels.
 	PastStretches = 16
 )
+
+// TableBins gives the bins of a number in a table of one, two and three axes. Finer ones are smoothed away, and cost time.
+var TableBins = [3]int{128, 32, 16}
+
+// Interactions.
+const (
+	// The commonest TableLevels of a category that have TableLevelRows get a bin each. No candidate has more than TableCells.
+	TableLevels, TableLevelRows, TableCells = 128, 5, 20000
+	// The k-th wave of a table has the size k^−TableSmoothness. At 1 that is a random walk over the bins, which is too stiff for a step.
+	TableSmoothness = 0.75
+	// The pairs of TableVariables take about as long to screen as a wide additive model does to fit.
+	TableVariables = 48
+	// A round adds up to TablesPerRound that gain TableEntry of their cost, and the GrowingPairs that gain most are offered a third axis.
+	TableRounds, TablesPerRound, TableEntry, GrowingPairs = 6, 8, 0.5, 5
+	// TableSweeps of backfitting get most of what more would, and so do TableScans of a table that is larger than its sample.
+	TableSweeps, TableScans = 2, 2
+	// By MostTableStages the pressure has long removed every table that does not pay.
+	MostTableStages = 20
+	// TablePromise, in deviance for each row, is what a first screening must find for tables to have a chance of ClearGain.
+	TablePromise = ClearGain / 2
+	// A feature that has more than DriftCorrelation with the time, within the tasks, is taken to drift.
+	DriftCorrelation = 0.3
+)

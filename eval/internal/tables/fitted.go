@@ -1,0 +1,127 @@
+package tables
+
+import (
+	"os"
+	"slices"
+	"strconv"
+
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/tasks/data"
+)
+
+func Knob(name string, value float64) float64 {
+	v, err := strconv.ParseFloat(os.Getenv("K_"+name), 64)
+	if err != nil {
+		return value
+	}
+	return v
+}
+
+// Fitted is the tables that a Search has kept.
+type Fitted struct {
+	Grids []*features.Grid
+	// variances follows the grids' values, and holds their posterior variances over the noise's.
+	variances [][]float64
+	fit       *fit
+}
+
+func (f *fit) result() *Fitted {
+	result := &Fitted{fit: f}
+	for _, t := range f.kept {
+		grid := &features.Grid{Values: t.values}
+		for _, a := range t.axes {
+			grid.Axes = append(grid.Axes, a.Axis)
+		}
+		f.gather(t, f.rows, f.noise)
+		result.Grids, result.variances = append(result.Grids, grid), append(result.variances, f.cellVariances(t.axes, t.ridge))
+	}
+	return result
+}
+
+// Seal frees the rows that the tables were fitted to. They then cannot be refined.
+func (r *Fitted) Seal() { r.fit = nil }
+
+// eachTable visits the grids with the cells of some rows. An axis that several have is read once.
+func (r *Fitted) eachTable(b *data.Batch, visit func(i int, cells []int32)) {
+	type source struct {
+		feature, bins int
+		part          features.TermKind
+	}
+	known, cells := map[source][]uint8{}, make([]int32, b.Len())
+	var buffer []float64
+	for i, grid := range r.Grids {
+		clear(cells)
+		for _, a := range grid.Axes {
+			id := source{a.Feature, a.Bins(), a.Part}
+			if known[id] == nil {
+				known[id] = make([]uint8, b.Len())
+				for row, value := range a.Values(b.Features, b.Task, &buffer) {
+					known[id][row] = uint8(a.Bin(value))
+				}
+			}
+			for row, bin := range known[id] {
+				cells[row] = cells[row]*int32(id.bins) + int32(bin)
+			}
+		}
+		visit(i, cells)
+	}
+}
+
+// AddTo adds the tables' values for some rows to dst.
+func (r *Fitted) AddTo(dst []float64, b *data.Batch) {
+	r.eachTable(b, func(i int, cells []int32) {
+		for row, cell := range cells {
+			dst[row] += r.Grids[i].Values[cell]
+		}
+	})
+}
+
+// Variances returns for each row the sum of its cells' variances. Times its weight, that is its leverage.
+func (r *Fitted) Variances(b *data.Batch) []float64 {
+	sums := make([]float64, b.Len())
+	r.eachTable(b, func(i int, cells []int32) {
+		for row, cell := range cells {
+			sums[row] += r.variances[i][cell]
+		}
+	})
+	return sums
+}
+
+// Refine moves tables that were fitted to a sample towards the fit to all rows, in one scan that gives the rows' scores and weights.
+//
+// Each table takes its own Newton step. Tables overlap, so the sample tells what share of all those steps together is best.
+func (r *Fitted) Refine(scan func(visit func(b *data.Batch, scores, weights []float64)) error) error {
+	f := r.fit
+	scores, weights := make([][]float64, len(f.kept)), make([][]float64, len(f.kept))
+	for i, t := range f.kept {
+		scores[i], weights[i] = make([]float64, t.cells), make([]float64, t.cells)
+	}
+	err := scan(func(b *data.Batch, rowScores, rowWeights []float64) {
+		r.eachTable(b, func(i int, cells []int32) {
+			for row, cell := range cells {
+				scores[i][cell] += rowScores[row]
+				weights[i][cell] += rowWeights[row]
+			}
+		})
+	})
+	steps, together, apart := make([][]float64, len(f.kept)), make([]float64, len(f.rows)), 0.0
+	for i, t := range f.kept {
+		f.scores, f.weights, f.information = scores[i], weights[i], slices.Clone(weights[i])
+		kernel.MulAdd(f.scores, f.weights, t.values)
+		f.along(f.scores, t.axes, toWaves)
+		f.along(f.information, t.axes, squaresToWaves)
+		steps[i], r.variances[i] = f.solve(t.axes, t.ridge), f.cellVariances(t.axes, t.ridge)
+		kernel.Axpy(steps[i], -1, t.values)
+		f.locate(t)
+		for row, place := range f.places {
+			together[row] += steps[i][place]
+			apart += f.rowWeights[row] * steps[i][place] * steps[i][place]
+		}
+	}
+	share := apart / kernel.Dot3(together, together, f.rowWeights)
+	for i := 0; err == nil && share > 0 && i < len(steps); i++ {
+		kernel.Axpy(f.kept[i].values, min(share, 1), steps[i])
+	}
+	return err
+}
