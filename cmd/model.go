@@ -70,6 +70,12 @@ func (a *app) describeModel(m *model.Model) error {
 	if m.Family != "" {
 		fmt.Fprintf(&text, "family: %s\n", m.Family)
 	}
+	if m.Link != "" {
+		fmt.Fprintf(&text, "link: %s\n", m.Link)
+	}
+	if family, err := m.FittedFamily(); err == nil && family.With != nil && m.Parameter != 0 {
+		fmt.Fprintf(&text, "%s: %.4g\n", family.ParameterName, m.Parameter)
+	}
 	if m.Outcomes != nil {
 		fmt.Fprintf(&text, "event: %q\n", m.Outcomes[1])
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -229,6 +230,12 @@ func (v *Division) withTerms(terms features.Terms) *Division {
 // WithRelativeWeights returns the same division with the weights of every sample rescaled to a mean of 1.
 func (v *Division) WithRelativeWeights() *Division {
 	return &Division{Data: v.Data, Split: v.Split, TuningFolds: v.TuningFolds, Target: v.Target, relativeWeights: true, cells: v.cells}
+}
+
+// WithFamily returns the same division, whose rows are fitted and scored by another family.
+func (v *Division) WithFamily(family *model.Family) *Division {
+	target := Target{family, v.Target.Exposure}
+	return &Division{Data: v.Data, Split: v.Split, TuningFolds: v.TuningFolds, Target: target, relativeWeights: v.relativeWeights, cells: v.cells, naive: v.naive}
 }
 
 // reweighted applies the rules on weights to a sample.

@@ -128,7 +128,9 @@ type Tuned struct {
 	// Curves lists the terms that the fit adds to the problem's features, and Division is then the data that has them.
 	Curves   features.Terms
 	Division *Division
-	// Effects lists the shrunk effects of levels that have to be added to the fit's predictions.
+	// Family, if set, is the one that the fit has: with the link that was chosen, and its parameter.
+	Family *model.Family
+	// Effects lists the shrunk effects of levels, and the tables of interactions, that have to be added to the fit's predictions.
 	Effects features.Terms
 	// Tuning is nil if nothing was tuned.
 	Tuning   *Tuning

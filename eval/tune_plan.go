@@ -32,6 +32,8 @@ type Plan struct {
 	// two or three names: of features, of the task's column, or of parts of a time, such as "date (hour)".
 	Interactions bool
 	Tables       [][]string
+	// Link is "auto" to try the log link for a target that is never negative. [model.IdentityLink] also keeps a series from being fitted by its root.
+	Link string
 	// MonthDays tries the day of the month, on such a split.
 	MonthDays bool
 	// MaxGroups, if positive, bounds the groups of any estimator. A feature's effects count as one.
@@ -86,6 +88,9 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	spec.Estimator = problem.estimatorOf(first, &p)
 	if second != nil {
 		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0]))
+	}
+	if plan.Link == "auto" && !problem.nested && !plan.CommonScale {
+		steps = append(steps, engine.LogLink)
 	}
 	if !problem.nested {
 		steps = append(steps, plan.termSteps()...)
@@ -166,6 +171,7 @@ func (plan Plan) describe(problem Problem, choice *engine.Choice) *Tuned {
 		*tuned = searched.tuned
 	}
 	tuned.Fit, tuned.choice, tuned.Warnings = fitted.Fit, choice, slices.Concat(tuned.Warnings, choice.Warnings)
+	tuned.Family = fitted.Spec.Family
 	tuned.Curves, tuned.Effects = choice.Spec.Terms, fitted.OffsetTerms()
 	if tuned.Curves != nil {
 		tuned.Division = problem.division.withTerms(tuned.Curves)

@@ -8,6 +8,7 @@ import (
 	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/model"
 )
 
 // startsInTime reports whether the first model has noise in time. It is an error if the plan insists on that, and the problem does not allow it.
@@ -36,7 +37,7 @@ func (plan Plan) inTime(p engine.Problem, estimator engine.Estimator, plain engi
 	if p.Table.Schema().Features[p.Timeline.Time].Aside {
 		spec.Terms = slices.Concat(features.Terms{{Kind: features.Trend, Feature: p.Timeline.Time}}, spec.Terms)
 	}
-	if plan.CommonScale || plan.TryCommonScale {
+	if (plan.CommonScale || plan.TryCommonScale) && plan.Link != model.IdentityLink {
 		spec.Noise = engine.InTime
 	}
 	steps := plan.termSteps()

@@ -26,6 +26,16 @@ type Family struct {
 	// Loss is what test_loss is the mean of, under the name LossName. The default is the deviance.
 	Loss     func(y, eta float64) float64
 	LossName string
+	// LinkName is that of Link, such as [LogLink].
+	LinkName string
+	// With, if set, returns the family at a value of its Parameter, which is called ParameterName.
+	// Estimate is set while that is open, and returns the value that suits some targets, given their means and weights.
+	Parameter     float64
+	ParameterName string
+	With          func(parameter float64) *Family
+	Estimate      func(targets, means, weights []float64) float64
+	// Counts tells that the target counts events, so that a mean of 1 is a small one.
+	Counts bool
 	// Check refuses a target that the family cannot have.
 	Check func(y float64) error
 	// Start returns an η for a row from its target alone. The default is that of the typical target.

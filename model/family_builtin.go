@@ -1,7 +1,6 @@
 package model
 
 import (
-	"errors"
 	"math"
 	"slices"
 )
@@ -25,7 +24,7 @@ const (
 
 func init() {
 	gaussian := Family{
-		Name: GaussianName, Link: identity, Mean: identity, Quadratic: true, LossName: "MSE",
+		Name: GaussianName, LinkName: IdentityLink, Link: identity, Mean: identity, Quadratic: true, LossName: "MSE",
 		Deviance:    func(y, eta, _ float64) float64 { return squaredError(y, eta) },
 		Working:     func(y, eta, _ float64) (float64, float64) { return y - eta, 1 },
 		Standardize: func(y float64, at Forecast) float64 { return (y - at.Eta) / math.Sqrt(at.Noise+at.Variance) },
@@ -46,7 +45,7 @@ func squaredError(y, eta float64) float64 { return (y - eta) * (y - eta) }
 
 func logistic(eta float64) float64 { return 1 / (1 + math.Exp(-eta)) }
 
-// logLoss is −log of the probability that η gives to y, which is 0 or 1.
+// logLoss is −log of the probability that η gives to y, which is 0 or 1. For a share, it is the mean over its trials.
 func logLoss(y, eta float64) float64 {
 	return max(eta, 0) - y*eta + math.Log1p(math.Exp(-math.Abs(eta)))
 }
@@ -58,8 +57,13 @@ func flooredWeight(score, weight float64) (float64, float64) {
 func binomial() Family {
 	link := func(mean float64) float64 { return math.Log(max(mean, leastMean) / max(1-mean, leastMean)) }
 	return Family{
-		Name: BinomialName, Link: link, Mean: logistic, TwoValued: true, Dispersion: 1, Saturation: 15, Loss: logLoss, LossName: "log loss",
-		Deviance: func(y, eta, _ float64) float64 { return 2 * logLoss(y, eta) },
+		Name: BinomialName, LinkName: LogitLink, Link: link, Mean: logistic, TwoValued: true, Dispersion: 1, Saturation: 15, Loss: logLoss, LossName: "log loss",
+		Deviance: func(y, eta, _ float64) float64 {
+			if y == 0 || y == 1 {
+				return 2 * logLoss(y, eta)
+			}
+			return 2 * max(0, logLoss(y, eta)-logLoss(y, link(y)))
+		},
 		Working: func(y, eta, _ float64) (float64, float64) {
 			mean := logistic(eta)
 			return flooredWeight(y-mean, mean*(1-mean))
@@ -68,21 +72,15 @@ func binomial() Family {
 }
 
 func poisson() Family {
-	// The square of the largest mean is still a number.
-	mean := func(eta float64) float64 { return math.Exp(min(eta, 300)) }
+	mean := exponential
 	// The root of a count, shifted by 3/8, has nearly the same variance at every mean.
 	root := func(count float64) float64 { return math.Sqrt(count + 0.375) }
 	spread := func(at Forecast) float64 { return math.Sqrt(at.Noise+mean(at.Eta)*at.Variance) / 2 }
 	return Family{
-		Name: PoissonName, Mean: mean, Exposure: true, Saturation: 15, LossName: "Poisson deviance",
+		Name: PoissonName, LinkName: LogLink, Counts: true, Mean: mean, Exposure: true, Saturation: 15, LossName: "Poisson deviance",
 		Link:  func(mean float64) float64 { return math.Log(max(mean, leastMean)) },
 		Start: func(y float64) float64 { return math.Log(y + 0.1) },
-		Check: func(y float64) error {
-			if y < 0 {
-				return errors.New("a count cannot be negative")
-			}
-			return nil
-		},
+		Check: notNegative("a count"),
 		Deviance: func(y, eta, _ float64) float64 {
 			if y == 0 {
 				return 2 * mean(eta)

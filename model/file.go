@@ -84,6 +84,9 @@ func Read(text []byte) (*Model, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the model needs a family that this program has not registered: %w", err)
 	}
+	if _, err := content.FittedFamily(); err != nil {
+		return nil, fmt.Errorf("the model file is damaged: %w", err)
+	}
 	return content.Model, nil
 }
 
@@ -91,10 +94,10 @@ func Read(text []byte) (*Model, error) {
 func (m *Model) version() int {
 	typed := func(c data.Column) bool { return c.Hours || c.Duration || c.Zone != "" || c.TaskZones != nil }
 	switch {
-	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
+	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.Link != "" || m.Parameter != 0 || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
 		slices.ContainsFunc(m.Features, typed),
 		slices.ContainsFunc(m.Groups, func(g Group) bool { return g.Twin != "" }),
-		slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil }):
+		slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil || t.Grid != nil || t.Holidays != nil }):
 		return 3
 	case m.Terms != nil || m.Clips != nil || m.Ranges != nil || m.Coefficients.Shares != nil,
 		m.Settings.Estimator != "" || m.Family != "" || m.Uncertainty != nil:
@@ -125,8 +128,8 @@ func (m *Model) validate() error {
 		return errors.New("it clips a feature that it does not have")
 	case m.Exposure != "" && m.exposureFeature() < 0:
 		return fmt.Errorf("its exposure %q is not among its features", m.Exposure)
-	case c.Limits != nil && !(c.Limits.Low <= c.Limits.High):
-		return errors.New("its limits are in the wrong order")
+	case c.Limits != nil && !(c.Limits.Low <= c.Limits.High), c.Limits != nil && c.Limits.TaskHighs != nil && len(c.Limits.TaskHighs) != len(m.Tasks):
+		return errors.New("its limits are in the wrong order, or do not fit its tasks")
 	case slices.ContainsFunc(m.TaskFills, func(f features.TaskFill) bool {
 		return f.Feature < 0 || f.Feature >= len(m.Features) || len(m.Features[f.Feature].Levels) > 0 || !(f.Variance >= 0)
 	}):

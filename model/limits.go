@@ -6,6 +6,8 @@ import "slices"
 type Limits struct {
 	Low  float64 `json:"low"`
 	High float64 `json:"high"`
+	// TaskHighs, if set, takes the place of High for each of the schema's tasks.
+	TaskHighs []float64 `json:"task_highs,omitempty"`
 	// Trends lists the columns of times. What they add beyond their own range is not held, since a trend is meant to go on.
 	Trends []Trend `json:"trends,omitempty"`
 }
@@ -17,11 +19,19 @@ type Trend struct {
 	High   float64 `json:"high"`
 }
 
+// HighOf returns the upper limit for a task, which may be an unseen one.
+func (l *Limits) HighOf(task int32) float64 {
+	if task < 0 || int(task) >= len(l.TaskHighs) {
+		return l.High
+	}
+	return l.TaskHighs[task]
+}
+
 // hold applies the limits to a run of rows, which has the given slopes and starts at from. It counts those that it changes.
-func (p *Predictor) hold(sums []float64, slopes [][]float64, columns [][]float64, from int) (held int) {
+func (p *Predictor) hold(sums []float64, slopes [][]float64, taskOf []int32, columns [][]float64, from int) (held int) {
 	limits := p.coefficients.Limits
 	for row, sum := range sums {
-		low, high := limits.Low, limits.High
+		low, high := limits.Low, limits.HighOf(taskOf[from+row])
 		for _, trend := range limits.Trends {
 			i, used := slices.BinarySearch(p.coefficients.Columns, trend.Column)
 			if used {

@@ -22,6 +22,9 @@ type Model struct {
 	// Family is empty for the Gaussian. Outcomes holds the two values of a yes/no target, of which the second is the event.
 	Family   string   `json:"family,omitempty"`
 	Outcomes []string `json:"outcomes,omitempty"`
+	// Link is set for the Gaussian family with the log link, and Parameter is then the power of [LogLinked]. Otherwise that is the family's own.
+	Link      string  `json:"link,omitempty"`
+	Parameter float64 `json:"parameter,omitempty"`
 	// Exposure, if set, names the feature that the prediction is proportional to.
 	Exposure string `json:"exposure,omitempty"`
 	// Terms derives further columns from the features; see [Model.Encoding].
@@ -44,6 +47,9 @@ type Model struct {
 	taskIndex map[string]int
 	encoding  *features.Encoding
 	predictor *Predictor
+	// family is nil if familyErr is not.
+	family    *Family
+	familyErr error
 }
 
 // Group is one group of the fit. Columns is empty for a group that is a task.

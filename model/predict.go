@@ -36,12 +36,29 @@ func (m *Model) CheckInterval(level float64) error {
 }
 
 func (m *Model) prepare() {
+	m.family, m.familyErr = m.FittedFamily()
 	m.encoding = m.Encoding()
 	m.predictor = m.Coefficients.Predictor(m.encoding)
 	m.taskIndex = make(map[string]int, len(m.Tasks))
 	for t, name := range m.Tasks {
 		m.taskIndex[name] = t
 	}
+}
+
+// FittedFamily returns the model's family, with its link and its parameter.
+func (m *Model) FittedFamily() (*Family, error) {
+	family, err := FamilyNamed(m.Family)
+	switch {
+	case err != nil:
+		return nil, err
+	case m.Link == LogLink && family.Quadratic && (m.Parameter == 0 || m.Parameter == 1):
+		return LogLinked(m.Parameter), nil
+	case m.Link != "":
+		return nil, fmt.Errorf("the family %s cannot have the link %q with the parameter %v", family.Name, m.Link, m.Parameter)
+	case m.Parameter != 0 && family.With != nil:
+		return family.With(m.Parameter), family.CheckParameter(m.Parameter)
+	}
+	return family, nil
 }
 
 // TaskIndex returns the index of a task in Tasks, or −1.
@@ -73,7 +90,7 @@ func (m *Model) Predict(dst []float64, taskNames []string, columns [][]float64) 
 func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, columns [][]float64) (unseen int, err error) {
 	m.once.Do(m.prepare)
 	columns = m.withTime(columns, len(taskOf))
-	family, err := FamilyNamed(m.Family)
+	family, err := m.family, m.familyErr
 	if err == nil {
 		err = m.checkShapes(out, level, len(taskOf), columns)
 	}

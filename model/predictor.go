@@ -89,7 +89,7 @@ func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) 
 			}
 		}
 		if c.Limits != nil {
-			held += p.hold(sums, slopes[:], columns, from)
+			held += p.hold(sums, slopes[:], taskOf, columns, from)
 		}
 		if c.Timeline != nil {
 			c.Timeline.apply(p, sums, taskOf[from:], columns[c.Timeline.Time][from:])

@@ -189,8 +189,11 @@ func (l *Timeline) widen(forecasts []Forecast, p *Predictor, taskOf []int32, tim
 		}
 		switch {
 		case s == nil || l.Scale == "":
+		case l.Log && l.Scale == LogScale:
+			f.Noise, f.Variance = 0, f.Variance+f.Noise
 		case l.Log:
-			f.Noise *= s.Size * s.Spread.Exposure
+			// Families differ in what their noise means, but not in what the variance of η does.
+			f.Noise, f.Variance = 0, f.Variance+f.Noise*s.Size*s.Spread.Exposure/max(math.Exp(f.Eta), leastMean)
 		case l.Scale == LogScale:
 			relative := f.Eta * f.Eta / (s.Size * s.Size)
 			f.Noise, f.Variance = f.Noise*relative, f.Variance*relative
@@ -200,7 +203,6 @@ func (l *Timeline) widen(forecasts []Forecast, p *Predictor, taskOf []int32, tim
 		}
 		factor := math.Pow(max(1, p.coefficients.Ahead(taskOf[row], times[row])), growth)
 		f.Noise, f.Variance = factor*f.Noise, factor*f.Variance
-		f.neverNegative = l.NeverNegative
 	}
 }
 

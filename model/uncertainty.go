@@ -44,6 +44,8 @@ type Uncertainty struct {
 
 	// Deviates, if set, holds the calibrated deviate for each normal one from −3.5 to 3.5, evenly spaced.
 	Deviates []float64 `json:"deviates,omitempty"`
+	// NoiseCurve is set if the errors grew or shrank with the prediction.
+	NoiseCurve *NoiseCurve `json:"noise_curve,omitempty"`
 	// Growth is the power of the periods ahead on a Timeline that a variance is multiplied by.
 	Growth float64 `json:"growth,omitempty"`
 	// Errors, if set, holds each task's standard errors: of its intercept, and then of its slopes.
@@ -87,7 +89,7 @@ func (u *Uncertainty) validate(tasks int, encoding *features.Encoding) error {
 	byTask := len(u.Noise) == tasks && len(u.LevelVariances) == tasks && len(u.Offsets) == tasks*k && len(u.Variances) == tasks*q
 	optional := (u.Sizes == nil || len(u.Sizes) == tasks) && (u.Errors == nil || len(u.Errors) == tasks*(k+1)) && (u.Deviates == nil || len(u.Deviates) == deviateCount)
 	strayLevel := slices.ContainsFunc(u.UnseenLevels, func(l LevelVariance) bool { return l.Feature < 0 || l.Feature >= len(encoding.Features) })
-	if !byColumn || !byTask || !optional || strayLevel || !ascendingBelow(u.Columns, encoding.Width()) || !ascendingBelow(u.Varying, k) {
+	if u.NoiseCurve != nil && !u.NoiseCurve.sound() || !byColumn || !byTask || !optional || strayLevel || !ascendingBelow(u.Columns, encoding.Width()) || !ascendingBelow(u.Varying, k) {
 		return errors.New("its uncertainty does not fit its coefficients")
 	}
 	joint := cmp.Or(u.Joint, &Joint{})
@@ -155,6 +157,12 @@ func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, et
 	}
 	if c.Timeline != nil {
 		c.Timeline.widen(forecasts, c.Predictor(encoding), taskOf, columns[c.Timeline.Time], u.Growth)
+	}
+	for row := range forecasts {
+		if u.NoiseCurve != nil {
+			forecasts[row] = u.NoiseCurve.Apply(forecasts[row], u.MeanNoise)
+		}
+		forecasts[row].neverNegative = u.Joint != nil && u.Joint.NeverNegative || c.Timeline != nil && c.Timeline.NeverNegative
 	}
 	return forecasts
 }

@@ -75,8 +75,12 @@ func (s *State) model(ctx context.Context, uncertainty *model.Uncertainty) (*mod
 	m.Features, m.Terms = m.Features[:len(m.Features)-s.terms.Width()], s.terms
 	m.Fill, m.FillUnasked, m.Clips, m.Uncertainty = s.Fill, s.fillUnasked, s.clips, uncertainty
 	m.Outcomes, m.Exposure, m.Settings.Version = target.outcomes, target.Exposure, version.String()
-	if target.Family.Name != model.GaussianName {
-		m.Family = target.Family.Name
+	family := s.family()
+	m.Parameter = family.Parameter
+	if family.Name != model.GaussianName {
+		m.Family = family.Name
+	} else if family.LinkName == model.LogLink {
+		m.Link = family.LinkName
 	}
 	if m.Fill == nil && s.mayFill {
 		m.Fill, m.FillUnasked = meanFill(m.Features, train), true

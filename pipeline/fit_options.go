@@ -16,6 +16,7 @@ import (
 )
 
 const (
+	autoLink                      = "auto"
 	defaultFolds                  = 5
 	noiseInTime, noiseIndependent = "in_time", "independent"
 )
@@ -25,8 +26,13 @@ type FitOptions struct {
 	// Estimator is "auto", or the name of a registered one.
 	Estimator string `yaml:"estimator,omitempty"`
 	// Family is "auto", or the name of a registered one. Event is the value of a yes/no target whose probability is predicted.
-	Family    string   `yaml:"family,omitempty"`
-	Event     string   `yaml:"event,omitempty"`
+	Family string `yaml:"family,omitempty"`
+	Event  string `yaml:"event,omitempty"`
+	// Link is "auto", "identity" or "log". Shape, Power and Theta set the parameter of the family gamma, tweedie and negative_binomial.
+	Link      string   `yaml:"link,omitempty" oneof:"auto identity log"`
+	Shape     float64  `yaml:"shape,omitempty" above:"0"`
+	Power     float64  `yaml:"power,omitempty" above:"1" below:"2"`
+	Theta     float64  `yaml:"theta,omitempty" above:"0"`
 	Groups    Grouping `yaml:"groups,omitempty" replaces:"group_size"`
 	GroupSize int      `yaml:"group_size,omitempty" min:"1" replaces:"groups"`
 	Keep      []string `yaml:"keep,omitempty"`
@@ -95,6 +101,40 @@ func (o *FitOptions) resolveFamily() error {
 		return &OptionError{"family", err.Error()}
 	}
 	return nil
+}
+
+// family returns the named one with the options' link and parameter.
+func (o *FitOptions) family(name string) (*model.Family, error) {
+	family, err := model.FamilyNamed(name)
+	if err != nil {
+		return nil, err
+	}
+	for key, value := range map[string]float64{"shape": o.Shape, "power": o.Power, "theta": o.Theta} {
+		switch {
+		case value == 0:
+		case key != family.ParameterName:
+			return nil, &OptionError{key, fmt.Sprintf("the family %s has no %s", name, key)}
+		default:
+			family = family.With(value)
+		}
+	}
+	switch {
+	case o.Link == "" || o.Link == autoLink || o.Link == family.LinkName:
+		return family, nil
+	case family.Quadratic && o.Family == autoFamily:
+		return model.LogLinked(1), nil
+	case family.Quadratic:
+		return model.LogLinked(0), nil
+	}
+	return nil, &OptionError{"link", fmt.Sprintf("the family %s cannot have the link %s", name, o.Link)}
+}
+
+// link returns what a Plan is to do about it. A config that names the family, or keeps the features as they are, keeps the link too.
+func (o *FitOptions) link(needs Needs) string {
+	if o.Link == "" && o.Family == autoFamily && needs.automatic && !needs.plain && o.ScaleTargets == nil {
+		return autoLink
+	}
+	return o.Link
 }
 
 // namedFeatures lists every name that the options give a feature or a group.

@@ -28,7 +28,7 @@ func recordOutlook(ctx context.Context, state *State, u *model.Uncertainty) erro
 		result.Tasks[t].MASE = eval.Known(float64(mase))
 	}
 	for i, baseline := range state.Baselines {
-		theirs, err := state.Data.Outlook(ctx, &baseline.Fit.Coefficients, nil, reportedLevel)
+		theirs, err := state.forBaselines().Outlook(ctx, &baseline.Fit.Coefficients, nil, reportedLevel)
 		if err != nil {
 			return err
 		}

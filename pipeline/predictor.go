@@ -194,7 +194,7 @@ func farWarnings(far *model.FarRows) (list []warning) {
 		list = append(list, warning{"are far outside the training range, in " + names, far.Rows})
 	}
 	if far.Held > 0 {
-		list = append(list, warning{"would be predicted far beyond any training row, and were held at twice the largest or half the least", far.Held})
+		list = append(list, warning{"would be predicted far beyond any training row, and were held near the largest or the least", far.Held})
 	}
 	return list
 }

@@ -59,11 +59,15 @@ func (s evaluateStage) Run(ctx context.Context, state *State) error {
 	if result.NTest == 0 {
 		state.Warn("there are no test rows to score; if every task has a single row, use split.by=task")
 	}
-	models := []*model.Coefficients{&state.Fit.Coefficients}
+	var baselines []*model.Coefficients
 	for _, baseline := range state.Baselines {
-		models = append(models, &baseline.Fit.Coefficients)
+		baselines = append(baselines, &baseline.Fit.Coefficients)
 	}
-	scored, err := state.Data.Score(ctx, models...)
+	scored, err := state.Data.Score(ctx, &state.Fit.Coefficients)
+	var theirs []eval.Scored
+	if err == nil && baselines != nil {
+		theirs, err = state.forBaselines().Score(ctx, baselines...)
+	}
 	if err != nil {
 		return err
 	}
@@ -77,7 +81,7 @@ func (s evaluateStage) Run(ctx context.Context, state *State) error {
 		task.NTest, _ = test.Count(t)
 	}
 	checkTrust(state, eval.CompareWithinTasks(perTask, problem.Train, test))
-	recordBaselines(state, scored[1:])
+	recordBaselines(state, theirs)
 	if state.Truth != nil {
 		result.Recovery, err = state.Truth.Recover(ctx, problem, state.Fit, test)
 	}
@@ -138,14 +142,14 @@ func describeFit(ctx context.Context, state *State, u *model.Uncertainty) (err e
 }
 
 func recordUncertainty(state *State, u *model.Uncertainty) {
-	result, family := state.Result, state.setting.target.Family
+	result, family := state.Result, state.family()
 	for place := 0; u.Errors != nil && place < len(state.Fit.Tasks); place++ {
 		result.StandardErrors = append(result.StandardErrors, eval.Number(u.StandardError(place, -1)))
 		for _, j := range state.Fit.Columns {
 			result.StandardErrors = append(result.StandardErrors, eval.Number(u.StandardError(place, j)))
 		}
 	}
-	if !family.Quadratic && family.Dispersion == 0 {
+	if family.Name != model.GaussianName && family.Dispersion == 0 {
 		result.Dispersion = eval.Known(u.MeanNoise)
 	}
 }

@@ -110,6 +110,7 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	o, needs := &s.options, state.setting.needs
 	plan := state.offers
 	plan.Estimator, plan.Effects, plan.MaxGroups = tuner, true, o.MaxGroups
+	plan.Link = o.link(needs)
 	plan.CommonScale, plan.TryCommonScale = o.ScaleTargets != nil && *o.ScaleTargets, o.triesCommonScale()
 	plan.InTime, plan.TryInTime = o.Noise == noiseInTime, o.Noise != noiseIndependent && needs.automatic && !needs.plain
 	if o.MaxGroups > 0 && (plan.Interactions || plan.Tables != nil) {
@@ -132,6 +133,12 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	}
 	if err := adoptTerms(ctx, state, tuned); err != nil {
 		return err
+	}
+	if tuned.Family != state.Data.Target.Family {
+		state.Data = state.Data.WithFamily(tuned.Family)
+	}
+	if state.changedLink() {
+		state.note("validation chose the log link, so effects multiply; fit.link=identity has them add up")
 	}
 	state.tunedFit = state.Fit
 	return s.checkFamily(ctx, state)
@@ -186,11 +193,14 @@ func (s fitStage) checkFamily(ctx context.Context, state *State) error {
 	const fewestEvents = 10
 	target, rows := state.setting.target, state.Data.Data.HasRows()
 	mean, variance := features.Spread(train, state.Encoding.Width())
-	count, _ := features.Total(train)
+	count, weight := features.Total(train)
+	if target.outcomes != nil {
+		weight = float64(count)
+	}
 	switch {
 	case target.Family.Saturation > 0 && variance == 0:
 		state.Warn("every training row has the target %v, so there is nothing to learn from the features", mean)
-	case target.Family.TwoValued && min(mean, 1-mean)*float64(count) < fewestEvents-0.5:
+	case target.Family.TwoValued && min(mean, 1-mean)*weight < fewestEvents-0.5:
 		state.Warn("fewer than %d training rows have the rarer outcome, too few for the probabilities or the choice of features to be trusted", fewestEvents)
 	case s.options.Family == autoFamily && !rows && variance > 0 && math.Abs(variance-mean*(1-mean)) < 1e-9*variance:
 		state.Warn("the target seems to hold 0 and 1, but moments allow least squares only; run on the rows for fit.family=binomial")
@@ -198,7 +208,7 @@ func (s fitStage) checkFamily(ctx context.Context, state *State) error {
 		least, err := state.Data.TrainRows().LeastPrediction(ctx, &state.Fit.Coefficients)
 		// An exact fit to a zero may be below it by rounding.
 		if least < -1e-6*math.Sqrt(variance) {
-			state.Warn("the target holds counts, and some predictions are negative; fit.family=poisson keeps them above zero")
+			state.Warn("the target holds counts, but some predictions are negative")
 		}
 		return err
 	}

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"hash/maphash"
@@ -124,12 +125,26 @@ func (s *State) Problem(ctx context.Context) (eval.Problem, error) {
 	return p, err
 }
 
-// straightProblem is Problem without the terms that the fit added, which other models have not earned.
+// straightProblem is Problem without the terms and the link that the fit added, which other models have not earned.
 func (s *State) straightProblem(ctx context.Context) (eval.Problem, error) {
-	if s.tuned != nil && len(s.tuned.Curves)+len(s.tuned.Effects) > 0 {
+	if s.tuned != nil && (len(s.tuned.Curves)+len(s.tuned.Effects) > 0 || s.changedLink()) {
 		return s.tunedOn, nil
 	}
 	return s.Problem(ctx)
+}
+
+// family returns that of the fit.
+func (s *State) family() *model.Family { return cmp.Or(s.Data.Target.Family, model.Gaussian()) }
+
+// changedLink reports whether validation chose another link than the setting's.
+func (s *State) changedLink() bool { return s.family().LinkName != s.setting.target.Family.LinkName }
+
+// forBaselines returns the data with the link that baselines have.
+func (s *State) forBaselines() *eval.Division {
+	if s.changedLink() {
+		return s.Data.WithFamily(s.setting.target.Family)
+	}
+	return s.Data
 }
 
 // Rows returns a copy of all rows, encoded, and tells which are training rows.

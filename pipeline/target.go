@@ -53,8 +53,10 @@ func (c *Config) chooseTarget(ctx context.Context, in *input, s *setting) error 
 	if err != nil {
 		return err
 	}
-	// The fit stage has checked the name.
-	s.target.Family, _ = model.FamilyNamed(name)
+	s.target.Family, err = options.family(name)
+	if err != nil {
+		return c.locate(stage.blame(err))
+	}
 	if options.Event != "" && !s.target.Family.TwoValued {
 		return c.locate(stage.blame(&OptionError{"event", fmt.Sprintf("the family %s has no event; the target must have two values, and the family be binomial", name)}))
 	}
@@ -62,7 +64,8 @@ func (c *Config) chooseTarget(ctx context.Context, in *input, s *setting) error 
 	if err != nil || s.target.Family.Quadratic {
 		return err
 	}
-	if s.target.Family.TwoValued {
+	shares, err := in.holdsShares(ctx, s.target)
+	if err == nil && s.target.Family.TwoValued && !shares {
 		err = in.chooseEvent(ctx, options.Event, &s.target)
 	}
 	_, misnamed := errors.AsType[*OptionError](err)
@@ -84,6 +87,8 @@ func (in *input) familyName(ctx context.Context, options *FitOptions, t *target)
 		return options.Family, nil
 	case in.exposure != "":
 		return model.PoissonName, nil
+	case options.Link == model.LogLink:
+		return model.GaussianName, nil
 	case !in.dataset.HasRows() || in.reducing:
 		return model.GaussianName, nil
 	}
@@ -151,6 +156,30 @@ func (in *input) checkFamily(t *target) error {
 	return nil
 }
 
+// holdsShares reports whether the target of a yes/no family is the share of events among trials, which the weights count. It checks every row if so.
+func (in *input) holdsShares(ctx context.Context, t target) (bool, error) {
+	if !t.Family.TwoValued || in.schema().Weight == "" {
+		return false, nil
+	}
+	found, err := in.dataset.Targets(ctx)
+	between := slices.ContainsFunc(found.Values, func(v eval.TargetValue) bool { return v.Value > 0 && v.Value < 1 })
+	if err != nil || !between {
+		return false, err
+	}
+	if in.relativeWeights == nil {
+		in.relativeWeights = new(false)
+	}
+	in.note("the target %q holds shares, so %q is taken to count the trials behind each", in.schema().Target, in.schema().Weight)
+	t.Family = new(*t.Family)
+	t.Family.Check = func(y float64) error {
+		if y < 0 || y > 1 {
+			return errors.New("a share must lie between 0 and 1")
+		}
+		return nil
+	}
+	return true, in.checkTargets(ctx, t)
+}
+
 // affirmative holds words that name the event wherever they sort.
 var affirmative = strings.Fields("yes y true t ja j oui si sí sì sim positive pos success")
 
@@ -167,7 +196,7 @@ func (in *input) chooseEvent(ctx context.Context, named string, t *target) error
 		rarest := slices.MinFunc(found.Values, func(a, b eval.TargetValue) int {
 			return cmp.Or(cmp.Compare(a.Rows, b.Rows), cmp.Compare(b.First, a.First))
 		})
-		return in.errorf("data row %d: the target %q is %v, but the family %s needs exactly two values", rarest.First+1, schema.Target, rarest.Value, t.Family.Name)
+		return in.errorf("data row %d: the target %q is %v, but the family %s needs exactly two values, or shares with their trials as data.weight", rarest.First+1, schema.Target, rarest.Value, t.Family.Name)
 	case beyond:
 		values = []float64{min(found.Values[0].Value, found.Values[1].Value), max(found.Values[0].Value, found.Values[1].Value)}
 	}

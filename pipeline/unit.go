@@ -129,7 +129,11 @@ func (s *State) recordFit() {
 	fit, result := s.Fit, s.Result
 	result.Coefficients, result.Estimator = &fit.Coefficients, cmp.Or(fit.Estimator, model.LeastSquaresName)
 	result.ActiveGroups, result.VaryingGroups = s.Groups.NamesOf(fit.Active), s.Groups.NamesOf(fit.VaryingGroups())
-	result.Family = cmp.Or(s.Data.Target.Family, model.Gaussian()).Name
+	family := s.family()
+	result.Family, result.Link = family.Name, family.LinkName
+	if family.With != nil && family.Parameter != 0 {
+		result.Parameter = eval.Known(family.Parameter)
+	}
 	result.Stages = append(result.Stages, fit.Stages...)
 	result.Converged, result.Lambda, result.Shrinkage = fit.Converged, fit.Lambda, fit.Shrinkage
 

@@ -169,12 +169,14 @@ func selectsKinds(m *model.Model) bool {
 }
 
 func scaleOf(m *model.Model) string {
-	switch m.Family {
-	case "", model.GaussianName, model.HuberName:
+	family, err := m.FittedFamily()
+	switch {
+	case err != nil:
+	case family.LinkName == model.IdentityLink:
 		return m.Target
-	case model.BinomialName:
+	case family.LinkName == model.LogitLink:
 		return "log odds"
-	case model.PoissonName:
+	case family.LinkName == model.LogLink:
 		return "log of the mean"
 	}
 	return "linear predictor"

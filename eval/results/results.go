@@ -33,8 +33,11 @@ type Split struct {
 	// Estimator is empty in results of the first format, which are the paper's estimator's.
 	Estimator string `json:"estimator,omitempty"`
 	// Family is empty in those too. Dispersion is the variance of a count over its mean.
-	Family      string        `json:"family,omitempty"`
-	Dispersion  eval.Optional `json:"dispersion,omitzero"`
+	Family     string        `json:"family,omitempty"`
+	Dispersion eval.Optional `json:"dispersion,omitzero"`
+	// Link is empty in results before the third format. Parameter is the family's, as it was set or estimated.
+	Link        string        `json:"link,omitempty"`
+	Parameter   eval.Optional `json:"parameter,omitzero"`
 	Converged   bool          `json:"converged"`
 	FitSeconds  float64       `json:"fit_seconds"`
 	Lambda      float64       `json:"lambda"`

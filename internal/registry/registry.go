@@ -16,6 +16,8 @@ type Registry[T any] struct {
 	mutex  sync.RWMutex
 	names  []string
 	values map[string]T
+	// yielding lists the names that may still be taken.
+	yielding []string
 }
 
 // New returns an empty registry. kind says what it holds, for messages.
@@ -25,10 +27,23 @@ func New[T any](kind string) *Registry[T] { return &Registry[T]{kind: kind, valu
 func (r *Registry[T]) Add(name string, value T) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if name == "" || slices.Contains(r.names, name) {
+	switch place := slices.Index(r.yielding, name); {
+	case place >= 0:
+		r.yielding = slices.Delete(r.yielding, place, place+1)
+	case name == "" || slices.Contains(r.names, name):
 		panic(fmt.Sprintf("mscra: the %s name %q is empty or taken", r.kind, name))
+	default:
+		r.names = append(r.names, name)
 	}
-	r.names, r.values[name] = append(r.names, name), value
+	r.values[name] = value
+}
+
+// AddYielding adds a value that one later Add may replace. A program that had the name first thereby keeps it.
+func (r *Registry[T]) AddYielding(name string, value T) {
+	r.Add(name, value)
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.yielding = append(r.yielding, name)
 }
 
 // Names lists the names in the order of registration.

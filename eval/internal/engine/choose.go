@@ -165,7 +165,11 @@ func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (e
 		_, err = race(ctx, []*Candidate{current}, "the fit", Verdict{})
 	}
 	otherFilter := proposal.Noise != current.Spec.Noise && (proposal.Noise.inTime() || current.Spec.Noise.inTime())
-	if err == nil && (otherFilter || len(proposal.Offsets) != len(current.Spec.Offsets) || !reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
+	otherLink := proposal.Family.LinkName != current.Spec.Family.LinkName
+	if err == nil && otherLink {
+		current.verdict, err = current.validator.judgeByRows(ctx, current.Setting.FoldFits)
+	}
+	if err == nil && (otherFilter || otherLink || len(proposal.Offsets) != len(current.Spec.Offsets) || !reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
 		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
 	}
 	var field []*Candidate
@@ -211,6 +215,14 @@ func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
 		c.fitted, err = start.complete(ctx, c.Spec)
 	}
 	return c.fitted, err
+}
+
+// settled returns the Spec with an estimator that has this setting alone.
+func (c *Candidate) settled() Spec {
+	spec, setting := c.Spec, c.Setting
+	setting.Fit, setting.FoldFits = nil, nil
+	spec.Estimator = func(context.Context, *Validator) ([]Setting, error) { return []Setting{setting}, nil }
+	return spec
 }
 
 // TargetScale returns what each task's target was divided by, or nil.

@@ -60,6 +60,9 @@ func (f Fitted) complete(ctx context.Context, spec Spec) (_ *Fitted, err error) 
 		return &f, err
 	}
 	settled, err := f.iterate(ctx, spec, policy.FinalChange)
+	if err == nil {
+		settled.Spec.Family = settled.at.Family
+	}
 	if err == nil && !spec.Additive() && !f.Problem.IsFold {
 		settled.Fit = new(*settled.Fit)
 		settled.Limits, err = settled.measureLimits(ctx)
@@ -92,7 +95,7 @@ func approximate(ctx context.Context, p Problem, spec Spec, warm *Fitted) (f *Fi
 		return f, err
 	}
 	// Offsets that other rows have shaped would take many iterations to forget them.
-	resumes := warm != nil && warm.noise == nil && (len(spec.Offsets) == 0 || warm.origin == f.origin)
+	resumes := warm != nil && warm.noise == nil && (warm.Spec.Family == nil || warm.Spec.Family.LinkName == spec.Family.LinkName) && (len(spec.Offsets) == 0 || warm.origin == f.origin)
 	further := spec.Offsets
 	if resumes {
 		further = spec.Offsets[min(len(spec.Offsets), len(warm.Spec.Offsets)):]

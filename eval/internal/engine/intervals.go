@@ -85,6 +85,7 @@ func (c *Choice) calibrate(ctx context.Context, fit *model.Fit, solved Rows, u *
 	var errs heldOutErrors
 	if ample && !c.Setting.Searched && !c.scored && !forward {
 		err := c.addErrors(ctx, &errs, Fold{solved, solved}, fit, u)
+		c.followPrediction(&errs, u)
 		u.Calibrate(errs.deviates, false)
 		return err
 	}
@@ -107,6 +108,7 @@ func (c *Choice) calibrate(ctx context.Context, fit *model.Fit, solved Rows, u *
 	if err != nil {
 		return err
 	}
+	c.followPrediction(&errs, u)
 	if forward {
 		u.Growth = errs.removeGrowth()
 		errs.widenToNormal()
@@ -117,7 +119,25 @@ func (c *Choice) calibrate(ctx context.Context, fit *model.Fit, solved Rows, u *
 }
 
 // heldOutErrors holds standardized errors and, on a timeline, the logarithm of how many periods ahead each was.
-type heldOutErrors struct{ deviates, logsAhead []float64 }
+type heldOutErrors struct {
+	deviates, logsAhead []float64
+	// These are what each deviate was made from.
+	targets   []float64
+	forecasts []model.Forecast
+}
+
+// followPrediction gives u a noise curve if the errors call for one, and standardizes them with it.
+func (c *Choice) followPrediction(errs *heldOutErrors, u *model.Uncertainty) {
+	family := c.Fitted.Spec.Family
+	// A distribution, or the root of a series, says itself how the noise grows.
+	if c.Spec.Noise.inTime() || !c.Spec.Additive() && family.Name != model.GaussianName {
+		return
+	}
+	u.NoiseCurve = errs.fitNoiseCurve(u.MeanNoise)
+	for i := 0; u.NoiseCurve != nil && i < len(errs.deviates); i++ {
+		errs.deviates[i] = family.Standardize(errs.targets[i], u.NoiseCurve.Apply(errs.forecasts[i], u.MeanNoise))
+	}
+}
 
 func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, fit *model.Fit, u *model.Uncertainty) error {
 	rows, err := c.validator.heldOut(ctx, fold)
@@ -130,11 +150,11 @@ func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, 
 		l.End = l.Clock.Add(first, -1)
 	}
 	for row, forecast := range u.Forecasts(&fit.Coefficients, rows.encoding, rows.etas(&fit.Coefficients), rows.Task, columns) {
-		deviate := c.Spec.Family.Standardize(rows.Target[row], forecast)
+		deviate := c.Fitted.Spec.Family.Standardize(rows.Target[row], forecast)
 		if rows.WeightOf(row) == 0 || !(math.Abs(deviate) < 1e100) {
 			continue
 		}
-		errs.deviates = append(errs.deviates, deviate)
+		errs.deviates, errs.targets, errs.forecasts = append(errs.deviates, deviate), append(errs.targets, rows.Target[row]), append(errs.forecasts, forecast)
 		if fit.Timeline != nil {
 			errs.logsAhead = append(errs.logsAhead, math.Log(max(1, fit.Ahead(rows.Task[row], columns[fit.Timeline.Time][row]))))
 		}

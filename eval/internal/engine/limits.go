@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/model"
@@ -22,13 +23,14 @@ func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
 	at := *f.at
 	at.Exposure = ""
 	var v rowValues
-	return limits, f.rows.Scan(ctx, func(b *data.Batch) error {
+	highs := slices.Repeat([]float64{math.Inf(-1)}, len(at.schema.Tasks))
+	err := f.rows.Scan(ctx, func(b *data.Batch) error {
 		at.locate(&v, b)
-		for row := range b.Task {
+		for row, t := range b.Task {
 			if b.WeightOf(row) == 0 {
 				continue
 			}
-			limits.Low, limits.High = min(limits.Low, v.eta(row)-policy.LimitMargin), max(limits.High, v.eta(row)+policy.LimitMargin)
+			limits.Low, highs[t] = min(limits.Low, v.eta(row)), max(highs[t], v.eta(row))
 			for i, feature := range times {
 				trend := &limits.Trends[i]
 				trend.Low, trend.High = min(trend.Low, b.Features[feature][row]), max(trend.High, b.Features[feature][row])
@@ -36,4 +38,19 @@ func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
 		}
 		return nil
 	})
+	low, high := limits.Low, slices.Max(highs)
+	limits.Low, limits.High = low-policy.LimitMargin, high+policy.LimitMargin
+	if !at.isAmount() {
+		return limits, err
+	}
+	// The largest amounts decide a squared error, and a task's own rows show best how large its next can be.
+	for t, own := range highs {
+		rows, _ := f.Problem.Sample.Count(t)
+		highs[t] = high
+		if rows > 0 {
+			highs[t] = min(highs[t], own+(high-low)/math.Sqrt(float64(rows)))
+		}
+	}
+	limits.TaskHighs = highs
+	return limits, err
 }

@@ -92,7 +92,7 @@ func (r Rows) dispersions() (dispersions, present []float64) {
 			pearson[t] = r.Sample.SquaredError(t, f) / freedom[t] / r.at.rowWeight
 		}
 	}
-	if r.at.Family.Dispersion > 0 || floats.Sum(freedom) == 0 {
+	if r.at.Family.Dispersion > 0 || r.at.isAmount() || floats.Sum(freedom) == 0 {
 		return dispersions, present
 	}
 	// A Pearson statistic's variance is its own square, which makes this a gamma regression. It starts where the means set that variance.

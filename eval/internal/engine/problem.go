@@ -225,3 +225,6 @@ func (t Target) of(rows Rows) Target {
 func (t Target) Additive() bool {
 	return t.Family == nil || t.Family.Quadratic || t.Family.Scale != nil
 }
+
+// isAmount reports whether the target has the log link and a unit, as a price has.
+func (t Target) isAmount() bool { return t.Family.LinkName == model.LogLink && !t.Family.Counts }

@@ -12,9 +12,12 @@ import (
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// measureScales sets a robust loss's scales and curvature from the residuals of a sample. With
+// measureScales sets a family's open parameter, or a robust loss's scales and curvature, from the residuals of a sample. With
 // byTask each task has its own scale, drawn towards the common one as far as chance explains the differences.
 func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
+	if l.Family.Estimate != nil && byTask && l.coefficients != nil {
+		l.estimateParameter(sample)
+	}
 	if l.Family.Scale == nil {
 		return
 	}
@@ -56,6 +59,18 @@ func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
 		sum, total = sum+sample.WeightOf(row)*(below-above)/(2*step*scale), total+sample.WeightOf(row)
 	}
 	l.curvature = max(sum/max(total, math.SmallestNonzeroFloat64), leastCurvature)
+}
+
+// estimateParameter leaves it open, for the next iteration.
+func (l *linearization) estimateParameter(sample *data.Batch) {
+	var v rowValues
+	l.locate(&v, sample)
+	means, weights, estimate := make([]float64, sample.Len()), make([]float64, sample.Len()), l.Family.Estimate
+	for row := range means {
+		means[row], weights[row] = l.Family.Mean(v.eta(row)), sample.WeightOf(row)
+	}
+	l.Family = l.Family.With(estimate(sample.Target, means, weights))
+	l.Family.Estimate = estimate
 }
 
 // repeated returns the values of some rows, each about as often as its row weighs, given the mean weight. It reorders the rows.

@@ -38,7 +38,7 @@ func newTimeScale(ctx context.Context, p Problem, spec Spec) (*timeScale, error)
 		return s, nil
 	}
 	s.Scale, s.leastSize = model.RootScale, math.Inf(1)
-	if spec.Noise == InTimeOfLog {
+	if spec.Noise == InTimeOfLog || s.Log && s.Family.Name == model.GaussianName && slices.Min(sample.Target) > 0 {
 		s.Scale = model.LogScale
 	}
 	taskCount, target := p.Sample.Shape()
@@ -132,7 +132,7 @@ func (s *series) load(scale *timeScale, encoding *features.Encoding, b *data.Bat
 	}
 	if scale.Scale != "" {
 		s.size = max(total, scale.leastSize*weight) / exposed
-		if scale.Log {
+		if scale.Family.Counts {
 			// One more in each row keeps a count that is mostly zero from seeming to swing by many times its size.
 			s.size = (total + weight) / exposed
 		}

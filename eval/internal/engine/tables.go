@@ -17,8 +17,9 @@ import (
 // tableSet is the Offset of interactions. It is fitted once, to what a pilot of the additive model leaves, and then takes no more turns.
 type tableSet struct {
 	search tables.Search
-	// fitted is nil before that.
+	// fitted is nil before that, and otherwise belongs to the rows of origin.
 	fitted *tables.Fitted
+	origin Table
 }
 
 // NamedTables returns the Offset of some tables, each a list of variables.
@@ -66,11 +67,20 @@ func (s *tableSet) terms() (terms features.Terms) {
 }
 
 func (s *tableSet) refitted(ctx context.Context, l *linearization, f *Fitted) (Offset, error) {
-	if s.fitted != nil {
+	if s.fitted != nil && s.origin == f.origin {
 		return s, nil
 	}
+	return s.fittedTo(ctx, l, f, 0)
+}
+
+// fittedTo keeps no tables unless they gain more than least for each row.
+func (s *tableSet) fittedTo(ctx context.Context, l *linearization, f *Fitted, least float64) (*tableSet, error) {
 	f.Problem.announce("looking for interactions")
-	fitted, err := s.search.Run(ctx, l.tableRows(f.sample))
+	sample, err := f.Problem.Table.Sampled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	fitted, err := s.search.Run(ctx, l.tableRows(sample), least)
 	if err != nil {
 		return nil, err
 	}
@@ -78,13 +88,17 @@ func (s *tableSet) refitted(ctx context.Context, l *linearization, f *Fitted) (O
 	for _, grid := range fitted.Grids {
 		grid.Name = tableName(grid, l.schema)
 	}
-	set, with := &tableSet{s.search, fitted}, *l
+	set, with := &tableSet{s.search, fitted, f.origin}, *l
 	with.offsets = append(slices.Clip(l.offsets), set)
 	rows, _ := features.Total(f.Problem.Sample)
-	for scan := 0; err == nil && scan < policy.TableScans && f.sample.Len() < rows && len(fitted.Grids) > 0; scan++ {
+	all := f.rows
+	if all == nil {
+		all = f.Problem.Table
+	}
+	for scan := 0; err == nil && scan < policy.TableScans && sample.Len() < rows && len(fitted.Grids) > 0; scan++ {
 		err = fitted.Refine(func(visit func(*data.Batch, []float64, []float64)) error {
 			var v rowValues
-			return f.rows.Scan(ctx, func(b *data.Batch) error {
+			return all.Scan(ctx, func(b *data.Batch) error {
 				with.evaluate(&v, b, false)
 				visit(b, v.scores, v.weights)
 				return nil
@@ -125,7 +139,7 @@ func (l *linearization) tableRows(b *data.Batch) tables.Rows {
 	return tables.Rows{Batch: b, Counts: counts, Linearize: linearize, Quadratic: l.Additive(), Noise: l.knownNoise()}
 }
 
-// Tables returns the Step that proposes interactions, where a first screening of the residuals promises a gain.
+// Tables returns the Step that proposes interactions, where the residuals have any.
 // search tells how to select them. The setting so far stays, since tables leave less for it to get wrong.
 func Tables(search tables.Search) Step {
 	return func(ctx context.Context, current *Candidate) (*Proposal, error) {
@@ -141,15 +155,13 @@ func Tables(search tables.Search) Step {
 		if err != nil {
 			return nil, err
 		}
-		search.Variables = f.tableVariables(sample)
-		rows := f.atFit().tableRows(sample)
-		if !(search.Gain(ctx, rows) > policy.TablePromise*floats.Sum(rows.Counts)*tables.Knob("PROMISE", 1)) {
-			return nil, ctx.Err()
+		search.Variables, search.Pool = f.tableVariables(sample)
+		found, err := (&tableSet{search: search}).fittedTo(ctx, f.atFit(), f, policy.TablePromise)
+		if err != nil || len(found.fitted.Grids) == 0 {
+			return nil, err
 		}
-		spec, setting := current.Spec, current.Setting
-		setting.Fit, setting.FoldFits = nil, nil
-		spec.Offsets = append(slices.Clip(spec.Offsets), &tableSet{search: search})
-		spec.Estimator = func(context.Context, *Validator) ([]Setting, error) { return []Setting{setting}, nil }
+		spec := current.settled()
+		spec.Offsets = append(slices.Clip(spec.Offsets), found)
 		return &Proposal{Spec: spec, Name: "interactions", Instead: "no interactions"}, nil
 	}
 }

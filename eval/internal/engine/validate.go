@@ -21,6 +21,8 @@ type Validator struct {
 	spec  Spec
 	// sizes is set where the tasks differ much in size, and small ones are to count too.
 	sizes []float64
+	// byRows keeps moments from giving the score.
+	byRows bool
 	*linearFolds
 }
 
@@ -31,6 +33,8 @@ type linearFolds struct {
 	folds  []Fold
 	// held has each fold's validation rows, where moments cannot give the score.
 	held []heldOut
+	// limits is set for an amount, whose predictions would otherwise explode in the folds alone.
+	limits *model.Limits
 }
 
 // Part returns the problem on the tasks that the folds have, which are a sample if TaskShare is set.
@@ -58,19 +62,42 @@ func (v *Validator) Folds(ctx context.Context) ([]Fold, error) {
 		return v.folds, nil
 	}
 	folds, err := v.source.at(ctx, v.start)
+	if err == nil && v.start.at != nil && v.start.Fit != nil && v.spec.isAmount() && !v.Whole.Forward {
+		v.limits, err = v.start.measureLimits(ctx)
+	}
+	if err == nil && (v.Whole.Metric != nil || !v.spec.Family.Quadratic || v.Whole.whitened != nil) {
+		err = v.holdRows(ctx, folds)
+	}
+	if err == nil {
+		v.folds = folds
+	}
+	return v.folds, err
+}
+
+func (v *Validator) holdRows(ctx context.Context, folds []Fold) error {
 	var held []heldOut
-	for k := 0; err == nil && k < len(folds) && (v.Whole.Metric != nil || !v.spec.Family.Quadratic || v.Whole.whitened != nil); k++ {
-		var rows heldOut
-		rows, err = v.heldOut(ctx, folds[k])
+	for k, fold := range folds {
+		rows, err := v.heldOut(ctx, fold)
+		if err != nil {
+			return err
+		}
 		if v.source.first != nil {
 			rows.at, rows.winsorized = v.source.first[k].at, v.source.first[k].winsorized
 		}
 		held = append(held, rows)
 	}
-	if err == nil {
-		v.folds, v.held, v.source.first = folds, held, held
+	v.held, v.source.first = held, held
+	return nil
+}
+
+// judgeByRows is Judge on the rows that another link is scored on, which are a sample if the table is large.
+func (v *Validator) judgeByRows(ctx context.Context, fits []*model.Fit) (Verdict, error) {
+	if err := v.holdRows(ctx, v.folds); err != nil {
+		return Verdict{}, err
 	}
-	return v.folds, err
+	defer func() { v.byRows = false }()
+	v.byRows = true
+	return v.Judge(fits), nil
 }
 
 // heldOut is some rows that a fit did not see, or a sample of them.
@@ -80,6 +107,8 @@ type heldOut struct {
 	at       *linearization
 	// offsets is what each row adds to a fit's linear function, and winsorized its target as a robust fit would see it.
 	offsets, winsorized []float64
+	// highs, if set, has the most that each η may be.
+	highs []float64
 }
 
 // heldOut returns a fold's validation rows.
@@ -103,7 +132,15 @@ func (v *Validator) heldOut(ctx context.Context, fold Fold) (heldOut, error) {
 	} else {
 		v.spec.AddExposure(values.offsets, r.Table.Schema(), batch)
 	}
-	return heldOut{batch, features.NewEncoding(r.Table.Schema().Features), at, values.offsets, values.targets}, nil
+	rows := heldOut{batch, features.NewEncoding(r.Table.Schema().Features), at, values.offsets, values.targets, nil}
+	if v.limits != nil {
+		rows.highs = make([]float64, batch.Len())
+		for row, t := range batch.Task {
+			rows.highs[row] = v.limits.HighOf(t)
+		}
+		v.spec.AddExposure(rows.highs, r.Table.Schema(), batch)
+	}
+	return rows, nil
 }
 
 // horizonRows returns the rows, or an even part of very many. They are so small a share of a large table that its sample would have too few.
@@ -127,6 +164,9 @@ func (rows heldOut) etas(c *model.Coefficients) []float64 {
 	etas := make([]float64, rows.Len())
 	c.Predictor(rows.encoding).Predict(etas, rows.Task, rows.Features)
 	floats.Add(etas, rows.offsets)
+	for row, high := range rows.highs {
+		etas[row] = min(etas[row], high)
+	}
 	return etas
 }
 
@@ -152,7 +192,7 @@ func (v *Validator) Add(verdict *Verdict, k int, c *model.Coefficients) {
 	if white != nil {
 		c = white.withStates(c)
 	}
-	if v.spec.Family.Quadratic && white == nil {
+	if v.spec.Family.Quadratic && white == nil && !v.byRows {
 		squaredErrors(v.folds[k].Validation.Sample, c, add)
 	} else {
 		v.held[k].losses(v.spec.Family, c, add)
@@ -191,6 +231,10 @@ func squaredErrors(sample features.Sample, c *model.Coefficients, add func(task 
 }
 
 func (rows heldOut) losses(family *model.Family, c *model.Coefficients, add func(task int, cost, loss, weight float64)) {
+	if family.Estimate != nil && rows.at != nil {
+		// Deviances compare only at one value of the parameter.
+		family = rows.at.Family
+	}
 	for row, eta := range rows.etas(c) {
 		weight, task := rows.WeightOf(row), rows.Task[row]
 		if weight == 0 {

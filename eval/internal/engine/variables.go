@@ -34,8 +34,8 @@ func Variables(schema *data.Schema, exposure string) (all []tables.Variable) {
 	return all
 }
 
-// tableVariables returns those that a search may use, the most important in the additive model first.
-func (f *Fitted) tableVariables(sample *data.Batch) (chosen []tables.Variable) {
+// tableVariables returns those that a search may use, the most important in the additive model first, and counts all there were.
+func (f *Fitted) tableVariables(sample *data.Batch) (chosen []tables.Variable, pool int) {
 	p, schema := f.Problem, f.Problem.Table.Schema()
 	importances, encoding := p.importances(f.Fit), p.encoding()
 	var ranks []float64
@@ -54,10 +54,10 @@ func (f *Fitted) tableVariables(sample *data.Batch) (chosen []tables.Variable) {
 		}
 		ranks = append(ranks, rank)
 	}
-	for _, i := range largest(ranks, int(tables.Knob("VARS", policy.TableVariables))) {
+	for _, i := range largest(ranks, policy.TableVariables) {
 		chosen = append(chosen, all[i])
 	}
-	return chosen
+	return chosen, len(all)
 }
 
 // hasCalendar reports whether the additive model was offered that part of a time, which the rows' span and resolution decide.

@@ -71,8 +71,11 @@ const (
 	SizeSpread = 0.405
 )
 
-// Curves.
+// Curves and links.
 const (
+	// LinkEvidence, in standard errors, is enough to try the log link: there is one such test, and validation has the last word.
+	// The bend that it finds must also explain LinkShare of the squared residuals, or the link has no chance of ClearGain.
+	LinkEvidence, LinkShare = 2, ClearGain / 4
 	// CurveEvidence, in standard deviations, lets about one straight feature in a thousand through.
 	// Validation cannot be left to catch them, since its rows helped to pick them.
 	CurveEvidence = 5
@@ -94,6 +97,9 @@ const (
 	JointRowsPerColumn = 5
 	// CalibrationRows places a 99% interval to within a twentieth of its tail.
 	CalibrationRows = 1 << 16
+	// A noise curve needs NoiseCurveRows, some thirty for each knot, and NoiseCurveSteps of Fisher scoring.
+	// Its prior, of no growth, counts for NoiseCurvePrior rows, and an error for at most WildSize mean errors.
+	NoiseCurveRows, NoiseCurveSteps, NoiseCurvePrior, WildSize = 200, 8, 3, 6
 	// The power of the periods ahead that a variance is multiplied by is at most MostGrowth, which is
 	// a trend's. Rows of one period err together, so it takes GrowthRows to move it halfway from zero.
 	MostGrowth, GrowthRows = 2, 100
@@ -136,7 +142,8 @@ const (
 	// The k-th wave of a table has the size k^−TableSmoothness. At 1 that is a random walk over the bins, which is too stiff for a step.
 	TableSmoothness = 0.75
 	// The pairs of TableVariables take about as long to screen as a wide additive model does to fit.
-	TableVariables = 48
+	// So do the pairs of the first VariablesByTask, with the task for a third axis.
+	TableVariables, VariablesByTask = 48, 12
 	// A round adds up to TablesPerRound that gain TableEntry of their cost, and the GrowingPairs that gain most are offered a third axis.
 	TableRounds, TablesPerRound, TableEntry, GrowingPairs = 6, 8, 0.5, 5
 	// TableSweeps of backfitting get most of what more would, and so do TableScans of a table that is larger than its sample.

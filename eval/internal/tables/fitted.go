@@ -1,22 +1,12 @@
 package tables
 
 import (
-	"os"
 	"slices"
-	"strconv"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/tasks/data"
 )
-
-func Knob(name string, value float64) float64 {
-	v, err := strconv.ParseFloat(os.Getenv("K_"+name), 64)
-	if err != nil {
-		return value
-	}
-	return v
-}
 
 // Fitted is the tables that a Search has kept.
 type Fitted struct {
@@ -54,13 +44,15 @@ func (r *Fitted) eachTable(b *data.Batch, visit func(i int, cells []int32)) {
 		clear(cells)
 		for _, a := range grid.Axes {
 			id := source{a.Feature, a.Bins(), a.Part}
-			if known[id] == nil {
-				known[id] = make([]uint8, b.Len())
+			bins := known[id]
+			if bins == nil {
+				bins = make([]uint8, b.Len())
 				for row, value := range a.Values(b.Features, b.Task, &buffer) {
-					known[id][row] = uint8(a.Bin(value))
+					bins[row] = uint8(a.Bin(value))
 				}
+				known[id] = bins
 			}
-			for row, bin := range known[id] {
+			for row, bin := range bins {
 				cells[row] = cells[row]*int32(id.bins) + int32(bin)
 			}
 		}

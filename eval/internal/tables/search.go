@@ -24,6 +24,8 @@ type Variable struct {
 type Search struct {
 	// Variables lists the most promising first.
 	Variables []Variable
+	// Pool counts the variables that those were picked from.
+	Pool int
 	// Named lists tables, by their variables, that are kept whatever they gain. If it is set, there are no others.
 	Named [][]int
 	// Nu is what a table costs in deviance, beside the logarithm of the number of candidates. Zero turns selection off.
@@ -71,17 +73,9 @@ func (s Search) begin(rows Rows) *fit {
 	return f
 }
 
-// Gain returns what the best candidates of a first screening would take off the deviance, each alone, beyond their cost.
-func (s Search) Gain(ctx context.Context, rows Rows) (total float64) {
-	f := s.begin(rows)
-	for _, t := range f.screen(ctx) {
-		total += max(0, t.gain-f.cost)
-	}
-	return total
-}
-
 // Run screens the candidates, adds the best few, selects among all that are in, and screens again.
-func (s Search) Run(ctx context.Context, rows Rows) (*Fitted, error) {
+// It ends with none if those of the first round gain no more than least for each row.
+func (s Search) Run(ctx context.Context, rows Rows, least float64) (*Fitted, error) {
 	f := s.begin(rows)
 	for _, named := range s.Named {
 		t := f.candidate(keyOf(named...), math.MaxInt)
@@ -89,13 +83,20 @@ func (s Search) Run(ctx context.Context, rows Rows) (*Fitted, error) {
 			f.kept = append(f.kept, t)
 		}
 	}
-	for round := 0; s.Named == nil && round < int(Knob("ROUNDS", policy.TableRounds)) && ctx.Err() == nil; round++ {
+	for round := 0; s.Named == nil && round < policy.TableRounds && ctx.Err() == nil; round++ {
 		before, added := len(f.kept), 0
 		for _, t := range f.screen(ctx) {
 			// What the tables before it have left may be too little.
-			if added < int(Knob("TAKE", policy.TablesPerRound)) && f.update(t, 0, policy.TableEntry*f.cost) {
+			if added < policy.TablesPerRound && f.update(t, 0, policy.TableEntry*f.cost) {
 				f.kept, added = append(f.kept, t), added+1
 			}
+		}
+		gain := 0.0
+		for _, t := range f.kept {
+			gain += t.gain
+		}
+		if round == 0 && gain <= least*floats.Sum(f.Counts) {
+			f.kept, added = nil, 0
 		}
 		if added == 0 {
 			break
@@ -176,7 +177,7 @@ func (f *fit) candidates() (all []*table) {
 		}
 	}
 	task := slices.IndexFunc(f.Variables, func(v Variable) bool { return v.Feature == features.TaskAxis })
-	for a := 0; task >= 0 && len(f.kept) > 0 && a < min(len(f.variables), int(Knob("BYTASK", 12))); a++ {
+	for a := 0; task >= 0 && len(f.kept) > 0 && a < min(len(f.variables), policy.VariablesByTask); a++ {
 		for b := range a {
 			add(a, b, task)
 		}
@@ -188,7 +189,8 @@ func (f *fit) candidates() (all []*table) {
 func (f *fit) screen(ctx context.Context) []*table {
 	all := f.candidates()
 	if f.Nu > 0 {
-		f.cost = f.Nu + math.Log(float64(max(1, len(all))))
+		unlisted := max(1, float64(f.Pool)/float64(len(f.Variables)))
+		f.cost = f.Nu + math.Log(float64(max(1, len(all)))*unlisted*unlisted)
 	}
 	for i := 0; i < len(all) && f.noise > 0 && ctx.Err() == nil; i++ {
 		f.gather(all[i], f.rows, f.noise)
@@ -209,7 +211,7 @@ func (f *fit) selectByStages() {
 		f.kept = slices.DeleteFunc(f.kept, func(t *table) bool {
 			if t.gain >= f.cost {
 				// The free ones soon settle.
-				return stage <= int(Knob("SWEEPS", policy.TableSweeps)) && !f.update(t, 0, 0)
+				return stage <= policy.TableSweeps && !f.update(t, 0, 0)
 			}
 			return !f.update(t, pressure.On(share, f.Relief(t.gain/f.cost)), 0)
 		})
