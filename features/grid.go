@@ -16,6 +16,16 @@ type Grid struct {
 	Name   string    `json:"name"`
 	Axes   []Axis    `json:"axes"`
 	Values []float64 `json:"values"`
+	// Rows counts, up to 255, the rows in each cell among those that the table was found on.
+	Rows []byte `json:"rows,omitempty"`
+}
+
+// RowsIn returns a cell's entry in Rows, or 1 if those are not known.
+func (g *Grid) RowsIn(cell int) int {
+	if cell >= len(g.Rows) {
+		return 1
+	}
+	return int(g.Rows[cell])
 }
 
 // Axis puts a feature, or a part of a time, into bins.
@@ -96,6 +106,16 @@ func (a *Axis) LevelNames(features []data.Column, tasks []string) []string {
 	return features[a.Feature].Levels
 }
 
+// Tasks returns those that have a bin of their own, or nil if the task is no axis.
+func (g *Grid) Tasks() []int {
+	for _, a := range g.Axes {
+		if a.Feature == TaskAxis {
+			return a.Levels
+		}
+	}
+	return nil
+}
+
 // Cells sets each row's place in Values.
 func (g *Grid) Cells(cells []int32, columns [][]float64, taskOf []int32) {
 	clear(cells)
@@ -125,7 +145,13 @@ func (g *Grid) sound(features []data.Column) bool {
 		if !known || a.Edges != nil && a.Levels != nil || !slices.IsSorted(a.Edges) || !slices.IsSorted(a.Levels) {
 			return false
 		}
+		stray := func(level int) bool {
+			return level < 0 || a.Feature != TaskAxis && level >= len(a.LevelNames(features, nil))
+		}
+		if a.Bins() < 2 || a.Edges != nil && a.Feature == TaskAxis || slices.ContainsFunc(a.Levels, stray) {
+			return false
+		}
 		cells *= float64(a.Bins())
 	}
-	return len(g.Axes) > 0 && cells == float64(len(g.Values))
+	return len(g.Axes) > 0 && len(g.Axes) <= 3 && cells == float64(len(g.Values))
 }

@@ -60,6 +60,19 @@ func (t *Term) Name(feature string) string {
 	return fmt.Sprintf("%s (%s)", feature, t.Kind)
 }
 
+// Reads lists the features that the term is derived from.
+func (t *Term) Reads() (read []int) {
+	if t.Kind != Table {
+		return []int{t.Feature}
+	}
+	for _, a := range t.Grid.Axes {
+		if a.Feature != TaskAxis {
+			read = append(read, a.Feature)
+		}
+	}
+	return read
+}
+
 // Width counts the features that the term adds.
 func (t *Term) Width() int {
 	switch {

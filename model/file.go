@@ -126,6 +126,10 @@ func (m *Model) validate() error {
 		return errors.New("the lengths of its shares or ranges disagree with its columns")
 	case slices.ContainsFunc(m.Clips, func(clip features.Clip) bool { return clip.Feature < 0 || clip.Feature >= len(m.Features) }):
 		return errors.New("it clips a feature that it does not have")
+	case slices.ContainsFunc(m.Terms, func(t features.Term) bool {
+		return t.Grid != nil && slices.ContainsFunc(t.Grid.Tasks(), func(task int) bool { return task >= len(m.Tasks) })
+	}):
+		return errors.New("a table names a task that it does not have")
 	case m.Exposure != "" && m.exposureFeature() < 0:
 		return fmt.Errorf("its exposure %q is not among its features", m.Exposure)
 	case c.Limits != nil && !(c.Limits.Low <= c.Limits.High), c.Limits != nil && c.Limits.TaskHighs != nil && len(c.Limits.TaskHighs) != len(m.Tasks):

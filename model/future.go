@@ -30,7 +30,9 @@ func (m *Model) Covariates() (names []string) {
 	m.once.Do(m.prepare)
 	used, sources := make([]bool, len(m.Features)), m.sources()
 	for _, f := range m.predictor.Features() {
-		used[sources[f]] = true
+		for _, source := range sources[f] {
+			used[source] = true
+		}
 	}
 	for f, feature := range m.Features {
 		isTime := m.Coefficients.Timeline != nil && f == m.Coefficients.Timeline.Time
@@ -41,13 +43,13 @@ func (m *Model) Covariates() (names []string) {
 	return names
 }
 
-// sources returns the feature that each of the encoding's comes from.
-func (m *Model) sources() (sources []int) {
+// sources returns the features that each of the encoding's comes from.
+func (m *Model) sources() (sources [][]int) {
 	for f := range m.Features {
-		sources = append(sources, f)
+		sources = append(sources, []int{f})
 	}
 	for _, term := range m.Terms {
-		sources = append(sources, slices.Repeat([]int{term.Feature}, term.Width())...)
+		sources = append(sources, slices.Repeat([][]int{term.Reads()}, term.Width())...)
 	}
 	return sources
 }

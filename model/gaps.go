@@ -40,7 +40,7 @@ func (m *Model) placesOf(feature int) (places []int) {
 	sources := m.sources()
 	for i, j := range m.Uncertainty.Columns {
 		f, _ := m.encoding.Feature(j)
-		if sources[f] == feature {
+		if slices.Contains(sources[f], feature) {
 			places = append(places, i)
 		}
 	}

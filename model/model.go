@@ -47,6 +47,7 @@ type Model struct {
 	taskIndex map[string]int
 	encoding  *features.Encoding
 	predictor *Predictor
+	parts     parts
 	// family is nil if familyErr is not.
 	family    *Family
 	familyErr error

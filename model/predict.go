@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -15,6 +16,8 @@ type Predictions struct {
 	Mean []float64
 	// Linear is the linear predictor, and Lower and Upper are the ends of an interval. Each may be nil.
 	Linear, Lower, Upper []float64
+	// Contributions, if set, has a list for each of [Model.ContributionNames]. In each row they sum to the linear predictor.
+	Contributions [][]float64
 	// Far, if set, has the rows added that lie far off the training rows.
 	Far *FarRows
 }
@@ -39,6 +42,7 @@ func (m *Model) prepare() {
 	m.family, m.familyErr = m.FittedFamily()
 	m.encoding = m.Encoding()
 	m.predictor = m.Coefficients.Predictor(m.encoding)
+	m.parts = m.newParts()
 	m.taskIndex = make(map[string]int, len(m.Tasks))
 	for t, name := range m.Tasks {
 		m.taskIndex[name] = t
@@ -109,7 +113,10 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 		m.countTimes(out.Far, taskOf, derived)
 		m.Uncertainty.CountFarRows(out.Far, &m.Coefficients, m.encoding, taskOf, derived)
 	}
-	if err := m.addExposure(etas, columns); err != nil {
+	if out.Contributions != nil {
+		err = m.contribute(out.Contributions, etas, taskOf, columns, derived)
+	}
+	if err := cmp.Or(err, m.addExposure(etas, columns)); err != nil {
 		return 0, err
 	}
 	copy(out.Linear, etas)
@@ -142,6 +149,10 @@ func (m *Model) checkShapes(out Predictions, level float64, rows int, columns []
 	}
 	if len(out.Mean) != rows || out.Linear != nil && len(out.Linear) != rows {
 		return fmt.Errorf("the predictions need room for %d rows", rows)
+	}
+	misshapen := slices.ContainsFunc(out.Contributions, func(list []float64) bool { return len(list) != rows })
+	if out.Contributions != nil && (misshapen || len(out.Contributions) != len(m.parts.names)) {
+		return fmt.Errorf("the contributions need %d lists of %d rows", len(m.parts.names), rows)
 	}
 	if out.Lower == nil && out.Upper == nil {
 		return nil

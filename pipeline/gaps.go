@@ -85,7 +85,7 @@ func (s *State) allTaskFills(featureCount int, train features.Sample) features.T
 	for f, feature := range s.Schema.Features[:featureCount] {
 		j, _ := s.Encoding.Span(f)
 		_, inUse := slices.BinarySearch(s.Fit.Columns, j)
-		inUse = inUse || slices.ContainsFunc(s.terms, func(t features.Term) bool { return t.Feature == f })
+		inUse = inUse || slices.ContainsFunc(s.terms, func(t features.Term) bool { return slices.Contains(t.Reads(), f) })
 		if inUse && isNumber(feature) && !slices.ContainsFunc(s.taskFills, func(fill features.TaskFill) bool { return fill.Feature == f }) {
 			fills = append(fills, features.NewTaskFill(f, train, j))
 		}

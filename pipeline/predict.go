@@ -17,6 +17,8 @@ type PredictOptions struct {
 	Interval float64
 	// Linear adds the linear predictor: log odds, or the logarithm of a mean count.
 	Linear bool
+	// Contributions adds each feature's and each table's part of the linear predictor; see [model.Model.ContributionNames].
+	Contributions bool
 	// Keep names the only columns that PredictTable copies. If it is nil, all are copied.
 	Keep []string
 }
@@ -26,7 +28,7 @@ func Predict(ctx context.Context, m *model.Model, in tasks.Options, outPath stri
 	return PredictTable(ctx, m, in, outPath, PredictOptions{}, options)
 }
 
-// PredictTable is Predict with further columns: prediction_lower, prediction_upper and prediction_linear.
+// PredictTable is Predict with further columns: prediction_lower, prediction_upper, prediction_linear and contribution_NAME.
 func PredictTable(ctx context.Context, m *model.Model, in tasks.Options, outPath string, want PredictOptions, options Options) error {
 	p, err := newPredictor(m, want)
 	if err != nil {

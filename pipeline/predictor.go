@@ -49,17 +49,26 @@ func (p *predictor) wanted(in *tasks.Options) tasks.Wanted {
 	if p.want.Linear {
 		w.Outputs = append(w.Outputs, "prediction_linear")
 	}
+	if p.want.Contributions {
+		for _, name := range p.ContributionNames() {
+			w.Outputs = append(w.Outputs, "contribution_"+name)
+		}
+	}
 	return w
 }
 
 // arrange takes a list for each of the wanted outputs.
 func (p *predictor) arrange(outputs [][]float64) model.Predictions {
 	out := model.Predictions{Mean: outputs[0]}
+	outputs = outputs[1:]
 	if p.want.Interval != 0 {
-		out.Lower, out.Upper = outputs[1], outputs[2]
+		out.Lower, out.Upper, outputs = outputs[0], outputs[1], outputs[2:]
 	}
 	if p.want.Linear {
-		out.Linear = outputs[len(outputs)-1]
+		out.Linear, outputs = outputs[0], outputs[1:]
+	}
+	if p.want.Contributions {
+		out.Contributions = outputs
 	}
 	return out
 }

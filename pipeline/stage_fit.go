@@ -156,6 +156,9 @@ func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
 		}
 		state.note("validation supported curves, and %q was offered one; encode.curves=false keeps every effect straight", state.Schema.Features[curve.Feature].Name)
 	}
+	if slices.ContainsFunc(tuned.Effects, func(t features.Term) bool { return t.Kind == features.Table }) && state.offers.Interactions {
+		state.note("validation supported interactions; encode.interactions=false keeps the effects separate")
+	}
 	state.Data = cmp.Or(tuned.Division, state.Data)
 	if tuned.Effects != nil {
 		state.Data = state.Data.Through(tuned.Effects.Apply)
@@ -175,9 +178,12 @@ func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
 	}
 	fit := *tuned.Fit
 	fit.Varying = append([]int{}, fit.VaryingGroups()...)
-	for i := range tuned.Effects {
+	for i, term := range tuned.Effects {
 		fit.AddOffset(state.Encoding.Width() - len(tuned.Effects) + i)
 		fit.Active = append(slices.Clip(fit.Active), len(state.Groups.Names)-len(tuned.Effects)+i)
+		if term.Grid != nil && term.Grid.Tasks() != nil {
+			fit.Varying = append(fit.Varying, fit.Active[len(fit.Active)-1])
+		}
 	}
 	state.Fit = &fit
 	return nil

@@ -20,12 +20,12 @@ type reader struct {
 	encoding *features.Encoding
 	names    []string
 	function features.Linear
-	// place is that of the task in focus among the coefficients' tasks, or −1.
-	place int
+	// task is the one in focus, and place its place among the coefficients' tasks. Each may be −1.
+	task, place int
 }
 
 func newReader(m *model.Model) *reader {
-	r := &reader{Model: m, encoding: m.Encoding(), place: -1}
+	r := &reader{Model: m, encoding: m.Encoding(), task: -1, place: -1}
 	r.names = r.encoding.Names()
 	r.function, _ = m.Coefficients.Of(-1)
 	return r
@@ -33,6 +33,7 @@ func newReader(m *model.Model) *reader {
 
 func (r *reader) focus(task int) {
 	var seen bool
+	r.task = task
 	r.function, seen = r.Coefficients.Of(task)
 	if seen {
 		r.place, _ = slices.BinarySearch(r.Coefficients.Tasks, task)
@@ -113,6 +114,8 @@ func (r *reader) effect(group model.Group) Effect {
 	feature, term, unit := r.encoding.Features[first], r.termAt(first), 1.0
 	wholeTerm := term != nil && r.termAt(last) == term
 	switch {
+	case wholeTerm && term.Kind == features.Table:
+		e.Table = r.table(term.Grid)
 	case wholeTerm && term.Kind == features.Effects:
 		e.Parts = r.levelEffects(term)
 	case wholeTerm && (term.Kind == features.Curve || term.Kind == features.Season):
@@ -130,7 +133,7 @@ func (r *reader) effect(group model.Group) Effect {
 		}
 	}
 	e.keepLargestParts()
-	if e.Kind == model.KindVarying && r.place < 0 {
+	if e.Kind == model.KindVarying && r.place < 0 && e.Table == nil {
 		r.compareTasks(&e, group.Columns, unit)
 	}
 	return e

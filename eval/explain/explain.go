@@ -54,12 +54,13 @@ type Effect struct {
 	Kind model.Kind `json:"kind"`
 	// Importance is the typical size of what the group adds to the linear predictor.
 	Importance eval.Number `json:"importance"`
-	// One of these three describes the effect: the Slope of a number, per Unit if that is set; the Parts
-	// of a group, of which a categorical one's are each level's distance from their mean; or a Curve.
+	// One of these describes the effect: the Slope of a number, per Unit if that is set; the Parts of
+	// a group, of which a categorical one's are each level's distance from their mean; a Curve; or a Table.
 	Slope *Estimate `json:"slope,omitempty"`
 	Unit  string    `json:"unit,omitempty"`
 	Parts []Part    `json:"parts,omitempty"`
 	Curve *Curve    `json:"curve,omitempty"`
+	Table *Table    `json:"table,omitempty"`
 	// MoreParts counts the smaller parts that are left out.
 	MoreParts int `json:"more_parts,omitempty"`
 	// Spread is the standard deviation between tasks: of the slope if there is one, and otherwise of what the group adds.
@@ -148,14 +149,14 @@ func (r *reader) actsThroughATerm(name string) bool {
 	return slices.ContainsFunc(r.Coefficients.Columns, func(column int) bool {
 		f, _ := r.encoding.Feature(column)
 		term := r.termAt(f)
-		return term != nil && term.Kind != features.Gap && r.encoding.Features[term.Feature].Name == name
+		return term != nil && term.Kind != features.Gap && slices.ContainsFunc(term.Reads(), func(f int) bool { return r.Features[f].Name == name })
 	})
 }
 
 // idleFeatures lists those with many levels whose effects were left out.
 func idleFeatures(m *model.Model) (names []string) {
 	for f, feature := range m.Features {
-		hasEffects := slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Kind == features.Effects && t.Feature == f })
+		hasEffects := slices.ContainsFunc(m.Terms, func(t features.Term) bool { return slices.Contains(t.Reads(), f) })
 		if feature.Aside && len(feature.Levels) > 0 && !hasEffects {
 			names = append(names, feature.Name)
 		}

@@ -117,8 +117,8 @@ func timeText(dated bool, value float64) string {
 	return features.TimeOf(value).Format(time.DateTime)
 }
 
-// Sentences says in words where the task stood, or the tasks on average. It is empty for a model without noise in time.
-func (e *Explanation) Sentences() []string {
+// stateSentences says in words where the task stood, or the tasks on average. It is empty for a model without noise in time.
+func (e *Explanation) stateSentences() []string {
 	s := e.State
 	if s == nil {
 		return nil

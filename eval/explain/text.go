@@ -58,6 +58,8 @@ func (e Effect) Summary() string {
 		byValue := func(a, b Estimate) int { return cmp.Compare(a.Value, b.Value) }
 		least, most := slices.MinFunc(e.Curve.Y, byValue), slices.MaxFunc(e.Curve.Y, byValue)
 		return fmt.Sprintf("a curve from %s to %s", Rounded(least.Value, least.Margin()), Rounded(most.Value, most.Margin()))
+	case e.Table != nil:
+		return fmt.Sprintf("a table from %s to %s", e.Table.Least.Estimate, e.Table.Most.Estimate)
 	case len(e.Parts) == 0:
 		return "-"
 	}
@@ -139,4 +141,9 @@ func listed(names []string) string {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
 	}
 	return strings.Join(names, ", ")
+}
+
+// Sentences says in words what the largest interaction does, and what the tasks' states are.
+func (e *Explanation) Sentences() []string {
+	return append(e.interactionSentence(), e.stateSentences()...)
 }

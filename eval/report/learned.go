@@ -17,10 +17,10 @@ const mostPanels = 8
 // learned is an explanation, laid out.
 type learned struct {
 	*explain.Explanation
-	Rows           list[effectRow]
-	Unused         list[string]
-	Levels         []levelPanel
-	Curves, Across []figure
+	Rows                   list[effectRow]
+	Unused                 list[string]
+	Levels                 []levelPanel
+	Curves, Tables, Across []figure
 }
 
 type effectRow struct {
@@ -59,6 +59,9 @@ func (g *gallery) learned(e *explain.Explanation) *learned {
 		rows = append(rows, row)
 		if len(effect.Parts) > 0 && len(l.Levels) < mostPanels {
 			l.Levels = append(l.Levels, newLevelPanel(effect))
+		}
+		if effect.Table != nil && len(l.Tables) < mostPanels {
+			l.Tables = append(l.Tables, g.table(effect))
 		}
 		if effect.Curve != nil && len(l.Curves) < mostPanels {
 			l.Curves = append(l.Curves, g.curve(effect))

@@ -1,6 +1,7 @@
 package chart
 
 import (
+	"fmt"
 	"math"
 	"strconv"
 	"time"
@@ -16,6 +17,9 @@ type Axis struct {
 	Whole bool
 	// Dated shows seconds from 1970 as dates.
 	Dated bool
+	// Names, if set, labels the places 0, 1, and so on. A few of them are enough if they are Ordered.
+	Names   []string
+	Ordered bool
 }
 
 func (a Axis) shows(v float64) bool { return math.Abs(v) < 1e300 && (!a.Log || v > 1e-300) }
@@ -23,6 +27,10 @@ func (a Axis) shows(v float64) bool { return math.Abs(v) < 1e300 && (!a.Log || v
 // apply styles an axis whose range the data has set, and widens it so that no point lies on its edge.
 func (a Axis) apply(axis *plot.Axis) {
 	axis.Label.Text, axis.Label.TextStyle.Font, axis.Label.Padding, axis.Tick.Label.Font = a.Label, sans(10), 3, sans(9)
+	if a.Names != nil {
+		a.name(axis)
+		return
+	}
 	low, high := axis.Min, axis.Max
 	if low > high {
 		low, high = 1, 1
@@ -45,6 +53,21 @@ func (a Axis) apply(axis *plot.Axis) {
 	}
 	axis.Min, axis.Max = low-room, high+room
 	axis.Tick.Marker = plot.ConstantTicks(a.linearTicks(axis.Min, axis.Max))
+}
+
+func (a Axis) name(axis *plot.Axis) {
+	const marks, roomy = 4, 14
+	var ticks []plot.Tick
+	step := 1
+	if a.Ordered {
+		step = (len(a.Names) + marks - 1) / marks
+	} else if len(a.Names) > roomy {
+		axis.Tick.Label.Font = sans(6)
+	}
+	for i := step / 2; i < len(a.Names); i += step {
+		ticks = append(ticks, plot.Tick{Value: float64(i), Label: fmt.Sprintf("%.14s", a.Names[i])})
+	}
+	axis.Min, axis.Max, axis.Tick.Marker = -0.5, float64(len(a.Names))-0.5, plot.ConstantTicks(ticks)
 }
 
 // dateTicks returns a few evenly spaced dates, with the time of day if they are close.

@@ -1,9 +1,10 @@
-// Package chart draws line charts with gonum/plot, as SVG.
+// Package chart draws line charts and heat maps with gonum/plot, as SVG.
 package chart
 
 import (
 	"bytes"
 	"image/color"
+	"math"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -19,6 +20,7 @@ type Chart struct {
 	Title  string
 	X, Y   Axis
 	Series []Series
+	Heat   *Heat
 }
 
 // Series is one curve. Points that an axis cannot show are left out.
@@ -97,8 +99,10 @@ func SVG(columns int, charts ...Chart) ([]byte, error) {
 	if _, err := svg.WriteTo(&out); err != nil {
 		return nil, err
 	}
+	// A heat map has to fill its axes, whatever its own shape.
+	drawing := bytes.ReplaceAll(out.Bytes(), []byte("<image "), []byte(`<image preserveAspectRatio="none" `))
 	// Liberation Sans has the metrics of Arial, so the layout holds where it is not installed.
-	return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif")), nil
+	return bytes.ReplaceAll(drawing, []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif")), nil
 }
 
 // legendPlaces flows the names into rows, measured from the legend's top.
@@ -120,7 +124,11 @@ func (c Chart) plot(glyphs map[string]draw.GlyphStyle) (*plot.Plot, error) {
 	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = c.Title, sans(11), 4
 	grid := plotter.NewGrid()
 	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{Y: 230}, color.Gray{Y: 230}
-	p.Add(grid)
+	if c.Heat != nil {
+		p.Add(c.Heat.layer())
+	} else {
+		p.Add(grid)
+	}
 	for _, s := range c.Series {
 		layers, err := c.layers(s, glyphs[s.Name])
 		if err != nil {
@@ -130,5 +138,8 @@ func (c Chart) plot(glyphs map[string]draw.GlyphStyle) (*plot.Plot, error) {
 	}
 	c.X.apply(&p.X)
 	c.Y.apply(&p.Y)
+	if c.X.Names != nil && !c.X.Ordered {
+		p.X.Tick.Label.Rotation, p.X.Tick.Label.XAlign, p.X.Tick.Label.YAlign = math.Pi/2, draw.XRight, draw.YCenter
+	}
 	return p, nil
 }

@@ -1,6 +1,7 @@
 package tables
 
 import (
+	"math"
 	"slices"
 
 	"github.com/mscra/mscra/features"
@@ -24,6 +25,12 @@ func (f *fit) result() *Fitted {
 			grid.Axes = append(grid.Axes, a.Axis)
 		}
 		f.gather(t, f.rows, f.noise)
+		grid.Rows = make([]byte, t.cells)
+		for row, place := range f.places {
+			if f.Counts[row] > 0 && grid.Rows[place] < math.MaxUint8 {
+				grid.Rows[place]++
+			}
+		}
 		result.Grids, result.variances = append(result.Grids, grid), append(result.variances, f.cellVariances(t.axes, t.ridge))
 	}
 	return result
