@@ -73,8 +73,10 @@ func (a *app) describeModel(m *model.Model) error {
 	if m.Link != "" {
 		fmt.Fprintf(&text, "link: %s\n", m.Link)
 	}
-	if family, err := m.FittedFamily(); err == nil && family.With != nil && m.Parameter != 0 {
-		fmt.Fprintf(&text, "%s: %.4g\n", family.ParameterName, m.Parameter)
+	if family, err := m.FittedFamily(); err == nil && m.Uncertainty != nil {
+		if value, known := family.ParameterAt(m.Uncertainty.MeanNoise); known {
+			fmt.Fprintf(&text, "%s: %.4g\n", family.ParameterName, value)
+		}
 	}
 	if m.Outcomes != nil {
 		fmt.Fprintf(&text, "event: %q\n", m.Outcomes[1])

@@ -15,7 +15,7 @@ import (
 // tableSearch selects tables as the plan's estimator selects groups: at its ν, with its φ and its stages.
 func (plan Plan) tableSearch(p engine.Problem) tables.Search {
 	hierarchical, _ := plan.Estimator.(Hierarchical)
-	search, phi := tables.Search{Nu: model.DefaultNu, Stages: hierarchical.Options.MaxStages}, hierarchical.Options.Phi
+	search, phi := tables.Search{Steps: plan.Curves, Nu: model.DefaultNu, Stages: hierarchical.Options.MaxStages}, hierarchical.Options.Phi
 	if hierarchical.Only != nil {
 		search.Nu = hierarchical.Only.Nu
 	}

@@ -34,6 +34,8 @@ type Family struct {
 	ParameterName string
 	With          func(parameter float64) *Family
 	Estimate      func(targets, means, weights []float64) float64
+	// Scoring tells that Working's weight is the loss's expected curvature and not its own, so that rounds converge more slowly than Newton's.
+	Scoring bool
 	// Counts tells that the target counts events, so that a mean of 1 is a small one.
 	Counts bool
 	// Check refuses a target that the family cannot have.

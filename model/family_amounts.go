@@ -44,7 +44,7 @@ func notNegative(what string) func(float64) error {
 
 // powerFamily has the log link, and a variance that goes with that power of the mean.
 func powerFamily(name string, power float64) *Family {
-	f := &Family{Name: name, LinkName: LogLink, Mean: exponential, Exposure: true, Check: notNegative("an amount")}
+	f := &Family{Name: name, LinkName: LogLink, Mean: exponential, Exposure: true, Scoring: power != 1, Check: notNegative("an amount")}
 	f.Link = func(mean float64) float64 { return math.Log(max(mean, 1e-300)) }
 	f.Deviance = func(y, eta, _ float64) float64 { return spread.PowerDeviance(power, y, min(eta, 300)) }
 	f.Working = func(y, eta, _ float64) (score, weight float64) {
@@ -118,6 +118,7 @@ func tweedie(power float64) *Family {
 func negativeBinomial(given float64) *Family {
 	theta, f := cmp.Or(given, 1), new(poisson())
 	f.Name, f.Parameter, f.ParameterName, f.With, f.LossName, f.Dispersion = NegativeBinomialName, theta, "theta", negativeBinomial, "negative binomial deviance", 1
+	f.Scoring = true
 	if given == 0 {
 		f.Estimate = spread.NegativeBinomialTheta
 	}
@@ -137,6 +138,14 @@ func negativeBinomial(given float64) *Family {
 		// Noise multiplies the family's own variance.
 		return spread.NegativeBinomial{Mean: mean, Excess: (at.Noise-1)/mean + at.Noise/theta + at.Variance}
 	})
+}
+
+// ParameterAt returns the Parameter of a fit with that mean noise. A gamma's open shape is read off the noise, which each task has its own of.
+func (f *Family) ParameterAt(meanNoise float64) (value float64, known bool) {
+	if f.Name == GammaName && f.With != nil && f.Parameter == 0 {
+		return 1 / meanNoise, meanNoise > 0
+	}
+	return f.Parameter, f.With != nil
 }
 
 // CheckParameter refuses a value that the family's parameter cannot have.

@@ -25,8 +25,9 @@ func (c *NoiseCurve) Place(eta float64) (knot int, share float64) {
 func (c *NoiseCurve) Apply(f Forecast, meanNoise float64) Forecast {
 	knot, share := c.Place(f.Eta)
 	factor := math.Exp((1-share)*c.Logs[knot] + share*c.Logs[knot+1] + c.Own*math.Log(max(f.Noise, leastNoise)/meanNoise))
-	// What is not known of η does not shrink with the noise.
-	f.Noise, f.Variance = factor*f.Noise, max(1, factor)*f.Variance
+	// The curve has seen rows whose η was about known. The further doubt of a far row does not shrink with the noise.
+	usual := min(f.Variance, f.Noise)
+	f.Noise, f.Variance = factor*f.Noise, factor*usual+max(1, factor)*(f.Variance-usual)
 	return f
 }
 

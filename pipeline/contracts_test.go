@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
 	"reflect"
 	"slices"
 	"testing"
@@ -62,6 +63,9 @@ type contractFamily struct {
 	target  func(d draw, eta float64) any
 }
 
+// logLinked stands for the Gaussian family with the log link.
+const logLinked = "auto"
+
 var contractFamilies = []contractFamily{
 	{"gaussian", true, func(d draw, eta float64) any { return eta + d.noise()/2 }},
 	{"huber", true, func(d draw, eta float64) any { return eta + d.noise()/2 + 20*float64(d.coin(-3.5)) }},
@@ -70,6 +74,10 @@ var contractFamilies = []contractFamily{
 	{"amounts", true, func(d draw, eta float64) any {
 		return math.Exp(eta) * (d.ExpFloat64() + d.ExpFloat64() + d.ExpFloat64() + d.ExpFloat64())
 	}},
+	{"gamma", true, func(d draw, eta float64) any { return math.Exp(eta) * d.gammaNoise(4) }},
+	{"tweedie", true, func(d draw, eta float64) any { return d.claims(5 * math.Exp(eta/2)) }},
+	{"negative_binomial", false, func(d draw, eta float64) any { return d.count(30 * math.Exp(eta/2) * d.gammaNoise(10)) }},
+	{logLinked, true, func(d draw, eta float64) any { return math.Exp(eta) * d.gammaNoise(4) }},
 }
 
 // contractTerm makes the column z, and returns what that adds to η. group is the one that has to show up for it.
@@ -114,6 +122,10 @@ var contractTerms = []contractTerm{
 		}
 		return fmt.Sprint("p", level), 1.4 * math.Sin(float64(level*level))
 	}},
+	{"table", " × ", []string{"encode.interactions=true"}, func(d draw, _ bool) (any, float64) {
+		sign := d.IntN(2)
+		return []string{"down", "up"}[sign], 1.5 * float64(2*sign-1) * math.Tanh(2*d.x[1])
+	}},
 	{inTime, "z (weekday)", []string{"fit.noise=in_time"}, func(d draw, _ bool) (any, float64) {
 		return onDay(d.row), 1.5*float64(d.row%7%2) + math.Sin(float64(d.row+100*d.task)/15)/3
 	}},
@@ -141,6 +153,9 @@ type subject struct {
 func newSubject(t *testing.T, estimator string, family contractFamily, term contractTerm) *subject {
 	s := &subject{contractFamily: family, term: term}
 	s.keys = append([]string{"fit.estimator=" + estimator, "fit.family=" + family.name, "data.weight=w", "fit.folds=3", "encode.curves=false"}, term.keys...)
+	if family.name == logLinked {
+		s.keys = append(s.keys, "fit.link=log")
+	}
 	s.split = []string{"split.group=id"}
 	taskCount, rows, isTest := 4, 320, func(row int) bool { return row%2 == 1 }
 	if term.name == inTime {
@@ -274,6 +289,14 @@ var contracts = map[string]func(t *testing.T, s *subject){
 			t.Errorf("the fit changed with the test targets, or the score did not: %v, %v", unit.MSE, other.MSE)
 		}
 	},
+	"contributions sum to the linear predictor": func(t *testing.T, s *subject) {
+		out, _ := s.cells.side("test").predicted(t, s.model, pipeline.PredictOptions{Linear: true, Contributions: true})
+		sums := make([]float64, len(s.want))
+		for _, name := range s.model.ContributionNames() {
+			floats.Add(sums, out.column("contribution_"+name))
+		}
+		requireSame(t, sums, out.column("prediction_linear"), 1e-10)
+	},
 	"intervals are finite and cover": func(t *testing.T, s *subject) {
 		out, _ := s.cells.side("test").predicted(t, s.model, pipeline.PredictOptions{Interval: 0.9})
 		lower, upper, covered := out.column("prediction_lower"), out.column("prediction_upper"), 0.0
@@ -289,14 +312,18 @@ var contracts = map[string]func(t *testing.T, s *subject){
 			requireWithin(t, "the least and greatest bounds' distance from a half", max(0.5-slices.Min(lower), slices.Max(upper)-0.5), 0, 0.5)
 			return
 		}
-		// The ends of a count's interval are whole, and it includes both.
-		highest := map[bool]float64{false: 0.96, true: 0.99}[s.name == "poisson"]
+		// The ends of a count's interval are whole, and it includes both. One that reaches zero has no lower tail to miss.
+		highest := map[bool]float64{false: 0.96, true: 0.99}[s.name == "poisson" || s.name == "negative_binomial" || s.name == "tweedie"]
 		requireWithin(t, "the coverage", covered, 0.84, highest)
 	},
 	"an option takes effect or is refused": func(t *testing.T, s *subject) {
 		keys := s.fixedKeys()
-		requireWithin(t, "the groups under a limit of one", len(s.cells.fixed(t, append(keys, "fit.max_groups=1")...).ActiveGroups), 1, 1)
-		requireNames(t, s.cells.fixed(t, append(keys, "fit.max_groups=1", "fit.keep=[x2]")...).ActiveGroups, "x2")
+		if s.term.name == "table" {
+			requireText(t, "cannot bound tables", s.cells.failure(t, append(keys, "fit.max_groups=1")...))
+		} else {
+			requireWithin(t, "the groups under a limit of one", len(s.cells.fixed(t, append(keys, "fit.max_groups=1")...).ActiveGroups), 1, 1)
+			requireNames(t, s.cells.fixed(t, append(keys, "fit.max_groups=1", "fit.keep=[x2]")...).ActiveGroups, "x2")
+		}
 		if s.name != "gaussian" && s.name != "huber" {
 			requireText(t, "cannot be put on a common scale", s.cells.failure(t, append(keys, "fit.scale_targets=true")...))
 			return
@@ -317,9 +344,10 @@ func TestContracts(t *testing.T) {
 	for e, estimator := range contractEstimators {
 		for f, family := range contractFamilies {
 			for k, term := range contractTerms {
-				// Any two of the three still meet.
 				unsuited := term.name == inTime && (family.name == "binomial" || family.name == "amounts")
-				if unsuited || testing.Short() && (e+f)%len(contractTerms) != k {
+				// The default estimator meets every pair of a family and a term, and one of the others does. Any two of the three still meet.
+				taken := e == 0 || (f+k)%3 == e-1 || os.Getenv("MSCRA_ALL_CONTRACTS") != ""
+				if unsuited || !taken || testing.Short() && (e+f)%len(contractTerms) != k {
 					continue
 				}
 				t.Run(fmt.Sprint(estimator, "/", family.name, "/", term.name), func(t *testing.T) {

@@ -158,7 +158,7 @@ func countRecipe() recipe {
 
 func TestCountsWithAnExposure(t *testing.T) {
 	cells := countRecipe().table()
-	requireText(t, "fit.family=poisson", cells.fixed(t, "encode.curves=false").Warnings...)
+	requireText(t, "holds counts, but some predictions are negative", cells.fixed(t, "encode.curves=false", "fit.link=identity").Warnings...)
 	bothEstimators(t, func(t *testing.T, estimator string) {
 		unit, m := cells.fixed(t, estimator, "data.exposure=days"), cells.fit(t, estimator, "data.exposure=days")
 		requireWithin(t, "the dispersion", unit.Dispersion.Number, 2.6, 3.4)

@@ -30,7 +30,8 @@ type EncodeOptions struct {
 	Gaps *bool `yaml:"gaps,omitempty"`
 	// Curves lets the fit offer curves. Unless it is set, the fit does so if its own keys leave room for them.
 	Curves *bool `yaml:"curves,omitempty"`
-	// Interactions lets the fit look for tables over two or three features, as Curves does for curves. Pairs names some to include in any case.
+	// Interactions lets the fit look for tables over two or three features. Unless it is set, the fit does so
+	// if its own keys leave room for them and Curves is not false. Pairs names some to include in any case.
 	Interactions *bool      `yaml:"interactions,omitempty"`
 	Pairs        [][]string `yaml:"pairs,omitempty"`
 	// Holidays, if set, is the code of the country whose public holidays each time feature gets, such as US or DE-BY.
@@ -63,7 +64,7 @@ func (s encodeStage) Run(ctx context.Context, state *State) error {
 		return nil
 	}
 	open := new(!state.setting.needs.plain)
-	state.offers = eval.Plan{Curves: *cmp.Or(s.Curves, open), Interactions: *cmp.Or(s.Interactions, open), Tables: s.Pairs, MonthDays: *s.Dates && *open}
+	state.offers = eval.Plan{Curves: *cmp.Or(s.Curves, open), Interactions: *cmp.Or(s.Interactions, new(*open && *cmp.Or(s.Curves, open))), Tables: s.Pairs, MonthDays: *s.Dates && *open}
 	extent, err := state.Data.Data.Extent(ctx)
 	if err != nil {
 		return err

@@ -149,6 +149,9 @@ func recordUncertainty(state *State, u *model.Uncertainty) {
 			result.StandardErrors = append(result.StandardErrors, eval.Number(u.StandardError(place, j)))
 		}
 	}
+	if value, known := family.ParameterAt(u.MeanNoise); known {
+		result.Parameter = eval.Known(value)
+	}
 	if family.Name != model.GaussianName && family.Dispersion == 0 {
 		result.Dispersion = eval.Known(u.MeanNoise)
 	}

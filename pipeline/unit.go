@@ -131,9 +131,6 @@ func (s *State) recordFit() {
 	result.ActiveGroups, result.VaryingGroups = s.Groups.NamesOf(fit.Active), s.Groups.NamesOf(fit.VaryingGroups())
 	family := s.family()
 	result.Family, result.Link = family.Name, family.LinkName
-	if family.With != nil && family.Parameter != 0 {
-		result.Parameter = eval.Known(family.Parameter)
-	}
 	result.Stages = append(result.Stages, fit.Stages...)
 	result.Converged, result.Lambda, result.Shrinkage = fit.Converged, fit.Lambda, fit.Shrinkage
 

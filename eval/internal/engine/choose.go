@@ -63,6 +63,9 @@ func (c *Candidate) Estimate() (loss float64, known bool) {
 // compares, the simplest stands unless another clearly beats it. With too few rows for folds, the simplest is taken.
 func Choose(ctx context.Context, p Problem, start Spec, steps []Step) (*Choice, error) {
 	start.Target = start.of(p.Rows)
+	if err := start.closeParameter(ctx, p); err != nil {
+		return nil, err
+	}
 	c, err := open(ctx, p, start, nil)
 	if err == nil && c.validator.start.at != nil && !p.hasPilot() && c.Setting.Searched {
 		// Without a pilot that search saw the loss as it is at the model without features, so its fit serves as one.
@@ -87,6 +90,12 @@ func Choose(ctx context.Context, p Problem, start Spec, steps []Step) (*Choice, 
 	}
 	if err != nil {
 		return nil, err
+	}
+	if c.scored && c.Spec.Family.Estimate != nil {
+		// Test rows will be scored at the fit's own value of the parameter.
+		v := *c.validator
+		v.spec.Family = c.Fitted.Spec.Family
+		c.verdict = v.Judge(c.Setting.FoldFits)
 	}
 	if c.Rivals != nil && slices.ContainsFunc(c.Setting.FoldFits, func(fit *model.Fit) bool { return !fit.Converged }) {
 		c.Warnings = append(c.Warnings, fmt.Sprintf("some fits of the chosen setting (%s) to the tuning folds did not converge", c.Setting.Name))

@@ -60,8 +60,8 @@ func (f Fitted) complete(ctx context.Context, spec Spec) (_ *Fitted, err error) 
 		return &f, err
 	}
 	settled, err := f.iterate(ctx, spec, policy.FinalChange)
-	if err == nil {
-		settled.Spec.Family = settled.at.Family
+	if err == nil && spec.Family.Estimate != nil {
+		settled.Spec.Family = spec.Family.With(settled.at.Family.Parameter)
 	}
 	if err == nil && !spec.Additive() && !f.Problem.IsFold {
 		settled.Fit = new(*settled.Fit)

@@ -149,8 +149,13 @@ func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, 
 		first, _, _ := kernel.Range(columns[l.Time])
 		l.End = l.Clock.Add(first, -1)
 	}
+	family := c.Fitted.Spec.Family
+	if fold.Train.at != nil {
+		// The noise of u is relative to the parameter that this fit had.
+		family = fold.Train.at.Family
+	}
 	for row, forecast := range u.Forecasts(&fit.Coefficients, rows.encoding, rows.etas(&fit.Coefficients), rows.Task, columns) {
-		deviate := c.Fitted.Spec.Family.Standardize(rows.Target[row], forecast)
+		deviate := family.Standardize(rows.Target[row], forecast)
 		if rows.WeightOf(row) == 0 || !(math.Abs(deviate) < 1e100) {
 			continue
 		}

@@ -52,16 +52,21 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 		near := func(limit float64) bool {
 			return !leaveOut && change <= limit && (!flattening || change <= policy.FinalChange)
 		}
-		onlyTheLossMoves := next.Family.Scale == nil && !slices.ContainsFunc(next.offsets, Offset.takesTurns)
+		onlyTheLossMoves := next.Family.Scale == nil && next.Family.Estimate == nil && !slices.ContainsFunc(next.offsets, Offset.takesTurns)
 		solved := onlyTheLossMoves && (exact || next.Family.Quadratic) && !leaveOut
 		f.Unsettled = !near(tolerance) && !solved
-		if !f.Unsettled || iteration == policy.MaxIterations {
+		// Scoring is still a good part of its last step from the optimum, where Newton's method has all but arrived.
+		closingIn := next.Family.Scoring && tolerance == policy.FinalChange && !solved && !f.Problem.IsFold &&
+			change > policy.ScoringChange && change < policy.StalledShare*previous && !slices.ContainsFunc(next.offsets, Offset.takesTurns)
+		if !f.Unsettled && !closingIn || iteration == policy.MaxIterations {
 			f.at, f.Converged = f.at.movedTo(&f.Coefficients), f.Converged && !f.Unsettled
 			return &f, nil
 		}
 		stalled := iteration > policy.FreeIterations && change > policy.StalledShare*previous && !flattening
-		holdScales = holdScales || near(policy.HoldingChange) || 2*iteration > policy.MaxIterations
-		f.at, previous, holdVariances = next, change, holdVariances || holdScales || stalled
+		settling := near(policy.HoldingChange) || 2*iteration > policy.MaxIterations
+		// A family's parameter moves smoothly, so it is held only if the rounds stall.
+		holdScales = holdScales || settling && (next.Family.Estimate == nil || stalled)
+		f.at, previous, holdVariances = next, change, holdVariances || settling || stalled
 	}
 }
 

@@ -45,10 +45,10 @@ func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
 	}
 	// The largest amounts decide a squared error, and a task's own rows show best how large its next can be.
 	for t, own := range highs {
-		rows, _ := f.Problem.Sample.Count(t)
+		rows, weight := f.Problem.Sample.Count(t)
 		highs[t] = high
 		if rows > 0 {
-			highs[t] = min(highs[t], own+(high-low)/math.Sqrt(float64(rows)))
+			highs[t] = min(highs[t], own+(high-low)/math.Sqrt(weight/min(1, at.rowWeight)))
 		}
 	}
 	limits.TaskHighs = highs

@@ -71,6 +71,9 @@ const (
 	SizeSpread = 0.405
 )
 
+// ScoringChange takes the place of FinalChange while Fisher scoring still closes in. It leaves five decimals of a coefficient right.
+const ScoringChange = 3e-6
+
 // Curves and links.
 const (
 	// LinkEvidence, in standard errors, is enough to try the log link: there is one such test, and validation has the last word.

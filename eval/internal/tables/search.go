@@ -24,6 +24,8 @@ type Variable struct {
 type Search struct {
 	// Variables lists the most promising first.
 	Variables []Variable
+	// Steps allows tables of one number.
+	Steps bool
 	// Pool counts the variables that those were picked from.
 	Pool int
 	// Named lists tables, by their variables, that are kept whatever they gain. If it is set, there are no others.
@@ -164,7 +166,9 @@ func (f *fit) candidates() (all []*table) {
 		}
 	}
 	for a := range f.variables {
-		add(a)
+		if f.Steps {
+			add(a)
+		}
 		for b := range a {
 			add(a, b)
 		}
