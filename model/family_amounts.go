@@ -68,8 +68,20 @@ func LogLinked(power float64) *Family {
 	deviation := func(at Forecast) float64 {
 		return math.Sqrt(at.Noise*exponential(power*at.Eta) + at.Variance*exponential(2*at.Eta))
 	}
-	f.Standardize = func(y float64, at Forecast) float64 { return (y - exponential(at.Eta)) / deviation(at) }
-	f.Bound = func(deviate float64, at Forecast) float64 { return max(0, exponential(at.Eta)+deviate*deviation(at)) }
+	// A series has all its noise in the variance of η. Its calibration is symmetric, so the skew has to come from the distribution.
+	series := tweedie(1.5)
+	f.Standardize = func(y float64, at Forecast) float64 {
+		if at.Noise == 0 {
+			return series.Standardize(y, at)
+		}
+		return (y - exponential(at.Eta)) / deviation(at)
+	}
+	f.Bound = func(deviate float64, at Forecast) float64 {
+		if at.Noise == 0 {
+			return series.Bound(deviate, at)
+		}
+		return max(0, exponential(at.Eta)+deviate*deviation(at))
+	}
 	return f
 }
 

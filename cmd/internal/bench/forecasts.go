@@ -27,7 +27,7 @@ func (b *bench) forecasts() {
 	}
 	defer oneThread()()
 	header("panel", "origin", "test loss", "÷ best peer", "÷ seasonal naive", "÷ AutoETS", "÷ mlforecast", "MASE", "90% intervals cover: first quarter", "last", "time", "AutoETS's ÷ ours")
-	figures := map[string][]float64{}
+	figures := &summary{}
 	for _, set := range b.realSets("time", "dated") {
 		for back := 0; back == 0 || set.Folder == rawFolder && back <= earlierOrigins; back++ {
 			path, enough := b.pathOf(set), true
@@ -39,22 +39,11 @@ func (b *bench) forecasts() {
 			}
 		}
 	}
-	header("over the panels", "count", "geometric mean", "median", "least", "most", "target")
-	for _, line := range [][2]string{
-		{"last origin: ÷ best peer", "1.03, and none over 1.4"}, {"last origin: ÷ AutoETS", ""}, {"last origin: ÷ mlforecast", ""},
-		{"earlier origins: ÷ seasonal naive", "0.7"}, {"earlier origins: ÷ AutoETS", "0.95"}, {"earlier origins: ÷ mlforecast", ""},
-		{"last origin: coverage in the first quarter", "a median of 0.85 to 0.95, and none under 0.75"}, {"last origin: coverage in the last quarter", "the same"},
-		{"last origin: AutoETS's time ÷ ours", "20"},
-	} {
-		values := slices.DeleteFunc(figures[line[0]], math.IsNaN)
-		if len(values) > 0 {
-			row(line[0], fmt.Sprint(len(values)), decimals(geometricMean(values)), decimals(median(values)), decimals(slices.Min(values)), decimals(slices.Max(values)), line[1])
-		}
-	}
+	figures.print("over the panels")
 }
 
 // forecast prints the row of one origin, and adds its figures. The time is that from the rows in memory to the scored forecasts and their intervals.
-func (b *bench) forecast(set realSet, path string, back int, figures map[string][]float64) {
+func (b *bench) forecast(set realSet, path string, back int, figures *summary) {
 	config := configOf(slices.Concat(set.assignments(), []string{"baselines.methods=[seasonal_naive]", "data.path=" + path}, b.assignments))
 	var unit *results.Unit
 	source := inMemory(config)
@@ -71,13 +60,18 @@ func (b *bench) forecast(set realSet, path string, back int, figures map[string]
 		}
 	}
 	near, far := coverageAtBothEnds(unit)
-	origin := map[bool]string{true: "last origin: ", false: "earlier origins: "}[back == 0]
-	for name, value := range map[string]float64{
-		"÷ best peer": loss / best, "÷ seasonal naive": loss / naive, "÷ AutoETS": loss / ets, "÷ mlforecast": loss / lags,
-		"coverage in the first quarter": near, "coverage in the last quarter": far, "AutoETS's time ÷ ours": etsSeconds / seconds,
-	} {
-		figures[origin+name] = append(figures[origin+name], value)
+	origin := "earlier origins: "
+	if back == 0 {
+		origin = "last origin: "
+		figures.add(origin+"÷ best peer", "1.03, and none over 1.4", loss/best)
+		figures.add(origin+"coverage in the first quarter", "a median of 0.85 to 0.95, and none under 0.75", near)
+		figures.add(origin+"coverage in the last quarter", "the same", far)
+		figures.add(origin+"AutoETS's time ÷ ours", "20", etsSeconds/seconds)
+	} else {
+		figures.add(origin+"÷ seasonal naive", "0.7", loss/naive)
 	}
+	figures.add(origin+"÷ AutoETS", map[bool]string{true: "0.95"}[back > 0], loss/ets)
+	figures.add(origin+"÷ mlforecast", "", loss/lags)
 	speedUp := times(etsSeconds / seconds)
 	if math.IsNaN(ets) && !math.IsNaN(etsSeconds) {
 		speedUp = "over " + speedUp

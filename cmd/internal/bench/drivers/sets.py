@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 NOT_INSTALLED = 3
@@ -59,7 +59,7 @@ PUBLISHED = {
 }
 
 
-def as_numbers(features: pd.DataFrame) -> tuple[np.ndarray, list[bool]]:
+def as_numbers(features: pd.DataFrame, max_levels: int = MAX_LEVELS) -> tuple[np.ndarray, list[bool]]:
     """Turns dates into days and labels into codes, and tells which columns are categories of few levels."""
     columns, categorical = [], []
     for name, values in features.items():
@@ -71,7 +71,7 @@ def as_numbers(features: pd.DataFrame) -> tuple[np.ndarray, list[bool]]:
         else:
             column = values
         columns.append(column.to_numpy(float))
-        categorical.append(labels and values.nunique() <= MAX_LEVELS)
+        categorical.append(labels and values.nunique() <= max_levels)
     return np.column_stack(columns), categorical
 
 
@@ -89,6 +89,68 @@ def boosting(features: pd.DataFrame, y: np.ndarray, train: np.ndarray, family: s
     size = features[exposure].to_numpy(float) if exposure else np.ones(len(y))
     rates, weights = (y / size)[train], size[train] if exposure else None
     return Job(lambda: regressor.fit(rows, rates, weights), lambda fit: fit.predict(x[~train]) * size[~train])
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A set as frames with categories, and with counts as rates that are weighted by their exposure."""
+
+    train: pd.DataFrame
+    test: pd.DataFrame
+    y: np.ndarray
+    weights: np.ndarray
+    test_sizes: np.ndarray
+    family: str
+
+    @staticmethod
+    def of(features: pd.DataFrame, y: np.ndarray, train: np.ndarray, family: str, exposure: str) -> "Rates":
+        size = features[exposure].to_numpy(float) if exposure else np.ones(len(y))
+        features = features.drop(columns=[exposure] if exposure else [])
+        numbers, categorical = as_numbers(features, max_levels=len(y))
+        frame = pd.DataFrame(numbers).add_prefix("x")
+        for name in frame.columns[categorical]:
+            frame[name] = frame[name].fillna(-1).astype(int).astype(str).astype("category")
+        return Rates(frame[train], frame[~train], (y / size)[train], size[train], size[~train], family)
+
+    def means(self, fit: Any) -> np.ndarray:
+        if hasattr(fit, "predict_proba"):
+            return fit.predict_proba(self.test)[:, 1]
+        return fit.predict(self.test) * self.test_sizes
+
+
+def light_gbm(rows: Rates) -> Job:
+    """Has the defaults, but stops when a tenth of the rows has not improved for 50 trees."""
+    import lightgbm
+
+    held = np.random.default_rng(1).random(len(rows.y)) < 0.1
+    objective = {"gaussian": "regression", "binomial": "binary", "poisson": "poisson"}[rows.family]
+
+    def fit() -> Any:
+        train, valid = (lightgbm.Dataset(rows.train[s], rows.y[s], weight=rows.weights[s]) for s in (~held, held))
+        options = {"objective": objective, "early_stopping_round": 50, "num_threads": 1, "verbose": -1}
+        return lightgbm.train(options, train, 5000, [valid])
+
+    return Job(fit, rows.means)
+
+
+def explainable_boosting(rows: Rates, bags: int) -> Job:
+    """Has the defaults, which stop early and look for pairs. Its time is proportional to the bags."""
+    from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
+
+    objective = {"gaussian": "rmse", "binomial": "log_loss", "poisson": "poisson_deviance"}[rows.family]
+    kind = ExplainableBoostingClassifier if rows.family == "binomial" else ExplainableBoostingRegressor
+    model = kind(objective=objective, outer_bags=bags, n_jobs=1)
+    return Job(lambda: model.fit(rows.train, rows.y, rows.weights), rows.means)
+
+
+def ridge_glm(rows: Rates) -> Job:
+    """Tunes glum's default ridge by its own cross-validation. It takes no gaps, so they get the mean."""
+    from glum import GeneralizedLinearRegressorCV
+
+    means = rows.train.mean(numeric_only=True)
+    rows = replace(rows, train=rows.train.fillna(means), test=rows.test.fillna(means))
+    model = GeneralizedLinearRegressorCV(family=rows.family, scale_predictors=True, n_jobs=1)
+    return Job(lambda: model.fit(rows.train, rows.y, rows.weights), rows.means)
 
 
 def mixed_boosting(features: pd.DataFrame, y: np.ndarray, train: np.ndarray, model: PublishedModel) -> Job:
@@ -163,11 +225,12 @@ def mean_loss(family: str, y: np.ndarray, predicted: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("package", choices=["sklearn", "gpboost"])
+    parser.add_argument("package", choices=["sklearn", "gpboost", "lightgbm", "interpret", "glum"])
     parser.add_argument("path")
     parser.add_argument("--family", choices=["gaussian", "binomial", "poisson"], default="gaussian")
     parser.add_argument("--exposure", default="", help="the column of a count's exposure")
     parser.add_argument("--model", choices=list(PUBLISHED), help="the set whose published model GPBoost fits")
+    parser.add_argument("--bags", type=int, default=14, help="the models that EBM averages")
     parser.add_argument("--limit", type=float, default=0, help="the seconds after which a fit is stopped")
     arguments = parser.parse_args()
     if arguments.package == "gpboost" and not arguments.model:
@@ -179,8 +242,12 @@ def main() -> None:
     y, train = features.pop("y").to_numpy(float), (features.pop("split") == "train").to_numpy()
     if arguments.package == "gpboost":
         job = mixed_boosting(features, y, train, PUBLISHED[arguments.model])
-    else:
+    elif arguments.package == "sklearn":
         job = boosting(features, y, train, arguments.family, arguments.exposure)
+    else:
+        rows = Rates.of(features, y, train, arguments.family, arguments.exposure)
+        plain = {"lightgbm": light_gbm, "glum": ridge_glm}.get(arguments.package)
+        job = plain(rows) if plain else explainable_boosting(rows, arguments.bags)
     seconds, fit = timed(job, arguments.limit)
     print(seconds, mean_loss(arguments.family, y[~train], job.predict(fit)))
 
