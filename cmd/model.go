@@ -154,7 +154,7 @@ func (a *app) predictCommand() *cobra.Command {
 	})
 	command.Flags().Float64Var(&want.Interval, "interval", 0, "add prediction_lower and prediction_upper at this level, such as 0.9")
 	command.Flags().IntVar(&horizon, "horizon", 0, "in place of --data: forecast so many periods after the training rows, for every task")
-	command.Flags().BoolVar(&want.Linear, "linear", false, "add prediction_linear: the log odds, or the logarithm of a mean count")
+	command.Flags().BoolVar(&want.Linear, "linear", false, "add prediction_linear: the log odds, or the logarithm of the mean")
 	command.Flags().BoolVar(&want.Contributions, "contributions", false, "add a column for each feature's and each interaction's part of the linear predictor")
 	command.Flags().StringSliceVar(&want.Keep, "keep", nil, "copy only these columns, as in store,date")
 	command.Flags().StringVar(&path, "model", "", "the model file that fit wrote")
