@@ -80,7 +80,11 @@ func (s *tableSet) fittedTo(ctx context.Context, l *linearization, f *Fitted, le
 	if err != nil {
 		return nil, err
 	}
-	fitted, err := s.search.Run(ctx, l.tableRows(sample), least)
+	left := l.tableRows(sample)
+	if f.Problem.SharedRows {
+		left.DesignEffect = l.designEffect(sample)
+	}
+	fitted, err := s.search.Run(ctx, left, least)
 	if err != nil {
 		return nil, err
 	}
@@ -137,6 +141,18 @@ func (l *linearization) tableRows(b *data.Batch) tables.Rows {
 		copy(weights, v.weights)
 	}
 	return tables.Rows{Batch: b, Counts: counts, Linearize: linearize, Quadratic: l.Additive(), Noise: l.knownNoise()}
+}
+
+// designEffect is the variance of the sum of the scores that the tasks have in one shared row, over what it would be if they were independent.
+func (l *linearization) designEffect(b *data.Batch) float64 {
+	var v rowValues
+	l.evaluate(&v, b, false)
+	sums, together := map[int]float64{}, 0.0
+	for row, score := range v.scores {
+		together += score * (2*sums[b.Rank[row]] + score)
+		sums[b.Rank[row]] += score
+	}
+	return together / max(floats.Dot(v.scores, v.scores), math.SmallestNonzeroFloat64)
 }
 
 // Tables returns the Step that proposes interactions, where the residuals have any.
