@@ -65,8 +65,9 @@ func Execute(ctx context.Context, arguments []string, stdin io.Reader, stdout, s
 	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "log only warnings and errors, and show no progress bar")
 	root.PersistentFlags().BoolVar(&a.json, "log-json", false, "log JSON lines on a terminal too")
 	root.PersistentFlags().BoolVar(&a.text, "log-text", false, "log readable lines on a pipe or to a file too, as "+logVariable+"=text does")
+	root.PersistentFlags().DurationVar(&a.interval, "log-interval", logInterval, "where there is no progress bar, the least time between two lines that tell of progress")
 	root.MarkFlagsMutuallyExclusive("log-json", "log-text")
-	root.AddCommand(a.runCommand(), a.fitCommand(), a.predictCommand(), a.explainCommand(), a.inspectCommand(), a.synthCommand(),
+	root.AddCommand(a.runCommand(), a.fitCommand(), a.predictCommand(), a.serveCommand(), a.explainCommand(), a.copyCommand(), a.inspectCommand(), a.synthCommand(),
 		a.reproduceCommand(), a.mergeCommand(), a.reduceCommand(), a.exampleCommand(), a.versionCommand())
 	root.SetArgs(append([]string{}, arguments...))
 	root.SetOut(stdout)
@@ -78,18 +79,23 @@ func Execute(ctx context.Context, arguments []string, stdin io.Reader, stdout, s
 	if err == nil {
 		return ExitDone
 	}
-	status, message := ExitFailed, err.Error()
-	_, misconfigured := errors.AsType[*pipeline.ConfigError](err)
+	status, message := statusOf(err), err.Error()
 	switch {
 	case ctx.Err() != nil:
-		message = "stopped; splits already stored with --out are kept, and the same command resumes"
+		status, message = ExitFailed, "stopped; splits already stored with --out are kept, and the same command resumes"
 	case !a.started:
 		status, message = ExitUsage, fmt.Sprintf("%v (see %s --help)", err, command.CommandPath())
-	case misconfigured || errors.Is(err, tasks.ErrOptions):
-		status = ExitUsage
 	}
 	a.runLog().Error().Int("exit_status", status).Msg(message)
 	return status
+}
+
+func statusOf(err error) int {
+	_, misconfigured := errors.AsType[*pipeline.ConfigError](err)
+	if misconfigured || errors.Is(err, tasks.ErrOptions) {
+		return ExitUsage
+	}
+	return ExitFailed
 }
 
 type app struct {

@@ -71,7 +71,7 @@ func (f *configFlags) load(arguments []string) (*pipeline.Config, error) {
 }
 
 func (a *app) options() pipeline.Options {
-	return pipeline.Options{Stdin: a.stdin, Log: a.log(), Progress: a.progress, Announce: a.announce}
+	return pipeline.Options{Stdin: a.stdin, Stdout: a.stdout, Log: a.log(), Progress: a.progress, Announce: a.announce}
 }
 
 func (a *app) exampleCommand() *cobra.Command {

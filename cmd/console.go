@@ -20,12 +20,13 @@ import (
 // barDelay spares quick commands a flash of progress bar.
 const barDelay = 300 * time.Millisecond
 
-// logInterval is the least time before, and between, the lines that tell of progress.
+// logInterval is, unless a flag says otherwise, the least time before, and between, the lines that tell of progress.
 const logInterval = 10 * time.Second
 
 // console shares standard error between the log and a progress bar.
 type console struct {
 	quiet, json, text bool
+	interval          time.Duration
 
 	out      io.Writer
 	terminal bool
@@ -41,7 +42,7 @@ type console struct {
 
 func newConsole(out io.Writer) *console {
 	file, isFile := out.(*os.File)
-	return &console{out: out, terminal: isFile && term.IsTerminal(int(file.Fd())), runID: strings.ToLower(rand.Text()[:12]), start: time.Now(), latest: pipeline.Progress{Total: 1}}
+	return &console{out: out, interval: logInterval, terminal: isFile && term.IsTerminal(int(file.Fd())), runID: strings.ToLower(rand.Text()[:12]), start: time.Now(), latest: pipeline.Progress{Total: 1}}
 }
 
 // Write prints a log line where the bar stood.
@@ -124,7 +125,7 @@ func (c *console) progress(p pipeline.Progress) {
 // logProgress stands in for the bar where that cannot be drawn.
 func (c *console) logProgress(elapsed time.Duration) {
 	p := c.latest
-	if c.doing != "" && p.Done < p.Total && elapsed >= c.logged+logInterval {
+	if c.doing != "" && p.Done < p.Total && elapsed >= c.logged+c.interval {
 		c.logged = elapsed
 		c.runLog().Info().Str("doing", c.doing).Int("done", p.Done).Int("total", p.Total).Int("trials", p.Trials).Msg("working")
 	}

@@ -6,12 +6,16 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/spf13/cobra"
 
 	"github.com/mscra/mscra/eval/explain"
 	"github.com/mscra/mscra/eval/report"
 	"github.com/mscra/mscra/internal/atomicfile"
 	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/tasks"
 )
 
 func (a *app) explainCommand() *cobra.Command {
@@ -31,7 +35,7 @@ func (a *app) explainCommand() *cobra.Command {
 				return usageError("%s: %v", path, err)
 			}
 			for _, out := range outputs {
-				if err := writeExplanation(explanation, out, path); err != nil {
+				if err := writeExplanation(m, explanation, out, path); err != nil {
 					return err
 				}
 			}
@@ -43,13 +47,13 @@ func (a *app) explainCommand() *cobra.Command {
 	}
 	command.Flags().StringVar(&path, "model", "", "the model file that fit wrote")
 	command.Flags().StringVar(&task, "task", "", "show this task's effects, not the mean over the tasks")
-	command.Flags().StringArrayVar(&outputs, "out", nil, "also write a file, .html or .json; may be repeated")
+	command.Flags().StringArrayVar(&outputs, "out", nil, "also write a file: the page as .html, the same as .json, or each task's coefficients as .csv, .parquet or .arrow; may be repeated")
 	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	require(command, "model")
 	return command
 }
 
-func writeExplanation(explanation *explain.Explanation, out, modelPath string) error {
+func writeExplanation(m *model.Model, explanation *explain.Explanation, out, modelPath string) error {
 	if err := refuseToReplace(out, modelPath); err != nil {
 		return err
 	}
@@ -59,5 +63,28 @@ func writeExplanation(explanation *explain.Explanation, out, modelPath string) e
 	case ".html", ".htm":
 		return atomicfile.Write(out, func(w io.Writer) error { return report.WriteExplanation(w, explanation) })
 	}
-	return usageError("--out must end in .html or .json, not %s", out)
+	if !tasks.LooksLikeData(out) {
+		return usageError("--out must end in .html, .json or the extension of a table, not %s", out)
+	}
+	return writeCoefficients(m, out)
+}
+
+// writeCoefficients writes a row for each task, with its intercept and its slopes on the columns in use.
+func writeCoefficients(m *model.Model, path string) error {
+	fields, names := []arrow.Field{{Name: "(task)", Type: arrow.BinaryTypes.String}, {Name: model.InterceptName, Type: arrow.PrimitiveTypes.Float64}}, m.Encoding().Names()
+	for _, j := range m.Coefficients.Columns {
+		fields = append(fields, arrow.Field{Name: names[j], Type: arrow.PrimitiveTypes.Float64})
+	}
+	table := array.NewRecordBuilder(memory.DefaultAllocator, arrow.NewSchema(fields, nil))
+	defer table.Release()
+	for t, name := range m.Tasks {
+		f, _ := m.Coefficients.Of(t)
+		table.Field(0).(*array.StringBuilder).Append(name)
+		for i, value := range append([]float64{f.Intercept()}, f.Slopes...) {
+			table.Field(1 + i).(*array.Float64Builder).Append(value)
+		}
+	}
+	record := table.NewRecord()
+	defer record.Release()
+	return tasks.WriteRecords(path, table.Schema(), func(write func(arrow.Record) error) error { return write(record) })
 }

@@ -12,7 +12,7 @@ import (
 func (a *app) runCommand() *cobra.Command {
 	var flags configFlags
 	var out, shard string
-	var overwrite bool
+	var overwrite, asJSON bool
 	command := &cobra.Command{
 		Use:   "run [CONFIG]",
 		Short: "Fit and score a pipeline on every split",
@@ -40,6 +40,9 @@ func (a *app) runCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if shard == "" && asJSON {
+				return run.Summarize().WriteJSON(a.stdout)
+			}
 			if shard == "" {
 				return run.Summarize().WriteText(a.stdout)
 			}
@@ -52,6 +55,7 @@ func (a *app) runCommand() *cobra.Command {
 	command.Flags().StringVar(&out, "out", "", "the folder for summary.json, report.html and the tables")
 	command.Flags().BoolVar(&overwrite, "overwrite", false, "replace the results of a different run in --out")
 	command.Flags().StringVar(&shard, "shard", "", shardHelp)
+	command.Flags().BoolVar(&asJSON, "json", false, "print the summary as JSON")
 	return command
 }
 

@@ -28,6 +28,8 @@ type FitOptions struct {
 	// Family is "auto", or the name of a registered one. Event is the value of a yes/no target whose probability is predicted.
 	Family string `yaml:"family,omitempty"`
 	Event  string `yaml:"event,omitempty"`
+	// YesNo, if false, keeps "auto" from taking a target of two values for a yes/no one.
+	YesNo *bool `yaml:"yes_no,omitempty"`
 	// Link is "auto", "identity" or "log". Shape, Power and Theta set the parameter of the family gamma, tweedie and negative_binomial.
 	Link      string   `yaml:"link,omitempty" oneof:"auto identity log"`
 	Shape     float64  `yaml:"shape,omitempty" above:"0"`

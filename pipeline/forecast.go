@@ -28,7 +28,7 @@ func Forecast(ctx context.Context, m *model.Model, periods int, outPath string, 
 	outputs, rows := p.wanted(new(tasks.Options)).Outputs, 0
 	table := newForecastTable(m, outputs)
 	defer table.Release()
-	err = tasks.WriteRecords(outPath, table.Schema(), func(write func(arrow.Record) error) error {
+	err = tasks.WriteRecordsOr(options.Stdout, outPath, table.Schema(), func(write func(arrow.Record) error) error {
 		const batchRows = 8192
 		var taskOf []int32
 		var times []float64

@@ -35,6 +35,7 @@ func PredictTable(ctx context.Context, m *model.Model, in tasks.Options, outPath
 		return err
 	}
 	wanted := p.wanted(&in)
+	in.Stdout = cmp.Or(in.Stdout, options.Stdout)
 	stats, err := tasks.AnnotateColumns(ctx, in, wanted, outPath, func(rows *tasks.Unlabelled, outputs [][]float64) error {
 		err := p.predict(rows, p.arrange(outputs))
 		if err != nil {

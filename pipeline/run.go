@@ -26,6 +26,8 @@ type Options struct {
 	Input  Input
 	// Stdin is read when the data's path is "-".
 	Stdin io.Reader
+	// Stdout gets the predictions, as an Arrow stream, when their path is "-".
+	Stdout io.Writer
 	// Out is the results folder. Units that it already holds of the same run are not run again.
 	Out string
 	// Overwrite lets the run replace the results of another in Out.

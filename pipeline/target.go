@@ -87,7 +87,7 @@ func (in *input) familyName(ctx context.Context, options *FitOptions, t *target)
 		return options.Family, nil
 	case in.exposure != "":
 		return model.PoissonName, nil
-	case options.Link == model.LogLink:
+	case options.Link == model.LogLink, options.YesNo != nil && !*options.YesNo:
 		return model.GaussianName, nil
 	case !in.dataset.HasRows() || in.reducing:
 		return model.GaussianName, nil

@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mscra/mscra/tasks/internal/format/column"
-	"github.com/mscra/mscra/tasks/internal/format/output"
 )
 
 // Annotate copies the rows of in to outPath, in the way of [WriteRecords], and adds
@@ -30,9 +29,9 @@ func Annotate(ctx context.Context, in Options, want Wanted, outPath string, pred
 // one slice of zeros for each. It is called in the order of the rows and on the
 // caller's goroutine, while others read ahead and write behind.
 func AnnotateColumns(ctx context.Context, in Options, want Wanted, outPath string, predict func(*Unlabelled, [][]float64) error) (stats AnnotateStats, err error) {
-	_, err = output.ForPath(outPath)
+	_, err = writerFor(in.Stdout, outPath)
 	if err != nil {
-		return stats, badOptions("%v", err)
+		return stats, err
 	}
 	if len(want.Outputs) == 0 {
 		want.Outputs = []string{"prediction"}
@@ -53,7 +52,7 @@ func AnnotateColumns(ctx context.Context, in Options, want Wanted, outPath strin
 	if err := a.settleForms(ctx); err != nil {
 		return stats, err
 	}
-	err = WriteRecords(outPath, a.schema, func(write func(arrow.Record) error) error { return a.run(ctx, write) })
+	err = WriteRecordsOr(in.Stdout, outPath, a.schema, func(write func(arrow.Record) error) error { return a.run(ctx, write) })
 	a.noteClocks()
 	a.stats.Notes = d.notes
 	return a.stats, err

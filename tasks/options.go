@@ -80,6 +80,8 @@ type Options struct {
 	FromConfig bool `yaml:"-" json:"-"`
 	// Stdin is read if Path is "-". It defaults to the process's standard input.
 	Stdin io.Reader `yaml:"-" json:"-"`
+	// Stdout, if set, gets the annotated rows when their path is "-".
+	Stdout io.Writer `yaml:"-" json:"-"`
 }
 
 // ErrOptions matches the errors that come from wrong usage, not from the data.

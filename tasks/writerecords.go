@@ -17,11 +17,27 @@ import (
 // or .tsv (both also with .gz), .parquet, .arrow, .feather or .arrows. A record
 // may be reused once write returns.
 func WriteRecords(path string, schema *arrow.Schema, produce func(write func(arrow.Record) error) error) error {
+	return WriteRecordsOr(nil, path, schema, produce)
+}
+
+func writerFor(stdout io.Writer, path string) (output.Opener, error) {
+	if path == "-" && stdout != nil {
+		path = ".arrows"
+	}
 	start, err := output.ForPath(path)
 	if err != nil {
-		return badOptions("%v", err)
+		return nil, badOptions("%v", err)
 	}
-	return atomicfile.Write(path, func(file io.Writer) error {
+	return start, nil
+}
+
+// WriteRecordsOr is like [WriteRecords], but for the path "-" it writes an Arrow stream to stdout. If anything fails, that lacks its end marker.
+func WriteRecordsOr(stdout io.Writer, path string, schema *arrow.Schema, produce func(write func(arrow.Record) error) error) error {
+	start, err := writerFor(stdout, path)
+	if err != nil {
+		return err
+	}
+	fill := func(file io.Writer) error {
 		writer, err := start(file, schema)
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
@@ -41,5 +57,9 @@ func WriteRecords(path string, schema *arrow.Schema, produce func(write func(arr
 			return err
 		}
 		return writer.Close()
-	})
+	}
+	if path == "-" {
+		return fill(stdout)
+	}
+	return atomicfile.Write(path, fill)
 }

@@ -61,6 +61,8 @@ type Effect struct {
 	Parts []Part    `json:"parts,omitempty"`
 	Curve *Curve    `json:"curve,omitempty"`
 	Table *Table    `json:"table,omitempty"`
+	// InWords is what Summary returns.
+	InWords string `json:"summary"`
 	// MoreParts counts the smaller parts that are left out.
 	MoreParts int `json:"more_parts,omitempty"`
 	// Spread is the standard deviation between tasks: of the slope if there is one, and otherwise of what the group adds.
@@ -139,6 +141,10 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 	}
 	if !e.KindsSelected && e.Count(model.KindVarying) > 0 {
 		e.Notes = append(e.Notes, "This fit lets effects vary without testing whether they do, so judge that by the spread; fit.nu=4 tests it.")
+	}
+	e.Baseline.InWords = e.Baseline.Summary()
+	for i, effect := range e.Effects {
+		e.Effects[i].InWords = effect.Summary()
 	}
 	slices.SortStableFunc(e.Effects, func(a, b Effect) int { return cmp.Compare(b.Importance, a.Importance) })
 	return e, nil
