@@ -94,7 +94,7 @@ func Read(text []byte) (*Model, error) {
 func (m *Model) version() int {
 	typed := func(c data.Column) bool { return c.Hours || c.Duration || c.Zone != "" || c.TaskZones != nil }
 	switch {
-	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.Link != "" || m.Parameter != 0 || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
+	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.Link != "" || m.Settings.TargetOrder != nil || m.Parameter != 0 || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
 		slices.ContainsFunc(m.Features, typed),
 		slices.ContainsFunc(m.Groups, func(g Group) bool { return g.Twin != "" }),
 		slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Gaps != nil || t.Grid != nil || t.Holidays != nil }):

@@ -74,6 +74,8 @@ type Settings struct {
 	Shrinkage
 	Converged bool    `json:"converged"`
 	Stages    []Stage `json:"stages,omitempty"`
+	// TargetOrder has the Targets as the config listed them, if that is another order.
+	TargetOrder []string `json:"target_order,omitempty"`
 	// Config is the resolved configuration, as YAML, and Version that of mscra.
 	Config  string `json:"config,omitempty"`
 	Version string `json:"mscra_version,omitempty"`

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/internal/suggest"
 	"github.com/mscra/mscra/internal/version"
 	"github.com/mscra/mscra/model"
 )
@@ -48,6 +50,15 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 	}
 	if len(config.Data.Targets) > 0 || state.Schema.SharedRows {
 		m.Targets = state.Schema.Tasks
+	}
+	var listed []string
+	for _, name := range config.Data.Targets {
+		if t := suggest.Index(strings.TrimSpace(name), m.Targets); t >= 0 {
+			listed = append(listed, m.Targets[t])
+		}
+	}
+	if len(listed) == len(m.Targets) && !slices.Equal(listed, m.Targets) {
+		m.Settings.TargetOrder = listed
 	}
 	m.Settings.Config, err = config.identity()
 	return m, err

@@ -150,9 +150,10 @@ func (d *decoder) codeOf(text string) float64 {
 	if d.role != taskRole {
 		label = canonicalLevel(label)
 	}
-	trained := d.trained.find(label)
-	if trained != unseen {
-		label = d.trained.labels[trained]
+	if d.trained != nil && cell.InstantKey(label) != "" {
+		if known := d.trained().find(label); known != unseen {
+			label = d.trained().labels[known]
+		}
 	}
 	if d.form == asHashes {
 		return float64(hashText(label) >> 11) // A float64 holds 53 bits.

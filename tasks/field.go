@@ -44,8 +44,8 @@ type field struct {
 	form     form
 	mark     cell.Mark
 	labels   vocabulary
-	// trained holds the task ids of a model, whose spelling those of the same time take.
-	trained vocabulary
+	// trained, if set, returns the task ids of a model, whose spelling those of the same time take. Few calls need it, and it may be large.
+	trained func() *vocabulary
 	// order is that of dates such as 01/02/2024. It is moot if day and month are equal in all of them.
 	order       cell.Order
 	orderIsMoot bool

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/cell"
@@ -112,7 +113,7 @@ func (d *dataset) newWantedReader(want Wanted) (*wantedReader, error) {
 		}
 		f := d.newField(c, want.Task, taskRole)
 		f.fixed, f.form = true, asLabels
-		f.labels.verbatim, f.trained = true, closedVocabulary(want.Tasks)
+		f.labels.verbatim, f.trained = true, sync.OnceValue(func() *vocabulary { return new(closedVocabulary(want.Tasks)) })
 		r.fields = append(r.fields, f)
 	}
 	r.decoders, r.values = d.newDecoders(r.fields), make([][]float64, len(r.fields))

@@ -114,8 +114,8 @@ class Rates:
 
     def means(self, fit: Any) -> np.ndarray:
         if hasattr(fit, "predict_proba"):
-            return fit.predict_proba(self.test)[:, 1]
-        return fit.predict(self.test) * self.test_sizes
+            return np.asarray(fit.predict_proba(self.test)[:, 1])
+        return np.asarray(fit.predict(self.test) * self.test_sizes)
 
 
 def light_gbm(rows: Rates) -> Job:
@@ -187,7 +187,7 @@ def mixed_boosting(features: pd.DataFrame, y: np.ndarray, train: np.ndarray, mod
 
     def predict(booster: Any) -> np.ndarray:
         predicted = booster.predict(columns[~train], group_data_pred=groups[~train], **slopes_to_predict)
-        return np.clip(predicted["response_mean"], *model.bounds)
+        return np.asarray(np.clip(predicted["response_mean"], *model.bounds))
 
     return Job(fit, predict)
 
