@@ -18,6 +18,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/internal/version"
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/tasks"
@@ -74,7 +75,10 @@ func Execute(ctx context.Context, arguments []string, stdin io.Reader, stdout, s
 	root.SetErr(stderr)
 	// A wrong flag stops the parsing, and its message should still be readable if that was asked for.
 	a.text = slices.Contains(arguments, "--log-text")
-	command, err := root.ExecuteContextC(ctx)
+	command, err := root, storage.RefuseLogin(strings.Join(arguments, " "))
+	if err == nil {
+		command, err = root.ExecuteContextC(ctx)
+	}
 	a.closeBar()
 	if err == nil {
 		return ExitDone

@@ -2,13 +2,15 @@ package cmd
 
 import (
 	"context"
-	"os"
+	"errors"
+	"io/fs"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/mscra/mscra/configs"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/internal/suggest"
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/tasks"
@@ -21,7 +23,7 @@ type configFlags struct {
 	workers                    int
 }
 
-const dataHelp = "the data: a file, a folder, a glob, or - for standard input"
+const dataHelp = "the data: a file, a folder or a glob, on the disk or at s3://; a web address; or - for standard input"
 
 func (f *configFlags) add(command *cobra.Command) {
 	flags := command.Flags()
@@ -56,8 +58,11 @@ func (f *configFlags) load(arguments []string) (*pipeline.Config, error) {
 		return pipeline.Load("", overrides...)
 	}
 	name := arguments[0]
-	info, err := os.Stat(name)
-	if err != nil || info.IsDir() {
+	info, err := storage.Stat(context.Background(), name)
+	if err != nil && storage.IsAbs(name) && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	if err != nil || info.Kind == storage.Folder {
 		text, builtIn := configs.Text(name)
 		if builtIn {
 			return pipeline.Parse(name, text, overrides...)

@@ -13,8 +13,9 @@ import (
 
 	"github.com/mscra/mscra/eval/explain"
 	"github.com/mscra/mscra/eval/report"
-	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/model"
+	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/tasks"
 )
 
@@ -25,17 +26,17 @@ func (a *app) explainCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "explain", Short: "Show which features matter, by how much, and which differ between tasks", Args: cobra.NoArgs,
 		Example: "  mscra explain --model sales.json\n  mscra explain --model sales.json --task north\n  mscra explain --model sales.json --out sales.html",
-		RunE: a.action(func(context.Context, []string) error {
-			m, err := model.Load(path)
+		RunE: a.action(func(ctx context.Context, _ []string) error {
+			m, err := pipeline.LoadModel(ctx, path)
 			if err != nil {
 				return err
 			}
 			explanation, err := explain.Of(m, task)
 			if err != nil {
-				return usageError("%s: %v", path, err)
+				return usageError("%s: %v", storage.Shown(path), err)
 			}
 			for _, out := range outputs {
-				if err := writeExplanation(m, explanation, out, path); err != nil {
+				if err := writeExplanation(ctx, m, explanation, out, path); err != nil {
 					return err
 				}
 			}
@@ -53,15 +54,15 @@ func (a *app) explainCommand() *cobra.Command {
 	return command
 }
 
-func writeExplanation(m *model.Model, explanation *explain.Explanation, out, modelPath string) error {
-	if err := refuseToReplace(out, modelPath); err != nil {
+func writeExplanation(ctx context.Context, m *model.Model, explanation *explain.Explanation, out, modelPath string) error {
+	if err := refuseToReplace(ctx, out, modelPath); err != nil {
 		return err
 	}
 	switch strings.ToLower(filepath.Ext(out)) {
 	case ".json":
-		return atomicfile.Write(out, explanation.WriteJSON)
+		return storage.Write(ctx, out, explanation.WriteJSON)
 	case ".html", ".htm":
-		return atomicfile.Write(out, func(w io.Writer) error { return report.WriteExplanation(w, explanation) })
+		return storage.Write(ctx, out, func(w io.Writer) error { return report.WriteExplanation(w, explanation) })
 	}
 	if !tasks.LooksLikeData(out) {
 		return usageError("--out must end in .html, .json or the extension of a table, not %s", out)

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/mscra/mscra/cmd"
+	"github.com/mscra/mscra/internal/s3test"
 	"github.com/mscra/mscra/internal/sharedtest"
 )
 
@@ -28,13 +29,13 @@ func TestTheKubernetesJobsPodsCompleteItsRun(t *testing.T) {
 	if err := yaml.Unmarshal(must(os.ReadFile(filepath.Join("..", "configs", "kubernetes", "job.yaml"))), &job); err != nil {
 		t.Fatal(err)
 	}
-	out, arguments := t.TempDir(), job.Spec.Template.Spec.Containers[0].Args
+	server, arguments := s3test.Start(t), job.Spec.Template.Spec.Containers[0].Args
 	if job.Spec.CompletionMode != "Indexed" || !slices.Contains(arguments, fmt.Sprint("auto/", job.Spec.Completions)) {
 		t.Fatalf("the shards do not match the pods: %+v", job)
 	}
-	volume := strings.NewReplacer("/volume/school.csv", sharedtest.Path(t, "data/school.csv"), "/volume/results", out)
+	server.Put("school.csv", must(os.ReadFile(sharedtest.Path(t, "data/school.csv"))))
 	for i := range arguments {
-		arguments[i] = volume.Replace(arguments[i])
+		arguments[i] = strings.Replace(arguments[i], "s3://lake", server.Root, 1)
 	}
 	run := func(arguments ...string) {
 		var output bytes.Buffer
@@ -48,5 +49,5 @@ func TestTheKubernetesJobsPodsCompleteItsRun(t *testing.T) {
 		t.Setenv("JOB_COMPLETION_INDEX", fmt.Sprint(index))
 		run(arguments...)
 	}
-	run("merge", out)
+	run("merge", server.Root+"/runs/42")
 }

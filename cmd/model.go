@@ -4,13 +4,12 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/pipeline"
 )
@@ -27,10 +26,10 @@ func (a *app) fitCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := refuseToReplace(path, append(arguments, config.Data.Path)...); err != nil {
+			if err := refuseToReplace(ctx, path, append(arguments, config.Data.Path)...); err != nil {
 				return err
 			}
-			if err := atomicfile.Probe(path); err != nil {
+			if err := storage.Probe(ctx, path); err != nil {
 				return err
 			}
 			m, err := pipeline.Fit(ctx, config, a.options())
@@ -38,7 +37,7 @@ func (a *app) fitCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := m.Save(path); err != nil {
+			if err := pipeline.SaveModel(ctx, m, path); err != nil {
 				return err
 			}
 			return a.describeModel(m)
@@ -51,12 +50,10 @@ func (a *app) fitCommand() *cobra.Command {
 }
 
 // refuseToReplace fails if an output is one of the command's inputs.
-func refuseToReplace(output string, inputs ...string) error {
-	existing, err := os.Stat(output)
-	for i := 0; err == nil && i < len(inputs); i++ {
-		input, err := os.Stat(inputs[i])
-		if err == nil && os.SameFile(existing, input) {
-			return usageError("%s is an input of this command; choose another name for the output", output)
+func refuseToReplace(ctx context.Context, output string, inputs ...string) error {
+	for _, input := range inputs {
+		if storage.Same(ctx, output, input) {
+			return usageError("%s is an input of this command; choose another name for the output", storage.Shown(output))
 		}
 	}
 	return nil
@@ -108,13 +105,13 @@ func (a *app) describeModel(m *model.Model) error {
 func (a *app) copyCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "copy MODEL COPY", Short: "Check a model file, and write it to another place", Args: cobra.ExactArgs(2),
-		Example: "  mscra copy sales.json models/sales.json",
-		RunE: a.action(func(_ context.Context, arguments []string) error {
-			m, err := model.Load(arguments[0])
+		Example: "  mscra copy sales.json s3://lake/models/sales.json",
+		RunE: a.action(func(ctx context.Context, arguments []string) error {
+			m, err := pipeline.LoadModel(ctx, arguments[0])
 			if err != nil {
 				return err
 			}
-			return m.Save(arguments[1])
+			return pipeline.SaveModel(ctx, m, arguments[1])
 		}),
 	}
 }

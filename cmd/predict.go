@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/pipeline"
 )
@@ -37,16 +38,21 @@ func (a *app) predictCommand() *cobra.Command {
 		if _, err := flags.load(nil); err != nil {
 			return err
 		}
-		if err := refuseToReplace(out, path, flags.data); err != nil {
+		if err := refuseToReplace(ctx, out, path, flags.data); err != nil {
 			return err
 		}
-		m, err := model.Load(path)
+		if out != "-" {
+			if err := storage.Probe(ctx, out); err != nil {
+				return err
+			}
+		}
+		m, err := pipeline.LoadModel(ctx, path)
 		if err != nil {
 			return err
 		}
 		err = predict(ctx, m, &flags, horizon, out, want, a.options())
 		if errors.Is(err, model.ErrNoIntervals) || errors.Is(err, pipeline.ErrNoForecast) {
-			return fmt.Errorf("%s: %w", path, err)
+			return fmt.Errorf("%s: %w", storage.Shown(path), err)
 		}
 		return err
 	})

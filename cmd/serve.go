@@ -46,7 +46,7 @@ func (a *app) serveCommand() *cobra.Command {
 			"A reply is a line of JSON, and then an Arrow stream. docs/results.md has the fields.",
 		Example: `  echo '{"data": "next.csv", "interval": 0.9}' | mscra serve --model sales.json`,
 		RunE: a.action(func(ctx context.Context, _ []string) error {
-			m, err := model.Load(path)
+			m, err := pipeline.LoadModel(ctx, path)
 			for in := bufio.NewReader(a.stdin); err == nil; {
 				err = cmp.Or(ctx.Err(), answer(ctx, m, in, a.stdout))
 			}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/synth"
 )
 
@@ -56,7 +57,7 @@ func (a *app) synthCommand() *cobra.Command {
 		if truth == "" {
 			truth = strings.TrimSuffix(out, filepath.Ext(out)) + ".truth.csv"
 		}
-		if filepath.Clean(truth) == filepath.Clean(out) {
+		if storage.Abs(truth) == storage.Abs(out) {
 			return usageError("--out and --truth name the same file")
 		}
 		if err := data.Write(ctx, out); err != nil {
@@ -95,7 +96,7 @@ func (a *app) writeSales(command *cobra.Command, multi synth.MultiTask, out, fut
 			return usageError("--%s does not go with --sales", name)
 		}
 	}
-	if !flags.Changed("sales") || filepath.Clean(future) == filepath.Clean(out) {
+	if !flags.Changed("sales") || storage.Abs(future) == storage.Abs(out) {
 		return usageError("--future needs --sales, and a file of its own")
 	}
 	sales.Seed = multi.Seed

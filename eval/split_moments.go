@@ -7,12 +7,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/mscra/mscra/eval/internal/momentsfile"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/data"
 
 	"github.com/mscra/mscra/features"
@@ -51,7 +50,7 @@ func (r Reduction) Write(ctx context.Context, dir string, divisions []Division) 
 	if err != nil {
 		return "", err
 	}
-	path := filepath.Join(dir, fmt.Sprintf("moments-%d-of-%d.arrow", r.Shard, r.Shards))
+	path := storage.Join(dir, fmt.Sprintf("moments-%d-of-%d.arrow", r.Shard, r.Shards))
 	return path, momentsfile.Write(path, header, func(key int) ([]*features.Moments, error) {
 		place, err := whole.placer(ctx, cuts[key].partition)
 		if err != nil {
@@ -84,56 +83,73 @@ func (r Reduction) checkSame(ctx context.Context, whole *Dataset, a, b cut) erro
 type StoredMoments struct {
 	header momentsfile.Header
 	// Files lists the shards' files in order.
-	Files []string
+	Files  []string
+	stored []*storage.File
+	cache  *storage.Cache
 }
 
 // MomentFiles lists the files that a Reduction has written to dir.
 func MomentFiles(dir string) (paths []string) {
-	entries, _ := os.ReadDir(dir)
-	for _, entry := range entries {
-		match, _ := filepath.Match("moments-*-of-*.arrow", entry.Name())
-		if match {
-			paths = append(paths, filepath.Join(dir, entry.Name()))
-		}
+	files, _ := momentFiles(dir)
+	for _, file := range files {
+		paths = append(paths, file.Path)
 	}
 	return paths
 }
 
+func momentFiles(dir string) ([]storage.Info, error) {
+	entries, err := storage.List(context.Background(), dir, false)
+	return slices.DeleteFunc(entries, func(entry storage.Info) bool {
+		match, _ := filepath.Match("moments-*-of-*.arrow", entry.Name())
+		return !match
+	}), err
+}
+
 // OpenMoments checks that dir holds every shard of one reduction.
-func OpenMoments(dir string) (*StoredMoments, error) {
-	paths := MomentFiles(dir)
-	if len(paths) == 0 {
-		return nil, fmt.Errorf("%s holds no moments", dir)
+func OpenMoments(dir string) (_ *StoredMoments, err error) {
+	found, err := momentFiles(dir)
+	if len(found) == 0 {
+		return nil, errors.Join(fmt.Errorf("%s holds no moments", dir), err)
 	}
-	s, files := &StoredMoments{}, map[int]string{}
+	s, files := &StoredMoments{cache: storage.NewCache()}, map[int]*storage.File{}
+	defer func() {
+		if err != nil {
+			s.Close()
+		}
+	}()
 	var common []byte
-	for _, path := range paths {
-		header, err := momentsfile.Read(path, nil)
+	for _, info := range found {
+		file := s.cache.File(info)
+		header, err := momentsfile.Read(context.Background(), file, nil)
 		if err != nil {
 			return nil, err
 		}
-		files[header.Shard], header.Shard = path, 0
+		files[header.Shard], header.Shard = file, 0
 		encoded, err := json.Marshal(header)
 		if err != nil {
 			return nil, err
 		}
 		if common != nil && !slices.Equal(encoded, common) {
-			return nil, fmt.Errorf("%s and %s were reduced from different data, configs or shard counts", paths[0], path)
+			return nil, fmt.Errorf("%s and %s were reduced from different data, configs or shard counts", found[0].Path, info.Path)
 		}
 		s.header, common = header, encoded
 	}
 	var missing []int
 	for shard := 0; shard < s.header.Shards && len(missing) < 100; shard++ {
-		s.Files = append(s.Files, files[shard])
-		if files[shard] == "" {
+		if files[shard] == nil {
 			missing = append(missing, shard)
+			continue
 		}
+		s.Files, s.stored = append(s.Files, files[shard].Path), append(s.stored, files[shard])
 	}
 	if missing != nil {
 		return nil, fmt.Errorf("%s lacks the moments of shards %v of %d", dir, missing, s.header.Shards)
 	}
 	return s, nil
 }
+
+// Close removes what has been downloaded of files in a bucket.
+func (s *StoredMoments) Close() { s.cache.Close() }
 
 // Schema implements data.Source.
 func (s *StoredMoments) Schema() *data.Schema { return s.header.Schema }
@@ -144,14 +160,9 @@ func (s *StoredMoments) Scan(context.Context, func(*data.Batch) error) error { r
 // Fingerprint returns a SHA-256 hash, in hex, of the files.
 func (s *StoredMoments) Fingerprint(ctx context.Context) (string, error) {
 	hash := sha256.New()
-	for _, path := range s.Files {
-		file, err := os.Open(path)
-		if err != nil {
-			return "", err
-		}
-		_, err = io.Copy(hash, file)
-		if err := errors.Join(err, file.Close(), ctx.Err()); err != nil {
-			return "", err
+	for _, file := range s.stored {
+		if err := file.Identify(ctx, hash); err != nil {
+			return "", fmt.Errorf("%s: %w", file.Path, err)
 		}
 	}
 	return hex.EncodeToString(hash.Sum(nil)), nil
@@ -170,7 +181,7 @@ func (s *StoredMoments) cells(ctx context.Context, c cut) (*cells, error) {
 	}
 	if key < 0 {
 		return nil, fmt.Errorf("%w: those in %s do not cover the split (%s) with %d tuning folds; reduce the data with this config, or run on the rows",
-			ErrNotReduced, filepath.Dir(s.Files[0]), p.Name, c.asked)
+			ErrNotReduced, storage.Dir(s.Files[0]), p.Name, c.asked)
 	}
 	folds := s.header.Keys[key].Folds
 	taskCount, width := len(s.Schema().Tasks), features.NewEncoding(s.Schema().Features).Width()
@@ -178,8 +189,8 @@ func (s *StoredMoments) cells(ctx context.Context, c cut) (*cells, error) {
 	for cell := range sums {
 		sums[cell] = features.NewMoments(taskCount, width)
 	}
-	for _, path := range s.Files {
-		_, err := momentsfile.Read(path, func(rowKey, cell, task int, m *features.Moment) error {
+	for _, file := range s.stored {
+		_, err := momentsfile.Read(ctx, file, func(rowKey, cell, task int, m *features.Moment) error {
 			if rowKey != key {
 				return nil
 			}

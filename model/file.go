@@ -34,14 +34,20 @@ type file struct {
 	*Model
 }
 
-// Save writes the model to path, whole or not at all.
+// Save writes the model to a local path, whole or not at all.
 func (m *Model) Save(path string) error {
 	if err := m.validate(); err != nil {
 		return fmt.Errorf("cannot save the model to %s: %w", path, err)
 	}
-	return atomicfile.Write(path, func(w io.Writer) error {
-		return json.NewEncoder(w).Encode(file{header{fileFormat, m.version()}, m})
-	})
+	return atomicfile.Write(path, m.Write)
+}
+
+// Write writes the content of the model file.
+func (m *Model) Write(w io.Writer) error {
+	if err := m.validate(); err != nil {
+		return fmt.Errorf("cannot save the model: %w", err)
+	}
+	return json.NewEncoder(w).Encode(file{header{fileFormat, m.version()}, m})
 }
 
 // Load opens a model that Save wrote.

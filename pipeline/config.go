@@ -1,14 +1,14 @@
 package pipeline
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/internal/strictyaml"
 	"github.com/mscra/mscra/tasks"
 	"github.com/mscra/mscra/tasks/synth"
@@ -72,12 +72,12 @@ func Load(path string, overrides ...Override) (*Config, error) {
 	var text []byte
 	if path != "" {
 		var err error
-		text, err = os.ReadFile(path)
+		text, err = storage.ReadFile(context.Background(), path)
 		if err != nil {
-			return nil, &ConfigError{fmt.Errorf("cannot read the config: %w", err)}
+			return nil, &ConfigError{fmt.Errorf("the config: %w", err)}
 		}
 	}
-	return Parse(path, text, overrides...)
+	return Parse(storage.Shown(path), text, overrides...)
 }
 
 // Parse is Load for the text of a config; path serves for messages and relative paths.
@@ -162,15 +162,18 @@ func count[T comparable](values []T, wanted T) (n int) {
 // besideConfig resolves a path in a config, which may have been written on Windows.
 func besideConfig(config, path string) string {
 	resolve := func(path string) string {
-		if filepath.IsAbs(path) {
+		if storage.IsAbs(path) {
 			return path
 		}
-		return filepath.Join(filepath.Dir(config), path)
+		return storage.Join(storage.Dir(config), path)
 	}
 	if path == "" || path == "-" {
 		return path
 	}
-	_, err := os.Stat(resolve(path))
+	if !strings.Contains(path, `\`) {
+		return resolve(path)
+	}
+	_, err := storage.Stat(context.Background(), resolve(path))
 	if err == nil {
 		return resolve(path)
 	}
@@ -182,9 +185,8 @@ func besideConfig(config, path string) string {
 func (c *Config) Resolved() ([]byte, error) {
 	data := c.Data
 	for _, path := range []*string{&data.Path, &data.Truth} {
-		absolute, err := filepath.Abs(*path)
-		if err == nil && *path != "" && *path != "-" {
-			*path = absolute
+		if *path != "" && *path != "-" {
+			*path = storage.Abs(storage.Shown(*path))
 		}
 	}
 	return yaml.Marshal(document{Data: data, Stages: *c.stages, Sweep: *c.sweep})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks"
 )
@@ -39,7 +40,7 @@ func PredictTable(ctx context.Context, m *model.Model, in tasks.Options, outPath
 	stats, err := tasks.AnnotateColumns(ctx, in, wanted, outPath, func(rows *tasks.Unlabelled, outputs [][]float64) error {
 		err := p.predict(rows, p.arrange(outputs))
 		if err != nil {
-			return fmt.Errorf("%s: %w", in.Path, err)
+			return fmt.Errorf("%s: %w", storage.Shown(in.Path), err)
 		}
 		return nil
 	})

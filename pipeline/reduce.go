@@ -5,10 +5,9 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/pipeline/store"
 )
 
@@ -38,22 +37,16 @@ func Reduce(ctx context.Context, config *Config, options Options) (string, error
 	if in.table == nil {
 		return "", &ConfigError{errors.New("only files of rows can be reduced to moments")}
 	}
-	out, err := os.Stat(options.Out)
-	if err != nil {
-		return "", err
-	}
-	// A shard cannot hash files that it does not read, but it can see their sizes.
-	origin := sha256.New()
+	seen := map[string]bool{}
 	for _, path := range in.table.Files() {
-		beside, err := os.Stat(filepath.Dir(path))
-		if err == nil && os.SameFile(beside, out) {
+		folder := storage.Dir(path)
+		if !seen[folder] && storage.Same(ctx, folder, options.Out) {
 			return "", &ConfigError{fmt.Errorf("%s holds the data; the moments need a folder of their own", options.Out)}
 		}
-		info, err := os.Stat(path)
-		if err == nil {
-			origin.Write(fmt.Appendf(nil, "%q %d\n", filepath.Base(path), info.Size()))
-		}
+		seen[folder] = true
 	}
+	// A shard cannot hash files that it does not read.
+	origin := sha256.Sum256([]byte(in.table.Inventory()))
 	var divisions []eval.Division
 	for _, s := range in.settings {
 		for _, split := range append([]eval.Split{s.whole}, s.splits...) {
@@ -61,6 +54,6 @@ func Reduce(ctx context.Context, config *Config, options Options) (string, error
 		}
 	}
 	shard, shards := options.Shard.Index, max(1, options.Shard.Count)
-	reduction := eval.Reduction{Source: in.table, Share: in.table.Share(shard, shards), Shard: shard, Shards: shards, Origin: fmt.Sprintf("%x", origin.Sum(nil))}
+	reduction := eval.Reduction{Source: in.table, Share: in.table.Share(shard, shards), Shard: shard, Shards: shards, Origin: fmt.Sprintf("%x", origin)}
 	return reduction.Write(ctx, options.Out, divisions)
 }

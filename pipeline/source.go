@@ -10,6 +10,7 @@ import (
 
 	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/internal/suggest"
 	"github.com/mscra/mscra/tasks"
 	"github.com/mscra/mscra/tasks/synth"
@@ -32,8 +33,9 @@ type input struct {
 	// reducing tells that only the data's moments will be kept.
 	reducing bool
 	truth    eval.Truth
-	// table is set if the data came from files of rows.
-	table *tasks.Table
+	// table is set if the data came from files of rows, and moments if from those of a reduction.
+	table   *tasks.Table
+	moments *eval.StoredMoments
 	// settings are the config's, with their splits of this data.
 	settings []*setting
 	// relativeWeights is nil if the config does not say whether weights are counts or relative.
@@ -68,7 +70,7 @@ func (c *Config) TableOptions() tasks.Options {
 
 // open reads what is needed to describe the data, and checks the stages' options against it.
 func (c *Config) open(ctx context.Context, options Options) (*input, error) {
-	in, source := &input{name: c.Data.Path, categorical: c.Data.Categorical, reducing: options.reducing}, options.Source
+	in, source := &input{name: storage.Shown(c.Data.Path), categorical: c.Data.Categorical, reducing: options.reducing}, options.Source
 	var err error
 	data, tableOptions := c.Data, c.TableOptions()
 	tableOptions.Stdin = options.Stdin
@@ -92,7 +94,8 @@ func (c *Config) open(ctx context.Context, options Options) (*input, error) {
 	case data.Path == "":
 		err = &ConfigError{errors.New("no data: give --data, or data.path in a config")}
 	case eval.MomentFiles(data.Path) != nil:
-		source, err = eval.OpenMoments(data.Path)
+		in.moments, err = eval.OpenMoments(data.Path)
+		source = in.moments
 	default:
 		in.table, err = tasks.Open(ctx, tableOptions)
 		source = in.table
@@ -160,8 +163,11 @@ func (in *input) errorf(format string, arguments ...any) error {
 
 func (in *input) close() {
 	if in.table != nil {
-		// All it holds is a spooled copy of standard input.
+		// All it holds is temporary copies.
 		_ = in.table.Close()
+	}
+	if in.moments != nil {
+		in.moments.Close()
 	}
 }
 

@@ -18,20 +18,11 @@ import (
 const textFormat = "csv"
 
 func init() {
-	RegisterFormat(Format{Name: textFormat, Extensions: []string{".csv", ".tsv", ".tab"}, Open: openText})
-	RegisterFormat(Format{
-		Name: "parquet", Extensions: []string{".parquet", ".parq", ".pq"},
-		Recognize: binaryOnly(parquetfile.Recognize), Open: withoutOptions(parquetfile.Open),
-	})
-	RegisterFormat(Format{
-		Name: "arrow", Extensions: []string{".arrow", ".arrows", ".feather", ".ipc"},
-		Recognize: binaryOnly(ipcfile.Recognize), Open: withoutOptions(ipcfile.Open),
-	})
-	RegisterFormat(Format{Name: "xlsx", Extensions: []string{".xlsx", ".xlsm"}, Recognize: isZip, Open: openWorkbook})
-	RegisterFormat(Format{
-		Name: matfile.Name, Extensions: []string{".mat"},
-		Recognize: binaryOnly(matfile.Recognize), Open: withoutOptions(matfile.Open),
-	})
+	register(Format{Name: textFormat, Extensions: []string{".csv", ".tsv", ".tab"}}, openText)
+	register(Format{Name: "parquet", Extensions: []string{".parquet", ".parq", ".pq"}, Recognize: binaryOnly(parquetfile.Recognize)}, withoutOptions(parquetfile.Open))
+	register(Format{Name: "arrow", Extensions: []string{".arrow", ".arrows", ".feather", ".ipc"}, Recognize: binaryOnly(ipcfile.Recognize)}, withoutOptions(ipcfile.Open))
+	register(Format{Name: "xlsx", Extensions: []string{".xlsx", ".xlsm"}, Recognize: isZip}, openWorkbook)
+	register(Format{Name: matfile.Name, Extensions: []string{".mat"}, Recognize: binaryOnly(matfile.Recognize)}, withoutOptions(matfile.Open))
 }
 
 // binaryOnly passes over text, whose header may well start with PAR1 but has no control characters.
@@ -43,22 +34,21 @@ func binaryOnly(recognize func([]byte) bool) func([]byte) bool {
 
 func isZip(head []byte) bool { return bytes.HasPrefix(head, []byte("PK\x03\x04")) }
 
-func withoutOptions(open func(path string) (*format.File, error)) func(context.Context, string, Options) (*File, error) {
-	return func(_ context.Context, path string, _ Options) (*File, error) {
-		table, err := open(path)
-		return &File{table}, err
+func withoutOptions(open func(context.Context, *format.Source) (*format.File, error)) opener {
+	return func(ctx context.Context, _ *dataset, source *format.Source) (*format.File, error) {
+		return open(ctx, source)
 	}
 }
 
-func openText(ctx context.Context, path string, o Options) (*File, error) {
+func openText(ctx context.Context, d *dataset, source *format.Source) (*format.File, error) {
+	o := &d.options
 	delimiter, _ := csvfile.ParseDelimiter(o.Delimiter) // Options.check has passed.
-	table, err := csvfile.Open(ctx, path, csvfile.Options{Delimiter: delimiter, Encoding: o.Encoding, Grid: o.grid()})
-	return &File{table}, err
+	return csvfile.Open(ctx, source, csvfile.Options{Delimiter: delimiter, Encoding: o.Encoding, Grid: o.grid()})
 }
 
-func openWorkbook(ctx context.Context, path string, o Options) (*File, error) {
-	table, err := xlsxfile.Open(ctx, path, xlsxfile.Options{Sheet: o.Sheet, DecimalComma: o.Decimal == "comma", Grid: o.grid()})
-	return &File{table}, err
+func openWorkbook(ctx context.Context, d *dataset, source *format.Source) (*format.File, error) {
+	o := &d.options
+	return xlsxfile.Open(ctx, source, xlsxfile.Options{Sheet: o.Sheet, DecimalComma: o.Decimal == "comma", Grid: o.grid()})
 }
 
 func (o *Options) grid() grid.Options {

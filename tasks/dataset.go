@@ -4,13 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"os"
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/cell"
 	"github.com/mscra/mscra/tasks/internal/format/column"
@@ -27,8 +26,10 @@ type dataset struct {
 	members []*member
 	columnSet
 	notes []string
-	// spool is the temporary copy of a stream.
-	spool string
+	// cache holds what is downloaded. copies is the temporary folder of local copies, and streamed tells that the only file is one of a stream.
+	cache    *storage.Cache
+	copies   string
+	streamed bool
 	// retained holds the records that a caller handed over.
 	retained []arrow.Record
 }
@@ -37,8 +38,6 @@ type dataset struct {
 type member struct {
 	location
 	file *format.File
-	// info tells whether the file has changed. It is nil for records in memory.
-	info fs.FileInfo
 	// stored maps the dataset's columns to the file's. Those that come from the
 	// file's path are in constants.
 	stored    map[int]int
@@ -87,15 +86,30 @@ func (d *dataset) readOriginal(c int, times bool) {
 	}
 }
 
-func (m *member) checkUnchanged() error {
-	if m.info == nil {
+// checkUnchanged also serves the formats that hold a file in memory, or open it themselves.
+func (m *member) checkUnchanged(ctx context.Context) error {
+	if m.source == nil {
 		return nil
 	}
-	now, err := os.Stat(m.path)
-	if err != nil || now.Size() != m.info.Size() || !now.ModTime().Equal(m.info.ModTime()) {
+	in, err := m.source.OpenParts(ctx)
+	if err == nil {
+		in.Close()
+	}
+	return m.blame(err)
+}
+
+// blame names the file in an error, or in one of its storage that a reader has passed over.
+func (m *member) blame(err error) error {
+	if m.source != nil {
+		err = m.source.Blame(err)
+	}
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, storage.ErrChanged):
 		return m.errChanged()
 	}
-	return nil
+	return fmt.Errorf("%s: %w", m.name, err)
 }
 
 func (m *member) errChanged() error {
@@ -113,93 +127,12 @@ func openDataset(ctx context.Context, options Options) (*dataset, error) {
 	if options.Path == "" {
 		return nil, options.errUsage("no data was given; {use --data PATH or|set} {path}")
 	}
-	d := newDataset(options, options.Path)
+	d := newDataset(options, storage.Shown(options.Path))
+	d.cache = storage.NewCache()
 	if err := d.openMembers(ctx); err != nil {
 		return nil, errors.Join(err, d.close())
 	}
 	return d, nil
-}
-
-func (d *dataset) openMembers(ctx context.Context) error {
-	files, err := d.locate(ctx)
-	if err != nil {
-		return err
-	}
-	d.many = files.many
-	n := len(files.skipped)
-	if n > 0 {
-		d.note("skipped %s without a known extension, such as %s", count(n, "file"), files.skipped[0])
-	}
-	noted := map[string]bool{}
-	for _, place := range files.files {
-		m := &member{location: place}
-		m.info, err = os.Stat(m.path)
-		if err == nil {
-			m.file, err = openFile(ctx, m.path, d.options)
-		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", m.name, format.WithoutPath(err))
-		}
-		for _, note := range m.file.Notes {
-			if !noted[note] {
-				noted[note] = true
-				d.note("%s: %s", m.name, note)
-			}
-		}
-		d.add(m)
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// locate finds the files, after copying a stream to one.
-func (d *dataset) locate(ctx context.Context) (*layout, error) {
-	stream := d.options.Stdin
-	path := d.options.Path
-	switch {
-	case path == "-":
-		d.name = "standard input"
-		if stream == nil {
-			stream = os.Stdin
-		}
-	case isStream(path):
-		pipe, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer func() { _ = pipe.Close() }()
-		stream = pipe
-	default:
-		return findFiles(path)
-	}
-	spool, err := os.CreateTemp("", "mscra-input-*")
-	if err == nil {
-		d.spool = spool.Name()
-		err = errors.Join(copyUntilDone(ctx, spool, stream), spool.Close())
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot copy %s to a temporary file: %w", d.name, err)
-	}
-	return &layout{files: []location{{path: d.spool, name: d.name}}}, nil
-}
-
-// copyUntilDone gives up when ctx ends, even while a terminal or pipe blocks.
-// The caller then closes to, which ends the copy at its next write.
-func copyUntilDone(ctx context.Context, to *os.File, from io.Reader) error {
-	done := make(chan error, 1)
-	go func() {
-		// Hiding the file's ReadFrom keeps Close from waiting for a blocked read.
-		_, err := io.Copy(struct{ io.Writer }{to}, from)
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }
 
 // add matches a file's columns to those of the files before it.
@@ -239,12 +172,15 @@ func (d *dataset) close() error {
 		record.Release()
 	}
 	d.retained = nil
-	spool := d.spool
-	d.spool = ""
-	if spool == "" {
+	if d.cache != nil {
+		d.cache.Close()
+	}
+	copies := d.copies
+	d.copies = ""
+	if copies == "" {
 		return nil
 	}
-	return os.Remove(spool)
+	return os.RemoveAll(copies)
 }
 
 // piece holds consecutive rows of some columns of one file.
@@ -277,7 +213,7 @@ func (d *dataset) read(ctx context.Context, columns []int, visit func(*piece) er
 
 // read visits the given columns, which may repeat. One that the file lacks is all null.
 func (m *member) read(ctx context.Context, columns []int, visit func(*piece) error) error {
-	if err := m.checkUnchanged(); err != nil {
+	if err := m.checkUnchanged(ctx); err != nil {
 		return err
 	}
 	var wanted []int
@@ -315,10 +251,8 @@ func (m *member) read(ctx context.Context, columns []int, visit func(*piece) err
 		return visitErr
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case err != nil:
-		return fmt.Errorf("%s: %w", m.name, err)
 	}
-	return nil
+	return m.blame(err)
 }
 
 // count spells "1 row" or "2 rows".

@@ -3,13 +3,15 @@ package tasks
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"os"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/internal/format"
 )
 
@@ -31,12 +33,19 @@ var unsupported = []struct{ magic, name string }{
 // LooksLikeData reports whether a path has the extension of a known format or
 // of gzip, or names a file whose content a format recognizes.
 func LooksLikeData(path string) bool {
-	return formatByExtension(path) != nil || strings.EqualFold(filepath.Ext(path), ".gz") || formatOfFile(path) != nil
+	if formatByExtension(path) != nil || strings.EqualFold(filepath.Ext(path), ".gz") {
+		return true
+	}
+	cache := storage.NewCache()
+	defer cache.Close()
+	info, _ := storage.Stat(context.Background(), path)
+	recognized, _ := formatOfFile(context.Background(), cache.File(info))
+	return recognized != nil
 }
 
 // detectFormat trusts the content before the extension, where the extension's format can be told by its content.
-func detectFormat(path, chosen string) (*Format, error) {
-	head, err := readHead(path)
+func detectFormat(ctx context.Context, source *format.Source, chosen string) (*registered, error) {
+	head, err := readHead(ctx, source)
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +56,7 @@ func detectFormat(path, chosen string) (*Format, error) {
 		return formatByName(chosen), nil // Options.check has passed.
 	}
 	text := formatByName(textFormat)
-	named := cmp.Or(formatByExtension(path), text)
+	named := cmp.Or(formatByExtension(source.Path), text)
 	if named.Name != textFormat && (named.Recognize == nil || named.Recognize(head)) {
 		return named, nil
 	}
@@ -63,8 +72,8 @@ func detectFormat(path, chosen string) (*Format, error) {
 	return named, nil
 }
 
-func readHead(path string) ([]byte, error) {
-	in, err := format.OpenInput(path)
+func readHead(ctx context.Context, source *format.Source) ([]byte, error) {
+	in, err := source.OpenParts(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -72,38 +81,45 @@ func readHead(path string) ([]byte, error) {
 	return in.Bytes(nil, 0, min(in.Size(), headBytes))
 }
 
-func formatByName(name string) *Format {
-	return findFormat(func(f *Format) bool { return f.Name == name })
+func formatByName(name string) *registered {
+	return findFormat(func(f *registered) bool { return f.Name == name })
 }
 
-func formatByExtension(path string) *Format {
+func formatByExtension(path string) *registered {
 	name := strings.ToLower(path)
 	ends := func(extension string) bool {
 		return strings.HasSuffix(name, extension) || strings.HasSuffix(name, extension+".gz")
 	}
-	return findFormat(func(f *Format) bool { return slices.ContainsFunc(f.Extensions, ends) })
+	return findFormat(func(f *registered) bool { return slices.ContainsFunc(f.Extensions, ends) })
 }
 
-func formatByContent(head []byte) *Format {
-	return findFormat(func(f *Format) bool { return f.Recognize != nil && f.Recognize(head) })
+func formatByContent(head []byte) *registered {
+	return findFormat(func(f *registered) bool { return f.Recognize != nil && f.Recognize(head) })
 }
 
 // formatOfFile goes by the content alone. It leaves a pipe untouched, which could be read only once.
-func formatOfFile(path string) *Format {
-	info, err := os.Stat(path)
-	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
-		return nil
+func formatOfFile(ctx context.Context, file *storage.File) (*registered, error) {
+	if file.Kind != storage.Regular || file.Size == 0 {
+		return nil, nil
 	}
-	head, err := readHead(path)
+	head, err := readHead(ctx, &format.Source{File: file})
 	if err != nil {
-		return nil
+		return nil, fmt.Errorf("cannot read %s: %w", file.Path, err)
 	}
-	return formatByContent(head)
+	return formatByContent(head), nil
 }
 
 // isDataByContent judges a folder's file of no known extension. Another
 // extension than its format's marks a file that is set aside, such as a.parquet.bak.
-func isDataByContent(path string) bool {
-	recognized := formatOfFile(path)
-	return recognized != nil && (filepath.Ext(path) == "" || len(recognized.Extensions) == 0)
+func isDataByContent(ctx context.Context, file *storage.File) (bool, error) {
+	suits := func(f *registered) bool { return filepath.Ext(file.Path) == "" || len(f.Extensions) == 0 }
+	if findFormat(suits) == nil {
+		return false, nil
+	}
+	recognized, err := formatOfFile(ctx, file)
+	if errors.Is(err, fs.ErrPermission) {
+		// Someone's private file is skipped like any other stray one.
+		return false, nil
+	}
+	return recognized != nil && suits(recognized), err
 }

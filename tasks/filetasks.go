@@ -22,7 +22,7 @@ func (m *member) isPart() bool { return len(m.partitions) > 0 || partName.MatchS
 // findTask returns the task column, which it makes from the names of the files
 // if they have none of that name.
 func (d *dataset) findTask(name, wantedBy string) (int, error) {
-	hasOwnName := d.spool == "" && d.members[0].info != nil
+	hasOwnName := !d.streamed && d.members[0].source != nil
 	named := d.many || name == fileTaskColumn && hasOwnName
 	if len(d.matching(name)) > 0 || !named {
 		return d.find(name, wantedBy)

@@ -8,13 +8,13 @@ import (
 	"hash"
 	"maps"
 	"slices"
+	"strings"
 
-	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
 )
 
 // Fingerprint returns a SHA-256 hash, in hex, of the bytes of the files and of
-// the values taken from their paths. Moving the data does not change it.
+// the values taken from their paths. Moving local data does not change it. An object in a bucket is known by its ETag.
 func (t *Table) Fingerprint(ctx context.Context) (string, error) {
 	sum := sha256.New()
 	for _, m := range t.data.members {
@@ -22,7 +22,7 @@ func (t *Table) Fingerprint(ctx context.Context) (string, error) {
 			hashValues(sum, t.data.columns[c].Name, m.constants[c])
 		}
 		hashContent := m.hashBytes
-		if m.info == nil {
+		if m.source == nil {
 			hashContent = m.hashCells
 		}
 		if err := hashContent(ctx, sum); err != nil {
@@ -32,31 +32,25 @@ func (t *Table) Fingerprint(ctx context.Context) (string, error) {
 	return hex.EncodeToString(sum.Sum(nil)), nil
 }
 
+// Inventory describes the files without reading them: by their names, their sizes and, in a bucket, their ETags.
+func (t *Table) Inventory() string {
+	var text strings.Builder
+	for _, m := range t.data.members {
+		if m.source != nil && !t.data.streamed {
+			fmt.Fprintf(&text, "%q %d%s\n", m.source.Name(), m.source.Size, m.source.Tag)
+		}
+	}
+	return text.String()
+}
+
 // hashValues quotes text, so that different lists never give the same bytes.
 func hashValues(sum hash.Hash, values ...any) {
 	_, _ = fmt.Fprintf(sum, "%#v\n", values) // A hash takes every write.
 }
 
 func (m *member) hashBytes(ctx context.Context, sum hash.Hash) error {
-	const block = 1 << 20
-	if err := m.checkUnchanged(); err != nil {
-		return err
-	}
-	in, err := format.OpenInput(m.path)
-	if err != nil {
-		return fmt.Errorf("%s: %w", m.name, err)
-	}
-	defer in.Close()
-	hashValues(sum, in.Size())
-	var buffer []byte
-	for at := int64(0); at < in.Size() && ctx.Err() == nil; at += block {
-		buffer, err = in.Bytes(buffer, at, min(block, in.Size()-at))
-		if err != nil {
-			return fmt.Errorf("%s: %w", m.name, err)
-		}
-		sum.Write(buffer)
-	}
-	return ctx.Err()
+	hashValues(sum, m.source.Size)
+	return m.blame(m.source.Identify(ctx, sum))
 }
 
 // hashCells serves records in memory, however they are cut into batches.

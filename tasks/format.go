@@ -23,7 +23,7 @@ type Format struct {
 	// Recognize reports whether a file that starts with head, its first 256 bytes
 	// at most, has this format. Without it, the extension alone decides.
 	Recognize func(head []byte) bool
-	// Open learns the columns of the file at path. The caller adds the file's name to its errors.
+	// Open learns the columns of the file at path, which is a local copy if the data is elsewhere. The caller adds the file's name to its errors.
 	Open func(ctx context.Context, path string, options Options) (*File, error)
 }
 
@@ -40,10 +40,18 @@ func NewFile(schema *arrow.Schema, read func(ctx context.Context, columns []int,
 	return &File{format.OfRecords(schema, read)}
 }
 
+// registered is a Format with the way to open its files.
+type registered struct {
+	Format
+	open opener
+}
+
+type opener func(context.Context, *dataset, *format.Source) (*format.File, error)
+
 // formats lists the newest first, so that a special case wins over the format it is built on.
 var formats struct {
 	sync.RWMutex
-	list []Format
+	list []registered
 }
 
 // RegisterFormat makes a format known to everything that reads files. It is meant
@@ -52,19 +60,33 @@ func RegisterFormat(f Format) {
 	if f.Name == "" || f.Open == nil {
 		panic("tasks: a format needs a name and an Open function")
 	}
+	register(f, func(ctx context.Context, d *dataset, source *format.Source) (*format.File, error) {
+		path, err := d.localPath(ctx, source)
+		if err != nil {
+			return nil, err
+		}
+		file, err := f.Open(ctx, path, d.options)
+		if err != nil || file == nil {
+			return nil, err
+		}
+		return file.table, nil
+	})
+}
+
+func register(f Format, open opener) {
 	f.Extensions = slices.Clone(f.Extensions)
 	for i, extension := range f.Extensions {
 		f.Extensions[i] = "." + strings.ToLower(strings.TrimPrefix(extension, "."))
 	}
 	formats.Lock()
 	defer formats.Unlock()
-	if slices.ContainsFunc(formats.list, func(other Format) bool { return other.Name == f.Name }) {
+	if slices.ContainsFunc(formats.list, func(other registered) bool { return other.Name == f.Name }) {
 		panic(fmt.Sprintf("tasks: the format %q is registered twice", f.Name))
 	}
-	formats.list = append([]Format{f}, formats.list...)
+	formats.list = append([]registered{{f, open}}, formats.list...)
 }
 
-func knownFormats() []Format {
+func knownFormats() []registered {
 	formats.RLock()
 	defer formats.RUnlock()
 	return formats.list
@@ -80,7 +102,7 @@ func FormatNames() []string {
 }
 
 // findFormat returns the newest format that matches, or nil.
-func findFormat(matches func(*Format) bool) *Format {
+func findFormat(matches func(*registered) bool) *registered {
 	known := knownFormats()
 	for i := range known {
 		if matches(&known[i]) {
@@ -90,22 +112,22 @@ func findFormat(matches func(*Format) bool) *Format {
 	return nil
 }
 
-func openFile(ctx context.Context, path string, options Options) (*format.File, error) {
-	detected, err := detectFormat(path, options.Format)
+func (d *dataset) openFile(ctx context.Context, source *format.Source) (*format.File, error) {
+	detected, err := detectFormat(ctx, source, d.options.Format)
 	if err != nil {
 		return nil, err
 	}
-	file, err := detected.Open(ctx, path, options)
+	file, err := detected.open(ctx, d, source)
 	if err != nil {
 		return nil, err
 	}
-	if file == nil || file.table == nil {
+	if file == nil {
 		return nil, fmt.Errorf("the format %q gave neither a table nor an error", detected.Name)
 	}
-	if len(file.table.Columns) == 0 {
+	if len(file.Columns) == 0 {
 		return nil, errors.New("the file has no columns")
 	}
-	table := *file.table
+	table := *file
 	table.Format = detected.Name
 	return &table, nil
 }

@@ -1,15 +1,18 @@
 package tasks
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net/url"
-	"os"
+	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/internal/format"
 )
 
@@ -35,7 +38,8 @@ const codecName = `(\.(snappy|zstd|gz|gzip|lz4|br|brotli))?`
 
 // location is a file and what its place says about its rows.
 type location struct {
-	path string
+	// source is nil for records in memory.
+	source *format.Source
 	// name is how messages call the file.
 	name       string
 	partitions []partition
@@ -62,20 +66,22 @@ type layout struct {
 	many    bool
 	root    string
 	skipped []string
+	cache   *storage.Cache
+	// listings remembers each folder's entries.
+	listings map[string][]storage.Info
 }
 
-func findFiles(path string) (*layout, error) {
-	info, err := os.Stat(path)
-	l := &layout{many: true, root: path}
-	switch {
-	case err == nil && !info.IsDir():
-		return &layout{files: []location{{path: path, name: path}}}, nil
-	case err == nil:
-		err = l.addFolder(path, 0)
-	case strings.ContainsAny(path, "*?["):
-		err = l.addMatches(path)
-	default:
-		return nil, fmt.Errorf("cannot read %s: %w", path, format.WithoutPath(err))
+func oneFile(cache *storage.Cache, info storage.Info, name string) *layout {
+	return &layout{files: []location{{source: &format.Source{File: cache.File(info)}, name: name}}}
+}
+
+// findFiles takes a folder, or else a pattern.
+func findFiles(ctx context.Context, cache *storage.Cache, path string, isFolder bool) (_ *layout, err error) {
+	l := &layout{many: true, root: path, cache: cache, listings: map[string][]storage.Info{}}
+	if isFolder {
+		err = l.addFolder(ctx, storage.Info{Path: path}, nil)
+	} else {
+		err = l.addMatches(ctx, path)
 	}
 	if err != nil {
 		return nil, err
@@ -84,81 +90,111 @@ func findFiles(path string) (*layout, error) {
 		return nil, fmt.Errorf("%s holds no data files (%s); for another extension give a pattern such as *.txt", path, strings.Join(FormatNames(), ", "))
 	}
 	slices.SortStableFunc(l.files, func(a, b location) int { return slices.CompareFunc(a.order, b.order, compareNatural) })
-	return l, l.refuseVersionedTables()
+	return l, l.refuseVersionedTables(ctx)
 }
 
-func (l *layout) addMatches(pattern string) error {
+// list returns a folder's entries, and remembers them.
+func (l *layout) list(ctx context.Context, folder storage.Info, deep bool) (entries []storage.Info, err error) {
+	entries = folder.Entries
+	if entries == nil {
+		entries, err = storage.List(ctx, folder.Path, deep)
+	}
+	l.listings[storage.Abs(folder.Path)] = entries
+	return entries, err
+}
+
+// match is an entry that a pattern has chosen, with its path below the layout's root.
+type match struct {
+	storage.Info
+	below []string
+}
+
+func (l *layout) addMatches(ctx context.Context, pattern string) error {
 	if strings.Contains(pattern, "**") {
 		return badOptions("the pattern %s has **, which is not supported; give the folder, which is read with all its subfolders", pattern)
 	}
-	matches, err := filepath.Glob(pattern)
-	if err != nil {
-		return badOptions("the pattern %s: %v", pattern, err)
+	slashed := filepath.ToSlash(pattern)
+	start := strings.LastIndex(slashed[:strings.IndexAny(slashed, `*?[\`)], "/") + 1
+	l.root = storage.Dir(pattern[:start] + "x")
+	parts := strings.FieldsFunc(slashed[start:], func(r rune) bool { return r == '/' })
+	matches := []match{{Info: storage.Info{Path: l.root, Kind: storage.Folder}}}
+	for _, part := range parts {
+		if _, err := path.Match(part, ""); err != nil {
+			return badOptions("the pattern %s: %v", pattern, err)
+		}
+		var next []match
+		for _, parent := range slices.DeleteFunc(matches, func(m match) bool { return m.Kind != storage.Folder }) {
+			entries, err := l.list(ctx, parent.Info, len(parts) > 1)
+			// A pattern passes over a local folder that is not there, or is someone's private one.
+			if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
+				return err
+			}
+			for _, entry := range entries {
+				if fits, _ := path.Match(part, entry.Name()); fits {
+					next = append(next, match{entry, append(slices.Clip(parent.below), entry.Name())})
+				}
+			}
+		}
+		matches = next
 	}
 	if len(matches) == 0 {
 		return fmt.Errorf("no file matches %s", pattern)
 	}
-	l.root = filepath.Dir(pattern[:strings.IndexAny(pattern, "*?[")] + "x")
-	return l.addPaths(matches, 0, !strings.HasSuffix(pattern, "*"))
-}
-
-func (l *layout) addFolder(folder string, depth int) error {
-	if depth > maxFolderDepth {
-		return fmt.Errorf("%s lies more than %d folders deep; do links form a loop?", folder, maxFolderDepth)
-	}
-	if err := refuseVersionedTable(folder); err != nil {
-		return err
-	}
-	entries, err := os.ReadDir(folder)
-	if err != nil {
-		return fmt.Errorf("cannot read %s: %w", folder, format.WithoutPath(err))
-	}
-	paths := make([]string, len(entries))
-	for i, entry := range entries {
-		paths[i] = filepath.Join(folder, entry.Name())
-	}
-	return l.addPaths(paths, depth, false)
-}
-
-// addPaths takes files of any extension if a pattern has chosen them by it.
-func (l *layout) addPaths(paths []string, depth int, chosen bool) error {
-	for _, path := range paths {
-		name := filepath.Base(path)
-		if strings.HasPrefix(name, ".") || strings.HasPrefix(name, "~$") {
-			continue
-		}
-		info, err := os.Stat(path)
-		known := formatByExtension(name) != nil
-		isPart := partName.MatchString(name)
-		dataByName := known || chosen || isPart
-		switch {
-		case err != nil:
-			err = fmt.Errorf("cannot read %s: %w", path, format.WithoutPath(err))
-		case name[0] == '_' && !strings.Contains(name, "=") && !known:
-			// A marker such as _SUCCESS.
-		case info.IsDir():
-			err = l.addFolder(path, depth+1)
-		case info.Size() == 0 && isPart:
-			// Spark leaves empty parts.
-		case info.Mode().IsRegular() && dataByName, isDataByContent(path):
-			err = l.addFile(path)
-		default:
-			l.skipped = append(l.skipped, path)
-		}
-		if err != nil {
+	for _, m := range matches {
+		if err := l.addEntry(ctx, m.Info, m.below, !strings.HasSuffix(pattern, "*")); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (l *layout) addFile(path string) error {
-	relative, err := filepath.Rel(l.root, path)
-	if err != nil {
-		return err
+func (l *layout) addFolder(ctx context.Context, folder storage.Info, below []string) error {
+	if len(below) > maxFolderDepth {
+		return fmt.Errorf("%s lies more than %d folders deep; do links form a loop?", folder.Path, maxFolderDepth)
 	}
-	file := location{path: path, name: path, order: strings.Split(filepath.ToSlash(relative), "/")}
-	for i, folder := range file.order[:len(file.order)-1] {
+	entries, err := l.list(ctx, folder, true)
+	if err == nil {
+		err = l.refuseVersionedTable(ctx, folder.Path)
+	}
+	for i := 0; err == nil && i < len(entries); i++ {
+		err = l.addEntry(ctx, entries[i], append(slices.Clip(below), entries[i].Name()), false)
+	}
+	return err
+}
+
+// addEntry takes a file of any extension if a pattern has chosen it by that.
+func (l *layout) addEntry(ctx context.Context, entry storage.Info, below []string, chosen bool) (err error) {
+	name := entry.Name()
+	known, isPart := formatByExtension(name) != nil, partName.MatchString(name)
+	switch {
+	case strings.HasPrefix(name, ".") || strings.HasPrefix(name, "~$"):
+		return nil
+	case entry.Err != nil:
+		return entry.Err
+	case name[0] == '_' && !strings.Contains(name, "=") && !known:
+		// A marker such as _SUCCESS.
+		return nil
+	case entry.Kind == storage.Folder:
+		return l.addFolder(ctx, entry, below)
+	case entry.Size == 0 && isPart:
+		// Spark leaves empty parts.
+		return nil
+	}
+	file, isData := l.cache.File(entry), entry.Kind == storage.Regular && (known || chosen || isPart)
+	if !isData {
+		isData, err = isDataByContent(ctx, file)
+	}
+	if isData {
+		l.addFile(file, below)
+	} else {
+		l.skipped = append(l.skipped, entry.Path)
+	}
+	return err
+}
+
+func (l *layout) addFile(stored *storage.File, below []string) {
+	file := location{source: &format.Source{File: stored}, name: stored.Path, order: slices.Clone(below)}
+	for i, folder := range below[:len(below)-1] {
 		key, value, ok := strings.Cut(folder, "=")
 		if ok && key != "" {
 			if value == "__HIVE_DEFAULT_PARTITION__" || value == "NULL" {
@@ -169,7 +205,6 @@ func (l *layout) addFile(path string) error {
 		}
 	}
 	l.files = append(l.files, file)
-	return nil
 }
 
 // unescape leaves a name alone if its percent signs are not escapes.
@@ -179,10 +214,4 @@ func unescape(name string) string {
 		return plain
 	}
 	return name
-}
-
-// isStream reports whether path can be read only once, like a pipe.
-func isStream(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Mode()&fs.ModeNamedPipe != 0
 }

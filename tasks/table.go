@@ -55,10 +55,10 @@ func (t *Table) Close() error { return t.data.close() }
 func (t *Table) Files() []string {
 	var files []string
 	for _, m := range t.data.members {
-		if m.name != m.path && m.info != nil {
+		if t.data.streamed {
 			files = append(files, t.data.options.Path)
-		} else if m.info != nil {
-			files = append(files, m.path)
+		} else if m.source != nil {
+			files = append(files, m.source.Path)
 		}
 	}
 	return files

@@ -1,13 +1,14 @@
 package tasks
 
 import (
+	"context"
 	"fmt"
 	"io"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 
-	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/output"
 )
@@ -61,5 +62,5 @@ func WriteRecordsOr(stdout io.Writer, path string, schema *arrow.Schema, produce
 	if path == "-" {
 		return fill(stdout)
 	}
-	return atomicfile.Write(path, fill)
+	return storage.Write(context.Background(), path, fill)
 }

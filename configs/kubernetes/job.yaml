@@ -1,10 +1,10 @@
-# Four shards of an mscra run, as an indexed Job.
+# Four shards of an mscra run, as an indexed Job. The pods share nothing but the bucket.
 #
-# It needs a ReadWriteMany volume claim "mscra" that holds the data, and an image
-# with a static mscra binary:  FROM scratch / COPY mscra /mscra.
+# The image needs a static mscra binary at /mscra, and the certificates that HTTPS trusts, as "distroless/static" has.
 # A plain "go install" may link libc, so take the binary of a release archive, or build one with
 #   CGO_ENABLED=0 GOOS=linux go build -o mscra ./cmd/mscra
-# When the Job is complete, run "mscra merge /volume/results" wherever that volume is mounted.
+# The secret "mscra" holds AWS_REGION, the keys unless the pods have a role, and AWS_ENDPOINT_URL for another store than Amazon's.
+# When the Job is complete, run "mscra merge s3://lake/runs/42" from anywhere.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -25,12 +25,14 @@ spec:
         - name: mscra
           image: mscra:local
           command: [/mscra]
-          args: [run, sweep, --data, /volume/school.csv, --out, /volume/results, --shard, auto/4]
+          args: [run, sweep, --data, "s3://lake/school.csv", --out, "s3://lake/runs/42", --shard, auto/4]
+          envFrom:
+            - secretRef: {name: mscra}
           resources:
             requests: {cpu: "1", memory: 512Mi}
             limits: {cpu: "2", memory: 1Gi}
           volumeMounts:
-            - {name: volume, mountPath: /volume}
+            - {name: scratch, mountPath: /tmp}
       volumes:
-        - name: volume
-          persistentVolumeClaim: {claimName: mscra}
+        - name: scratch # for the cache of downloads, and for outputs on their way
+          emptyDir: {}

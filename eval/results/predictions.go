@@ -3,7 +3,7 @@ package results
 import (
 	"context"
 	"fmt"
-	"os"
+	"io"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
@@ -11,6 +11,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/mscra/mscra/eval"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks"
 )
@@ -48,7 +49,8 @@ func (s *Split) WritePredictions(ctx context.Context, path string, rows *eval.Se
 func JoinPredictions(path string, parts []string) error {
 	return tasks.WriteRecords(path, predictionSchema, func(write func(arrow.Record) error) error {
 		for _, part := range parts {
-			if err := copyRecords(part, write); err != nil {
+			err := storage.Use(context.Background(), part, func(file *io.SectionReader) error { return copyRecords(file, write) })
+			if err != nil {
 				return fmt.Errorf("cannot copy the predictions in %s: %w", part, err)
 			}
 		}
@@ -56,12 +58,7 @@ func JoinPredictions(path string, parts []string) error {
 	})
 }
 
-func copyRecords(path string, write func(arrow.Record) error) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
+func copyRecords(file *io.SectionReader, write func(arrow.Record) error) error {
 	reader, err := ipc.NewFileReader(file)
 	if err != nil {
 		return err

@@ -6,14 +6,12 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/mscra/mscra/eval/report"
 	"github.com/mscra/mscra/eval/results"
-	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/internal/storage"
 )
 
 // Finish writes the tables, the report and, last, summary.json, which so marks a complete folder.
@@ -25,9 +23,9 @@ func (f *Folder) Finish(ctx context.Context, run *results.Run) error {
 		func() error { return run.WriteCoefficients(f.path(coefficientsFile)) },
 		func() error { return f.joinPredictions(run) },
 		func() error {
-			return atomicfile.Write(f.path(reportFile), func(w io.Writer) error { return report.WriteSummarized(w, run, summary) })
+			return storage.Write(ctx, f.path(reportFile), func(w io.Writer) error { return report.WriteSummarized(w, run, summary) })
 		},
-		func() error { return atomicfile.Write(f.path(summaryFile), summary.WriteJSON) },
+		func() error { return storage.Write(ctx, f.path(summaryFile), summary.WriteJSON) },
 	}
 	return exclusively(ctx, f.dir, func() error {
 		for _, step := range steps {
@@ -53,8 +51,10 @@ func (f *Folder) joinPredictions(run *results.Run) error {
 }
 
 // Read returns the run stored in dir, or an error that names what is missing. It changes nothing.
-func Read(dir string) (*results.Run, error) {
-	manifest, err := readManifest(filepath.Join(dir, manifestFile))
+func Read(dir string) (*results.Run, error) { return read(context.Background(), dir) }
+
+func read(ctx context.Context, dir string) (*results.Run, error) {
+	manifest, err := readManifest(ctx, storage.Join(dir, manifestFile))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s holds no run: %s is missing", dir, manifestFile)
 	}
@@ -65,8 +65,12 @@ func Read(dir string) (*results.Run, error) {
 	run := &results.Run{ID: f.ID, Version: f.Version, Format: f.FormatVersion, Schema: f.Schema}
 	var missing []int
 	for i := range f.Units {
-		run.Units = append(run.Units, f.Load(i))
-		if run.Units[i] == nil {
+		unit, err := f.load(ctx, i)
+		if err != nil {
+			return nil, err
+		}
+		run.Units = append(run.Units, unit)
+		if unit == nil {
 			missing = append(missing, i)
 		}
 	}
@@ -99,8 +103,8 @@ func (f *Folder) incomplete(missing []int) error {
 
 // Merge reads the run stored in dir and finishes it.
 func Merge(ctx context.Context, dir string) (*results.Run, error) {
-	if _, err := os.Stat(filepath.Join(dir, manifestFile)); err != nil {
-		return Read(dir)
+	if _, err := storage.Stat(ctx, storage.Join(dir, manifestFile)); err != nil {
+		return read(ctx, dir)
 	}
 	f := &Folder{dir: dir, presence: presenceLock(dir)}
 	defer f.Close()
@@ -111,7 +115,7 @@ func Merge(ctx context.Context, dir string) (*results.Run, error) {
 	if err != nil {
 		return nil, err
 	}
-	run, err := Read(dir)
+	run, err := read(ctx, dir)
 	if err != nil {
 		return nil, err
 	}

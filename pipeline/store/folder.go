@@ -1,21 +1,20 @@
 // Package store keeps a run's results in a folder that survives kills and is shared by shards.
 //
 // Every file is written atomically, and every unit carries the ID of its run,
-// so a folder stays sound even on a file system without locks.
+// so a folder stays sound even in a bucket, or on a file system without locks.
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"path/filepath"
+	"slices"
 	"strings"
 
-	"github.com/gofrs/flock"
-
 	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/internal/storage"
 )
 
 // The names in a results folder.
@@ -38,15 +37,15 @@ type Folder struct {
 	Manifest
 	dir string
 	// presence is held, shared, by every process that works in the folder.
-	presence *flock.Flock
+	presence storage.Lock
 }
 
 // Probe creates dir if need be, and checks that files can be written in it.
 func Probe(dir string) error {
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return fmt.Errorf("cannot create the results folder: %w", err)
+	if err := storage.MakeFolder(dir); err != nil {
+		return fmt.Errorf("the results folder: %w", err)
 	}
-	return atomicfile.Probe(filepath.Join(dir, manifestFile))
+	return storage.Probe(context.Background(), storage.Join(dir, manifestFile))
 }
 
 // Open claims dir for the run that manifest describes. It refuses a folder that
@@ -55,12 +54,13 @@ func Probe(dir string) error {
 func Open(ctx context.Context, dir string, manifest Manifest, config []byte, overwrite bool) (*Folder, error) {
 	f := &Folder{Manifest: manifest.sealed(), dir: dir, presence: presenceLock(dir)}
 	err := exclusively(ctx, dir, func() error {
-		alone, err := acquired(f.presence.TryLock())
+		locked, lockErr := f.presence.TryLock()
+		alone, err := acquired(locked, lockErr)
 		if err == nil {
-			err = f.claim(alone, overwrite)
+			err = f.claim(ctx, company{alone, lockless(lockErr)}, overwrite)
 		}
 		if err == nil && alone {
-			f.removeLeftovers()
+			f.removeLeftovers(ctx)
 		}
 		err = errors.Join(err, f.presence.Unlock())
 		if err != nil {
@@ -69,10 +69,7 @@ func Open(ctx context.Context, dir string, manifest Manifest, config []byte, ove
 		if _, err := acquired(f.presence.TryRLock()); err != nil {
 			return err
 		}
-		if err := f.write(f.path(manifestFile)); err != nil {
-			return err
-		}
-		return errors.Join(atomicfile.WriteBytes(f.path(configFile), config), os.MkdirAll(f.path(unitsFolder), 0o777))
+		return errors.Join(storage.WriteFile(ctx, f.path(configFile), config), storage.MakeFolder(f.path(unitsFolder)))
 	})
 	if err != nil {
 		f.Close()
@@ -81,31 +78,61 @@ func Open(ctx context.Context, dir string, manifest Manifest, config []byte, ove
 	return f, nil
 }
 
-func (f *Folder) claim(alone, overwrite bool) error {
-	old, err := readManifest(f.path(manifestFile))
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return refuseExisting(f.paths(f.Manifest)...)
-	case err != nil:
-		return err
-	case old.ID == f.ID:
-		if f.Shards == 0 {
-			f.Shards = old.Shards
+// company tells whether no other process works in the folder, or whether that is unknown.
+type company struct{ alone, unknown bool }
+
+// claim leaves the run's manifest in the folder.
+func (f *Folder) claim(ctx context.Context, c company, overwrite bool) error {
+	path := f.path(manifestFile)
+	old, err := readManifest(ctx, path)
+	if errors.Is(err, fs.ErrNotExist) {
+		refusal := f.refuseExisting(ctx, f.paths(f.Manifest)...)
+		if refusal == nil {
+			refusal = f.write(ctx, path, storage.Create)
 		}
-		return nil
-	case !overwrite:
-		return fmt.Errorf("%s holds a run with %s; use another --out, or --overwrite to replace it", f.dir, old.differences(f.Manifest))
-	case !alone:
-		return fmt.Errorf("%s is in use by another run, so it cannot be overwritten now", f.dir)
+		if refusal == nil {
+			return nil
+		}
+		// Without locks, another shard may have come first since, and its manifest then decides.
+		old, err = readManifest(ctx, path)
+		if errors.Is(err, fs.ErrNotExist) {
+			return refusal
+		}
 	}
+	switch {
+	case err != nil:
+	case old.ID == f.ID:
+		f.Shards = cmp.Or(f.Shards, old.Shards)
+		if f.Shards == old.Shards {
+			return nil
+		}
+	case !overwrite:
+		err = fmt.Errorf("%s holds a run with %s; use another --out, or --overwrite to replace it", f.dir, old.differences(f.Manifest))
+	case !c.alone && !c.unknown:
+		err = fmt.Errorf("%s is in use by another run, so it cannot be overwritten now", f.dir)
+	default:
+		err = f.clear(ctx, old, c)
+	}
+	if err != nil {
+		return err
+	}
+	return f.write(ctx, path, storage.WriteFile)
+}
+
+// clear removes the files of an earlier run.
+func (f *Folder) clear(ctx context.Context, old Manifest, c company) error {
 	if f.Predictions && !old.Predictions {
-		if err := refuseExisting(f.path(predictionsFile)); err != nil {
+		if err := f.refuseExisting(ctx, f.path(predictionsFile)); err != nil {
 			return err
 		}
 	}
+	ours := f.paths(f.Manifest)
 	for _, path := range f.paths(old) {
-		err := os.Remove(path)
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		// A faster shard may have stored its own unit there. One that is left is known by its run's ID, and replaced.
+		if c.unknown && slices.Contains(ours, path) && (storage.Dir(path) == f.path(unitsFolder) || path == f.path(configFile)) {
+			continue
+		}
+		if err := storage.Remove(ctx, path); err != nil {
 			return err
 		}
 	}
@@ -129,30 +156,43 @@ func (f *Folder) paths(run Manifest) (paths []string) {
 	return paths
 }
 
+// entries lists what is in the folder and in that of its units.
+func (f *Folder) entries(ctx context.Context) (all []storage.Info, err error) {
+	for _, dir := range []string{f.dir, f.path(unitsFolder)} {
+		entries, err := storage.List(ctx, dir, false)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		all = append(all, entries...)
+	}
+	return all, nil
+}
+
 // refuseExisting fails if a run would replace a file that no run wrote.
-func refuseExisting(paths ...string) error {
-	for _, path := range paths {
-		_, err := os.Lstat(path)
-		if err == nil {
-			return fmt.Errorf("%s was not written by a run in this folder, and mscra will not replace it; move it or use another --out", path)
+func (f *Folder) refuseExisting(ctx context.Context, paths ...string) error {
+	entries, err := f.entries(ctx)
+	for _, entry := range entries {
+		// Some disks do not tell the cases of letters apart.
+		if slices.ContainsFunc(paths, func(path string) bool {
+			return path == entry.Path || strings.EqualFold(path, entry.Path) && storage.Same(ctx, path, entry.Path)
+		}) {
+			return fmt.Errorf("%s was not written by a run in this folder, and mscra will not replace it; move it or use another --out", entry.Path)
 		}
 	}
-	return nil
+	return err
 }
 
 // removeLeftovers deletes what killed processes were writing.
-func (f *Folder) removeLeftovers() {
-	for _, dir := range []string{f.dir, f.path(unitsFolder)} {
-		entries, _ := os.ReadDir(dir)
-		for _, entry := range entries {
-			if strings.HasPrefix(entry.Name(), ".") && strings.HasSuffix(entry.Name(), atomicfile.TempSuffix) {
-				_ = os.Remove(filepath.Join(dir, entry.Name()))
-			}
+func (f *Folder) removeLeftovers(ctx context.Context) {
+	entries, _ := f.entries(ctx)
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), ".") && strings.HasSuffix(entry.Name(), atomicfile.TempSuffix) {
+			_ = storage.Remove(ctx, entry.Path)
 		}
 	}
 }
 
-func (f *Folder) path(name string) string { return filepath.Join(f.dir, name) }
+func (f *Folder) path(name string) string { return storage.Join(f.dir, name) }
 
 // Close lets go of the folder.
 func (f *Folder) Close() { _ = f.presence.Close() }

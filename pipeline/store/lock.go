@@ -4,33 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"syscall"
 	"time"
 
-	"github.com/gofrs/flock"
+	"github.com/mscra/mscra/internal/storage"
 )
 
-func presenceLock(dir string) *flock.Flock { return newLock(filepath.Join(dir, ".mscra-run.lock")) }
-
-// newLock opens its file for writing, without which NFS refuses an exclusive lock.
-// Another user's file may only be readable, which is enough on a local disk.
-func newLock(path string) *flock.Flock {
-	access := os.O_RDWR
-	probe, err := os.OpenFile(path, access, 0)
-	if err == nil {
-		_ = probe.Close()
-	} else if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
-		access = os.O_RDONLY
-	}
-	return flock.New(path, flock.SetFlag(os.O_CREATE|access), flock.SetPermissions(0o666))
+func presenceLock(dir string) storage.Lock {
+	return storage.NewLock(storage.Join(dir, ".mscra-run.lock"))
 }
 
 // exclusively runs change while no other process changes the folder's manifest or outputs.
 func exclusively(ctx context.Context, dir string, change func() error) error {
-	lock := newLock(filepath.Join(dir, ".mscra-write.lock"))
+	lock := storage.NewLock(storage.Join(dir, ".mscra-write.lock"))
 	defer func() { _ = lock.Close() }()
 	_, err := acquired(lock.TryLockContext(ctx, 10*time.Millisecond))
 	if err != nil {
@@ -39,9 +25,14 @@ func exclusively(ctx context.Context, dir string, change func() error) error {
 	return change()
 }
 
-// acquired passes over a file system that has no locks, as some of clusters do not.
+// lockless knows the error of a store that has no locks: a bucket, or the file system of some clusters.
+func lockless(err error) bool {
+	return errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.ENOLCK)
+}
+
+// acquired passes over such a store.
 func acquired(locked bool, err error) (bool, error) {
-	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.ENOLCK) {
+	if lockless(err) {
 		return false, nil
 	}
 	if err != nil {

@@ -47,7 +47,7 @@ func TestLocksAreOpenForWriting(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := lockAsNFSDoes(presence.Path()); err != nil {
+		if err := lockAsNFSDoes(filepath.Join(dir, ".mscra-run.lock")); err != nil {
 			t.Errorf("the %s lock of a run: %v", files, err)
 		}
 		if err := presence.Close(); err != nil {

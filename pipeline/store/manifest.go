@@ -1,14 +1,14 @@
 package store
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/mscra/mscra/eval/results"
-	"github.com/mscra/mscra/internal/atomicfile"
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks"
 )
 
@@ -64,16 +64,17 @@ func (m Manifest) differences(next Manifest) string {
 	return strings.Join(parts, " and ")
 }
 
-func (m Manifest) write(path string) error {
+// write takes storage.Create or storage.WriteFile.
+func (m Manifest) write(ctx context.Context, path string, store func(context.Context, string, []byte) error) error {
 	content, err := json.MarshalIndent(m, "", " ")
 	if err != nil {
 		return err
 	}
-	return atomicfile.WriteBytes(path, append(content, '\n'))
+	return store(ctx, path, append(content, '\n'))
 }
 
-func readManifest(path string) (m Manifest, err error) {
-	content, err := os.ReadFile(path)
+func readManifest(ctx context.Context, path string) (m Manifest, err error) {
+	content, err := storage.ReadFile(ctx, path)
 	if err != nil {
 		return m, err
 	}

@@ -2,12 +2,13 @@
 package momentsfile
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/data"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -99,22 +100,25 @@ func appendMoment(builder *array.RecordBuilder, ids [3]int, m features.Moment) {
 }
 
 // Read returns a file's header, and passes its rows to visit unless that is nil.
-func Read(path string, visit func(key, cell, task int, m *features.Moment) error) (header Header, err error) {
+func Read(ctx context.Context, file *storage.File, visit func(key, cell, task int, m *features.Moment) error) (header Header, err error) {
+	err = file.Use(ctx, func(content *io.SectionReader) error {
+		header, err = read(content, visit)
+		return err
+	})
+	if err != nil {
+		err = fmt.Errorf("cannot read the moments in %s: %w", file.Path, err)
+	}
+	return header, err
+}
+
+func read(file *io.SectionReader, visit func(key, cell, task int, m *features.Moment) error) (header Header, err error) {
 	defer func() {
 		// Arrow panics on some damaged files.
 		cause := recover()
 		if cause != nil {
 			err = fmt.Errorf("the file is damaged: %v", cause)
 		}
-		if err != nil {
-			err = fmt.Errorf("cannot read the moments in %s: %w", path, err)
-		}
 	}()
-	file, err := os.Open(path)
-	if err != nil {
-		return header, err
-	}
-	defer func() { _ = file.Close() }()
 	reader, err := ipc.NewFileReader(file)
 	if err != nil {
 		return header, err

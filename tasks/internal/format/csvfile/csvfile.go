@@ -32,20 +32,20 @@ type Options struct {
 
 // textFile is a file whose way of storing text is known.
 type textFile struct {
-	path    string
+	source  *format.Source
 	gzipped bool
 	charset charset
 	style   wording.Style
 }
 
-// Open works out the dialect of the file at path.
-func Open(ctx context.Context, path string, options Options) (*format.File, error) {
-	text := &textFile{path: path, style: options.Grid.Style}
+// Open works out the dialect of a file.
+func Open(ctx context.Context, source *format.Source, options Options) (*format.File, error) {
+	text := &textFile{source: source, style: options.Grid.Style}
 	notes, err := text.detectStorage(ctx, options.Encoding)
 	if err != nil {
 		return nil, err
 	}
-	head, err := text.head(sniffBytes)
+	head, err := text.head(ctx, sniffBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +61,7 @@ func Open(ctx context.Context, path string, options Options) (*format.File, erro
 		delimiter = sniffDelimiter(string(head), fromLine)
 	}
 	var layout *grid.Layout
-	err = text.read(func(source io.Reader) error {
+	err = text.read(ctx, func(source io.Reader) error {
 		sample, err := grid.Sample(newSplitter(source, delimiter).next, fromLine)
 		if err == nil {
 			layout, err = grid.Find(sample, options.Grid)
@@ -79,7 +79,7 @@ func Open(ctx context.Context, path string, options Options) (*format.File, erro
 		Dialect: dialect, Columns: layout.Columns, Notes: append(notes, layout.Notes...),
 		Untyped: true, Delimiter: delimiter,
 		Read: func(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
-			return text.read(func(source io.Reader) error {
+			return text.read(ctx, func(source io.Reader) error {
 				return layout.Read(ctx, newSplitter(source, delimiter).next, columns, visit)
 			})
 		},
@@ -88,10 +88,10 @@ func Open(ctx context.Context, path string, options Options) (*format.File, erro
 
 // detectStorage settles compression and encoding, from the whole file.
 func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []string, err error) {
-	head, err := t.head(512)
+	head, err := t.head(ctx, 512)
 	if err == nil && bytes.HasPrefix(head, []byte(gzipMagic)) {
 		t.gzipped = true
-		head, err = t.head(512)
+		head, err = t.head(ctx, 512)
 	}
 	if err != nil {
 		return nil, err
@@ -104,7 +104,7 @@ func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []
 		}
 	}
 	t.charset = set
-	err = t.read(func(source io.Reader) error { return checkText(ctx, source, set.decoder != nil) })
+	err = t.read(ctx, func(source io.Reader) error { return checkText(ctx, source, set.decoder != nil) })
 	invalid, undecoded := errors.AsType[notUTF8Error](err)
 	if !undecoded {
 		return nil, err
@@ -113,7 +113,7 @@ func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []
 	if evident || encoding != "" {
 		return nil, invalid
 	}
-	err = t.read(func(source io.Reader) error {
+	err = t.read(ctx, func(source io.Reader) error {
 		if !looksWestern(source) {
 			return invalid
 		}
@@ -123,8 +123,8 @@ func (t *textFile) detectStorage(ctx context.Context, encoding string) (notes []
 	return []string{t.style.Sprintf("line %d is not UTF-8, so the text was read as windows-1252 ({encoding} names another encoding)", invalid.line)}, err
 }
 
-func (t *textFile) head(size int) (head []byte, err error) {
-	err = t.read(func(source io.Reader) error {
+func (t *textFile) head(ctx context.Context, size int) (head []byte, err error) {
+	err = t.read(ctx, func(source io.Reader) error {
 		head, err = io.ReadAll(io.LimitReader(source, int64(size)))
 		return err
 	})
@@ -132,8 +132,8 @@ func (t *textFile) head(size int) (head []byte, err error) {
 }
 
 // read calls use with the file's text, decompressed and decoded.
-func (t *textFile) read(use func(io.Reader) error) error {
-	file, err := format.OpenInput(t.path)
+func (t *textFile) read(ctx context.Context, use func(io.Reader) error) error {
+	file, err := t.source.OpenWhole(ctx)
 	if err != nil {
 		return err
 	}

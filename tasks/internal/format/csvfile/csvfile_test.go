@@ -16,6 +16,7 @@ import (
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/formattest"
 )
 
 func TestSplitterUndoesTheStandardWriterAtAnyBufferBoundary(t *testing.T) {
@@ -70,7 +71,7 @@ func FuzzSniff(f *testing.F) {
 		if err := os.WriteFile(path, content, 0o644); err != nil {
 			t.Fatal(err)
 		}
-		file, err := Open(t.Context(), path, Options{})
+		file, err := Open(t.Context(), formattest.Source(path), Options{})
 		if err != nil {
 			return
 		}

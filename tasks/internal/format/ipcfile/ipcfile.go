@@ -29,7 +29,7 @@ func Recognize(head []byte) bool {
 }
 
 type reader struct {
-	path    string
+	source  *format.Source
 	columns []format.Column
 	fields  []*field
 	// messages holds the positions of dictionaries and batches, in reading order.
@@ -43,10 +43,10 @@ type message struct {
 	body, length int64
 }
 
-// Open reads the schema of the file at path and locates its batches.
-func Open(path string) (file *format.File, err error) {
+// Open reads the schema of a file and locates its batches.
+func Open(ctx context.Context, source *format.Source) (file *format.File, err error) {
 	defer format.Recover(&err)
-	in, err := format.OpenInput(path)
+	in, err := source.OpenWhole(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +55,7 @@ func Open(path string) (file *format.File, err error) {
 	if err != nil {
 		return nil, err
 	}
-	r, dialect := &reader{path: path}, "stream"
+	r, dialect := &reader{source: source}, "stream"
 	var stored table
 	switch {
 	case string(head[:4]) == "FEA1":
@@ -148,7 +148,7 @@ func readMessage(in *format.Input, at int64) (message, error) {
 }
 
 func (r *reader) read(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
-	in, err := format.OpenInput(r.path)
+	in, err := r.source.OpenWhole(ctx)
 	if err != nil {
 		return err
 	}

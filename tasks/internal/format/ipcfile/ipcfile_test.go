@@ -16,6 +16,7 @@ import (
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/formattest"
 )
 
 func TestCodecsAndChangingDictionariesBehindUnreadColumns(t *testing.T) {
@@ -48,7 +49,7 @@ func TestCodecsAndChangingDictionariesBehindUnreadColumns(t *testing.T) {
 		if err := errors.Join(writer.Close(), os.WriteFile(path, stream.Bytes(), 0o644)); err != nil {
 			t.Fatal(err)
 		}
-		file, err := Open(path)
+		file, err := Open(t.Context(), formattest.Source(path))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -73,7 +74,7 @@ func TestFeatherVersion1IsRefusedByName(t *testing.T) {
 	if err := os.WriteFile(path, []byte("FEA1\x00\x00\x00\x00FEA1"), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	_, err := Open(path)
+	_, err := Open(t.Context(), formattest.Source(path))
 	if err == nil || !strings.Contains(err.Error(), "version 1 of Feather") {
 		t.Errorf("got %v", err)
 	}
@@ -109,7 +110,7 @@ func readStream(t *testing.T, messages ...[]byte) (values string, err error) {
 	if err := os.WriteFile(path, bytes.Join(messages, nil), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	file, err := Open(path)
+	file, err := Open(t.Context(), formattest.Source(path))
 	if err != nil {
 		return "", err
 	}

@@ -4,6 +4,7 @@ package matfile
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -36,9 +37,9 @@ const (
 // Recognize reports whether a file that starts with head is a MAT file.
 func Recognize(head []byte) bool { return bytes.HasPrefix(head, []byte("MATLAB ")) }
 
-// Open reads the whole file at path.
-func Open(path string) (*format.File, error) {
-	in, err := format.OpenInput(path)
+// Open reads the whole file.
+func Open(ctx context.Context, source *format.Source) (*format.File, error) {
+	in, err := source.OpenWhole(ctx)
 	if err != nil {
 		return nil, err
 	}

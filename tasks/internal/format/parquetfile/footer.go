@@ -1,6 +1,7 @@
 package parquetfile
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -40,6 +41,7 @@ type storedChunk struct {
 	Codec                 parquet.CompressionCodec `thrift:"4,required"`
 	NumValues             int64                    `thrift:"5,required"`
 	TotalUncompressedSize int64                    `thrift:"6,required"`
+	TotalCompressedSize   int64                    `thrift:"7,optional"`
 	DataPageOffset        int64                    `thrift:"9,required"`
 	DictionaryPageOffset  int64                    `thrift:"11,optional"`
 }
@@ -54,8 +56,8 @@ func (f *fileFooter) value(key string) string {
 	return ""
 }
 
-func readFooter(path string) (*fileFooter, error) {
-	in, err := format.OpenInput(path)
+func readFooter(ctx context.Context, source *format.Source) (*fileFooter, error) {
+	in, err := source.OpenParts(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -101,7 +103,7 @@ func locateChunks(footer *fileFooter, leaves int) ([]rowGroup, error) {
 			if at > 0 && (at < start || start == 0) {
 				start = at
 			}
-			group.chunks[i] = chunk{start: start, values: meta.NumValues, size: meta.TotalUncompressedSize, codec: meta.Codec}
+			group.chunks[i] = chunk{start: start, end: start + meta.TotalCompressedSize, values: meta.NumValues, size: meta.TotalUncompressedSize, codec: meta.Codec}
 		}
 		groups = append(groups, group)
 		total += group.rows

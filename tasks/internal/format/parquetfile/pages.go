@@ -81,9 +81,15 @@ func (p *pageReader) heldBytes() int {
 
 func (p *pageReader) readPage() (header *parquet.PageHeader, stored []byte, err error) {
 	var used int
-	for window := int64(256); ; window *= 16 {
+	const firstWindow = 256
+	for window := int64(firstWindow); ; window *= 16 {
 		left := p.in.Size() - p.chunk.start
-		p.stored, err = p.in.Bytes(p.stored, p.chunk.start, min(window, left))
+		length := min(window, left)
+		if window == firstWindow && p.chunk.end > p.chunk.start {
+			// What follows belongs to another column, which may not have to be downloaded.
+			length = min(length, p.chunk.end-p.chunk.start)
+		}
+		p.stored, err = p.in.Bytes(p.stored, p.chunk.start, length)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -92,7 +98,7 @@ func (p *pageReader) readPage() (header *parquet.PageHeader, stored []byte, err 
 		if err == nil {
 			break
 		}
-		if window >= min(left, maxHeaderBytes) {
+		if length >= min(left, maxHeaderBytes) {
 			return nil, nil, format.Damaged("a page header: %w", err)
 		}
 	}

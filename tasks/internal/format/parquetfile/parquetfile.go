@@ -14,6 +14,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 	parquet "github.com/parquet-go/parquet-go/format"
 
+	"github.com/mscra/mscra/internal/storage"
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/ipcfile"
 )
@@ -28,7 +29,7 @@ func Recognize(head []byte) bool {
 
 // reader keeps what reading needs of a footer.
 type reader struct {
-	path    string
+	source  *format.Source
 	columns []format.Column
 	fields  []*node
 	groups  []rowGroup
@@ -42,17 +43,19 @@ type rowGroup struct {
 // chunk locates the pages of one leaf column in one row group.
 type chunk struct {
 	start, values, size int64
-	codec               parquet.CompressionCodec
+	// end is where the footer says that the pages end. Some old writers got it wrong, so it is only a hint.
+	end   int64
+	codec parquet.CompressionCodec
 }
 
-// Open reads the footer of the file at path.
-func Open(path string) (file *format.File, err error) {
+// Open reads the footer of a file.
+func Open(ctx context.Context, source *format.Source) (file *format.File, err error) {
 	defer format.Recover(&err)
-	footer, err := readFooter(path)
+	footer, err := readFooter(ctx, source)
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{path: path}
+	r := &reader{source: source}
 	var leaves int
 	r.fields, leaves, err = parseSchema(footer.Schema)
 	if err != nil {
@@ -77,11 +80,12 @@ func Open(path string) (file *format.File, err error) {
 }
 
 func (r *reader) read(ctx context.Context, columns []int, visit func(format.Chunk) error) error {
-	in, err := format.OpenInput(r.path)
+	in, err := r.source.OpenParts(ctx)
 	if err != nil {
 		return err
 	}
 	defer in.Close()
+	in.Expect(r.rangesOf(columns))
 	pool := newDecoderPool(in, len(columns))
 	defer pool.close()
 	schema := format.Project(r.columns, columns)
@@ -95,6 +99,25 @@ func (r *reader) read(ctx context.Context, columns []int, visit func(format.Chun
 		}
 	}
 	return nil
+}
+
+// rangesOf returns the bytes that hold some columns, for each row group.
+func (r *reader) rangesOf(columns []int) [][]storage.Range {
+	ranges := make([][]storage.Range, len(r.groups))
+	var add func(field *node)
+	add = func(field *node) {
+		for g := 0; field.leaf != nil && g < len(r.groups); g++ {
+			stored := r.groups[g].chunks[field.leaf.index]
+			ranges[g] = append(ranges[g], storage.Range{From: stored.start, To: stored.end})
+		}
+		for _, child := range field.children {
+			add(child)
+		}
+	}
+	for _, c := range columns {
+		add(r.fields[c])
+	}
+	return ranges
 }
 
 // readGroup ends each chunk where any column's page ends, so nothing is copied.

@@ -23,11 +23,12 @@ import (
 	"github.com/mscra/mscra/internal/sharedtest"
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/formattest"
 )
 
 // columnsOf spells all values, with "" for null.
 func columnsOf(path string) ([][]string, error) {
-	file, err := Open(path)
+	file, err := Open(context.Background(), formattest.Source(path))
 	if err != nil {
 		return nil, err
 	}
@@ -205,7 +206,7 @@ func documented(t *testing.T, path, name string, got [][]string) map[int][]strin
 }
 
 func decodedByLibrary(t *testing.T, path string, c int) (cells []string) {
-	in, err := format.OpenInput(path)
+	in, err := formattest.Source(path).OpenParts(t.Context())
 	if err != nil {
 		t.Fatal(err)
 	}

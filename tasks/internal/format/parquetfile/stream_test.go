@@ -16,6 +16,7 @@ import (
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/formattest"
 )
 
 const longRows, longGroupRows = 3000, 500
@@ -43,7 +44,7 @@ func writeLong(t *testing.T) (path string, lines []string) {
 
 func readOn(ctx context.Context, cores int, path string, visit func(format.Chunk) error) error {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
-	file, err := Open(path)
+	file, err := Open(ctx, formattest.Source(path))
 	if err != nil {
 		return err
 	}
@@ -81,7 +82,7 @@ func TestChunksDoNotDependOnTheCores(t *testing.T) {
 
 func TestTheFirstDamageInTheFileIsReported(t *testing.T) {
 	path, want := writeLong(t)
-	footer, err := readFooter(path)
+	footer, err := readFooter(t.Context(), formattest.Source(path))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/mscra/mscra/tasks/internal/format"
 	"github.com/mscra/mscra/tasks/internal/format/column"
+	"github.com/mscra/mscra/tasks/internal/format/formattest"
 	"github.com/mscra/mscra/tasks/internal/format/parquetfile"
 )
 
@@ -162,7 +163,7 @@ func TestValuesReadBack(t *testing.T) {
 		var out bytes.Buffer
 		check(t, writeColumn(&out, array.NewSlice(values, 0, 1), array.NewSlice(values, 1, int64(values.Len()))))
 		check(t, os.WriteFile(path, out.Bytes(), 0o644))
-		file, err := parquetfile.Open(path)
+		file, err := parquetfile.Open(t.Context(), formattest.Source(path))
 		check(t, err)
 		var got []string
 		check(t, file.Read(context.Background(), []int{0}, func(chunk format.Chunk) error {

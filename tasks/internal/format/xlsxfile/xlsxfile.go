@@ -34,10 +34,10 @@ type Options struct {
 	Grid         grid.Options
 }
 
-// Open reads a sheet of the workbook at path into memory.
-func Open(ctx context.Context, path string, options Options) (file *format.File, err error) {
+// Open reads a sheet of a workbook into memory.
+func Open(ctx context.Context, source *format.Source, options Options) (file *format.File, err error) {
 	defer format.Recover(&err)
-	book, err := openBook(path)
+	book, err := openBook(ctx, source)
 	if err != nil {
 		return nil, err
 	}
@@ -68,8 +68,8 @@ func Open(ctx context.Context, path string, options Options) (file *format.File,
 	}, nil
 }
 
-func openBook(path string) (*excelize.File, error) {
-	in, err := format.OpenInput(path)
+func openBook(ctx context.Context, source *format.Source) (*excelize.File, error) {
+	in, err := source.OpenWhole(ctx)
 	if err != nil {
 		return nil, err
 	}
