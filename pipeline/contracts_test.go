@@ -345,9 +345,12 @@ func TestContracts(t *testing.T) {
 		for f, family := range contractFamilies {
 			for k, term := range contractTerms {
 				unsuited := term.name == inTime && (family.name == "binomial" || family.name == "amounts")
-				// The default estimator meets every pair of a family and a term, and one of the others does. Any two of the three still meet.
-				taken := e == 0 || (f+k)%3 == e-1 || os.Getenv("MSCRA_ALL_CONTRACTS") != ""
-				if unsuited || !taken || testing.Short() && (e+f)%len(contractTerms) != k {
+				// Any two of the three meet, and .ci/run asks for all. A short run has each family once.
+				taken := (f+k)%len(contractEstimators) == e || os.Getenv("MSCRA_ALL_CONTRACTS") != ""
+				if testing.Short() {
+					taken = f%len(contractEstimators) == e && (f+3)%len(contractTerms) == k
+				}
+				if unsuited || !taken {
 					continue
 				}
 				t.Run(fmt.Sprint(estimator, "/", family.name, "/", term.name), func(t *testing.T) {

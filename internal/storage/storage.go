@@ -165,7 +165,7 @@ func Remove(ctx context.Context, path string) error {
 }
 
 // MakeFolder makes a folder and its parents, where a store needs them.
-func MakeFolder(path string) error { return failed("create", path, storeOf(path).makeFolder(path)) }
+func MakeFolder(path string) error { return storeOf(path).makeFolder(path) }
 
 // NewLock returns the lock that a file stands for.
 func NewLock(path string) Lock { return storeOf(path).lock(path) }

@@ -43,7 +43,7 @@ type Folder struct {
 // Probe creates dir if need be, and checks that files can be written in it.
 func Probe(dir string) error {
 	if err := storage.MakeFolder(dir); err != nil {
-		return fmt.Errorf("the results folder: %w", err)
+		return fmt.Errorf("cannot create the results folder: %w", err)
 	}
 	return storage.Probe(context.Background(), storage.Join(dir, manifestFile))
 }
