@@ -21,15 +21,15 @@ import (
 	"github.com/mscra/mscra/internal/storage"
 )
 
-// execute runs a command line whose arguments have no spaces, and returns its output and its log.
-func execute(t *testing.T, wantStatus int, line string, arguments ...any) (output, log string) {
+// execute runs a command line whose arguments have no spaces, and returns its log.
+func execute(t *testing.T, wantStatus int, line string, arguments ...any) (log string) {
 	t.Helper()
 	var out, errs bytes.Buffer
 	status := cmd.Execute(t.Context(), strings.Fields(fmt.Sprintf(line, arguments...)), nil, &out, &errs)
 	if status != wantStatus || strings.Contains(out.String()+errs.String(), s3test.SecretKey) {
 		t.Fatalf(line+": status %d\n%s", append(arguments, status, &errs)...)
 	}
-	return out.String(), errs.String()
+	return errs.String()
 }
 
 // partitioned writes the same Hive partitions of Parquet under each root, with a column that no model uses.
@@ -67,11 +67,11 @@ func killedAtItsSecondUnit(t *testing.T, server *s3test.Server, hook s3test.Hook
 	})
 	must(0, shard.Start())
 	defer server.Intercept(hook)
-	ended := make(chan error, 1)
-	go func() { ended <- shard.Wait() }()
+	ended := make(chan string, 1)
+	go func() { ended <- fmt.Sprint(shard.Wait()) }()
 	select {
-	case err := <-ended:
-		t.Fatal("the shard was not killed: ", err)
+	case how := <-ended:
+		t.Fatal("the shard was not killed: ", how)
 	case <-uploading:
 		must(0, shard.Process.Kill())
 		<-ended
@@ -93,10 +93,10 @@ func TestABucketGivesTheResultsOfTheDisk(t *testing.T) {
 			execute(t, 0, run, disk)
 			killedAtItsSecondUnit(t, server, hook, fmt.Sprintf(run+" --shard 2/4", lake))
 			together(t, []int{0, 1, 3}, fmt.Sprintf(run, lake))
-			if _, log := execute(t, 1, "merge %s/runs/42", lake); !strings.Contains(log, "missing shards: 2/4") {
+			if log := execute(t, 1, "merge %s/runs/42", lake); !strings.Contains(log, "missing shards: 2/4") {
 				t.Error(log)
 			}
-			if _, log := execute(t, 0, run+" --shard 2/4", lake); !strings.Contains(log, `"done":1,"total":2`) {
+			if log := execute(t, 0, run+" --shard 2/4", lake); !strings.Contains(log, `"done":1,"total":2`) {
 				t.Error(log)
 			}
 			execute(t, 0, "merge %s/runs/42", lake)
@@ -142,7 +142,7 @@ func TestAPrefixOfManyObjectsIsReadWhole(t *testing.T) {
 	}
 	server.Put("sales", nil)
 	server.Put("sales-old/part-0.csv", []byte("x,y\n1,1\n"))
-	_, log := execute(t, 0, "fit --data %s/sales --target y --model %s/m.json", server.Root, t.TempDir())
+	log := execute(t, 0, "fit --data %s/sales --target y --model %s/m.json", server.Root, t.TempDir())
 	if !strings.Contains(log, `"n_rows":5000,`) || server.Requests.Load() > objects+10 {
 		t.Errorf("%d requests for\n%s", server.Requests.Load(), log)
 	}
@@ -167,7 +167,7 @@ func TestABucketsTroublesAreFoundBeforeAnyWork(t *testing.T) {
 	run := "run --data %[1]s/sales --task task --target y --set split.repeats=2 --set baselines=off --out %[1]s/"
 	refused := func(status int, want, line string) {
 		t.Helper()
-		if _, log := execute(t, status, line, lake); !strings.Contains(log, want) || strings.Contains(log, "split done") {
+		if log := execute(t, status, line, lake); !strings.Contains(log, want) || strings.Contains(log, "split done") {
 			t.Errorf("%s lacks %q", log, want)
 		}
 	}
@@ -220,7 +220,7 @@ func TestTwoRunsCannotBothClaimAPrefix(t *testing.T) {
 		}
 		store.ServeHTTP(w, r)
 	})
-	if _, log := execute(t, 1, "run demo --out %s", server.Root); !strings.Contains(log, "holds a run with another config") {
+	if log := execute(t, 1, "run demo --out %s", server.Root); !strings.Contains(log, "holds a run with another config") {
 		t.Error(log)
 	}
 }
@@ -235,7 +235,7 @@ func TestAWebAddressIsReadAndItsSignatureNotKept(t *testing.T) {
 	if config := contentOf(t, folder, "out/config.yaml"); !strings.Contains(config, site.URL+"/made.csv\n") {
 		t.Error(config)
 	}
-	if _, log := execute(t, 1, line, site.URL, "other.csv", folder); !strings.Contains(log, "other.csv: the server answered 404") {
+	if log := execute(t, 1, line, site.URL, "other.csv", folder); !strings.Contains(log, "other.csv: the server answered 404") {
 		t.Error(log)
 	}
 }

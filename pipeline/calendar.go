@@ -66,7 +66,7 @@ func (s encodeStage) holidayTerms(state *State, feature int, times []float64) fe
 }
 
 func (s encodeStage) Check(schema *tasks.Schema) error {
-	if err := eval.CheckTables(s.Pairs, schema); err != nil {
+	if err := eval.CheckTables(s.pairs(), schema); err != nil {
 		return &OptionError{"pairs", err.Error()}
 	}
 	if s.Holidays != "" && !slices.ContainsFunc(schema.Features, func(c tasks.Column) bool { return c.Time }) {

@@ -31,9 +31,10 @@ type EncodeOptions struct {
 	// Curves lets the fit offer curves. Unless it is set, the fit does so if its own keys leave room for them.
 	Curves *bool `yaml:"curves,omitempty"`
 	// Interactions lets the fit look for tables over two or three features. Unless it is set, the fit does so
-	// if its own keys leave room for them and Curves is not false. Pairs names some to include in any case.
-	Interactions *bool      `yaml:"interactions,omitempty"`
-	Pairs        [][]string `yaml:"pairs,omitempty"`
+	// if its own keys leave room for them and Curves is not false. Pairs names some to include in any case;
+	// it is a pointer so that the options can be compared.
+	Interactions *bool       `yaml:"interactions,omitempty"`
+	Pairs        *[][]string `yaml:"pairs,omitempty"`
 	// Holidays, if set, is the code of the country whose public holidays each time feature gets, such as US or DE-BY.
 	Holidays string `yaml:"holidays,omitempty"`
 	// MaxLevels is the most levels that get a column each. A feature with more gets shrunk effects.
@@ -59,12 +60,19 @@ func init() {
 
 func (s encodeStage) Needs() Needs { return Needs{automatic: true, noCycle: !*s.Dates} }
 
+func (s encodeStage) pairs() [][]string {
+	if s.Pairs == nil {
+		return nil
+	}
+	return *s.Pairs
+}
+
 func (s encodeStage) Run(ctx context.Context, state *State) error {
 	if !state.Data.Data.HasRows() || state.indicatorsEdited() {
 		return nil
 	}
 	open := new(!state.setting.needs.plain)
-	state.offers = eval.Plan{Curves: *cmp.Or(s.Curves, open), Interactions: *cmp.Or(s.Interactions, new(*open && *cmp.Or(s.Curves, open))), Tables: s.Pairs, MonthDays: *s.Dates && *open}
+	state.offers = eval.Plan{Curves: *cmp.Or(s.Curves, open), Interactions: *cmp.Or(s.Interactions, new(*open && *cmp.Or(s.Curves, open))), Tables: s.pairs(), MonthDays: *s.Dates && *open}
 	extent, err := state.Data.Data.Extent(ctx)
 	if err != nil {
 		return err
