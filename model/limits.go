@@ -1,6 +1,9 @@
 package model
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
 // Limits holds the linear predictor near the range that it had in training, so that a count or an odds cannot explode far off.
 type Limits struct {
@@ -27,7 +30,10 @@ func (l *Limits) HighOf(task int32) float64 {
 	return l.TaskHighs[task]
 }
 
-// hold applies the limits to a run of rows, which has the given slopes and starts at from. It counts those that it changes.
+// Ordinary new rows pass a task's own limit now and then, by less than slightHold.
+const slightHold = 0.1
+
+// hold applies the limits to a run of rows, which has the given slopes and starts at from. It counts those that it changes more than slightly.
 func (p *Predictor) hold(sums []float64, slopes [][]float64, taskOf []int32, columns [][]float64, from int) (held int) {
 	limits := p.coefficients.Limits
 	for row, sum := range sums {
@@ -40,8 +46,8 @@ func (p *Predictor) hold(sums []float64, slopes [][]float64, taskOf []int32, col
 				low, high = low+beyond, high+beyond
 			}
 		}
-		if sum < low || sum > high {
-			sums[row] = min(max(sum, low), high)
+		sums[row] = min(max(sum, low), high)
+		if math.Abs(sum-sums[row]) > slightHold {
 			held++
 		}
 	}

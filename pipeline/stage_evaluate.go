@@ -208,7 +208,7 @@ func (s evaluateStage) measure(ctx context.Context, state *State) error {
 	}
 	asked, twoValued := len(metrics), state.setting.target.Family.TwoValued
 	if twoValued {
-		metrics = append(slices.Clone(metrics), eval.AUC())
+		metrics = append(slices.Clone(metrics), eval.AUC(), withinShares)
 	}
 	if len(metrics) == 0 {
 		return nil
@@ -218,10 +218,13 @@ func (s evaluateStage) measure(ctx context.Context, state *State) error {
 		state.Record(metric.Name, float64(values[i]))
 	}
 	if twoValued {
-		state.Result.AUC, state.Result.Brier = eval.Known(float64(values[asked])), eval.Known(float64(state.Result.MSE))
+		state.Result.AUC, state.Result.Brier = eval.Known(float64(values[asked])), eval.Known(float64(state.Result.MSE+values[asked+1]))
 	}
 	return err
 }
+
+// withinShares is what the trials behind a share add to its squared error. It is zero for single outcomes.
+var withinShares = eval.Metric{New: eval.MeanOf(func(share, _ float64) float64 { return share * (1 - share) })}
 
 func (s evaluateStage) writePredictions(ctx context.Context, state *State) error {
 	if !s.predictions {

@@ -113,7 +113,7 @@ func (other peer) execute() (output string, installed bool) {
 
 // onSet fits a job of drivers/suite.R.
 func (b *bench) onSet(set realSet, library, job string) (seconds, loss float64) {
-	return b.timeAndLoss(library, "Rscript", b.script("suite.R", suiteDriver), library, must(filepath.Abs(b.pathOf(set))), set.Family, job)
+	return b.timeAndLoss(library, "Rscript", b.script("suite.R", suiteDriver), library, must(filepath.Abs(b.pathOf(set))), set.Family, job, set.Exposure, fmt.Sprint(b.peerLimit.Seconds()))
 }
 
 // inPython fits a peer of drivers/sets.py.

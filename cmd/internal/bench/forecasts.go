@@ -2,13 +2,10 @@ package main
 
 import (
 	"cmp"
-	"compress/gzip"
-	"encoding/csv"
 	"fmt"
 	"iter"
 	"math"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -102,30 +99,13 @@ func coverageAtBothEnds(unit *results.Unit) (near, far float64) {
 
 // movedBack writes a panel that ends so many horizons earlier, and reports whether two cycles are left to train on.
 func (b *bench) movedBack(set realSet, horizons int) (path string, enough bool) {
-	in := must(os.Open(b.pathOf(set)))
-	defer func() { _ = in.Close() }()
-	cells := must(csv.NewReader(must(gzip.NewReader(in))).ReadAll())
-	date, split := slices.Index(cells[0], "date"), slices.Index(cells[0], "split")
-	var dates []string
-	for _, cell := range cells[1:] {
-		dates = append(dates, cell[date])
-	}
-	slices.Sort(dates)
-	dates = slices.Compact(dates)
-	end := len(dates) - horizons*set.Horizon
+	cells := b.cellsOf(set)
+	periods, _ := periodsOf(cells)
+	end := len(periods) - horizons*set.Horizon
 	if end-set.Horizon < 2*set.Season {
 		return "", false
 	}
-	kept := cells[:1:1]
-	for _, cell := range cells[1:] {
-		if cell[date] < dates[end] {
-			cell[split] = map[bool]string{true: "train", false: "test"}[cell[date] < dates[end-set.Horizon]]
-			kept = append(kept, cell)
-		}
-	}
-	out := must(os.Create(filepath.Join(b.scratch, "origin.csv")))
-	check(cmp.Or(csv.NewWriter(out).WriteAll(kept), out.Close()))
-	return out.Name(), true
+	return b.writeCells(endedAt(cells, periods[:end], set.Horizon)), true
 }
 
 // panels measures a fit with noise in time as the tasks grow.

@@ -91,11 +91,7 @@ func (b *bench) readable() {
 		cells := []string{set.Name, duration(ours.seconds)}
 		for _, peer := range peers {
 			seconds, loss := b.inPython(set, peer, "--bags", fmt.Sprint(b.bags), "--limit", fmt.Sprint(b.peerLimit.Seconds()))
-			cell := decimals(ours.loss/loss) + "; "
-			if math.IsNaN(loss) && !math.IsNaN(seconds) {
-				cell = "stopped; over "
-			}
-			cells = append(cells, cell+times(seconds/ours.seconds))
+			cells = append(cells, ours.against(outcome{seconds, loss}))
 			ratios.add(peer+": our loss ÷ its", targets[peer][0], ours.loss/loss)
 			ratios.add(peer+": its time ÷ ours", targets[peer][1], seconds/ours.seconds)
 		}

@@ -26,6 +26,7 @@ type bench struct {
 	peerLimit       time.Duration
 	maxCells        float64
 	bags            int
+	seed            uint64
 	// alone leaves the peers out of the races on real sets.
 	alone bool
 	// sets and assignments narrow and change the runs on real sets.
@@ -43,8 +44,8 @@ func main() {
 		return
 	}
 	b := &bench{defaultRuns: map[string]outcome{}}
-	names := strings.Fields("suite parts mixed smooths wide crossed boosting interactions readable published forecasts panels grid seeds peers logistic released school growth memory stream bucket")
-	parts := []func(){b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.interactions, b.readable, b.published, b.forecasts, b.panels, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream, b.bucket}
+	names := strings.Fields("fresh suite parts mixed smooths wide crossed boosting interactions readable published forecasts panels grid seeds peers logistic released school growth memory stream bucket")
+	parts := []func(){b.fresh, b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.interactions, b.readable, b.published, b.forecasts, b.panels, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream, b.bucket}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
 	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")
@@ -52,7 +53,8 @@ func main() {
 	flag.StringVar(&b.sets, "sets", "", "the real sets to run, by name, kind, kind/family or folder; the default is all")
 	flag.StringVar(&b.releasedBinary, "released", "", "a build of the first release's command")
 	flag.StringVar(&b.python, "python", "python3", "the Python interpreter that has pandas and the peers")
-	flag.DurationVar(&b.peerLimit, "limit", 5*time.Minute, "the time after which a fit of a peer in Python is stopped; 0 for none")
+	flag.DurationVar(&b.peerLimit, "limit", 5*time.Minute, "the time after which a peer's fit to a real set is stopped; 0 for none")
+	flag.Uint64Var(&b.seed, "seed", 0, "the seed of the fresh splits; by default each run draws another")
 	flag.IntVar(&b.bags, "bags", 14, "the models that EBM averages; its own default takes hours")
 	flag.Float64Var(&b.maxCells, "cells", 1e8, "the most training cells of a point of the grid")
 	flag.BoolVar(&b.alone, "alone", false, "leave the peers out of the races on real sets, as for a profile")

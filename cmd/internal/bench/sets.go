@@ -2,7 +2,9 @@ package main
 
 import (
 	"cmp"
+	"compress/gzip"
 	"context"
+	"encoding/csv"
 	"encoding/json"
 	"log"
 	"os"
@@ -28,6 +30,8 @@ type realSet struct {
 	Horizon, Season        int
 	BestAny                float64 `json:"best_any"`
 	Peers                  map[string]struct{ Loss float64 }
+	// path is set for a copy with another split.
+	path string
 }
 
 func (s realSet) group() string { return s.Kind + "/" + s.Family }
@@ -65,7 +69,20 @@ func (b *bench) suiteSets(only ...string) []realSet {
 }
 
 func (b *bench) pathOf(set realSet) string {
-	return filepath.Join(b.shared, set.Folder, set.Name+".csv.gz")
+	return cmp.Or(set.path, filepath.Join(b.shared, set.Folder, set.Name+".csv.gz"))
+}
+
+func (b *bench) cellsOf(set realSet) [][]string {
+	in := must(os.Open(b.pathOf(set)))
+	defer func() { _ = in.Close() }()
+	return must(csv.NewReader(must(gzip.NewReader(in))).ReadAll())
+}
+
+// writeCells returns the path of a scratch file, which the next call replaces.
+func (b *bench) writeCells(cells [][]string) string {
+	out := must(os.Create(filepath.Join(b.scratch, "resplit.csv")))
+	check(cmp.Or(csv.NewWriter(out).WriteAll(cells), out.Close()))
+	return out.Name()
 }
 
 // assignments are what a set needs beside its path and the defaults.
