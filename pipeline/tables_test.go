@@ -114,6 +114,29 @@ func TestATableIsExplained(t *testing.T) {
 	requireText(t, "kind is b", shown.Most.Name)
 }
 
+func TestAFeatureIsOneEntryWithItsCurveItsStepsAndItsGaps(t *testing.T) {
+	truth := func(z float64) float64 { return z - z*z + 1.5*math.Copysign(1, z-0.5) }
+	m := recipe{seed: 1, tasks: 8, rows: 600, features: 1, extra: "z", cells: func(d draw) []any {
+		z := 4*d.Float64() - 2
+		if d.IntN(10) == 0 {
+			return []any{d.x[0] + 5 + d.noise()/3, ""}
+		}
+		return []any{d.x[0] + truth(z) + d.noise()/3, z}
+	}}.table().fit(t)
+	requireNames(t, activeIn(m), "x1", "z", "z (missing)", "z (curve)", "z (steps)")
+	e := must(explain.Of(m, ""))
+	z := e.Effects[0]
+	if len(e.Effects) != 2 || z.Name != "z" || z.Slope != nil || z.Gap == nil || len(e.Absent) > 0 {
+		t.Fatalf("%+v", e)
+	}
+	for point, at := range z.Curve.X {
+		if math.Abs(at-0.5) > 0.1 {
+			requireWithin(t, fmt.Sprint("the curve's error at ", at), float64(z.Curve.Y[point].Value-z.Curve.Y[30].Value)-truth(at)+truth(z.Curve.X[30]), -0.25, 0.25)
+		}
+	}
+	requireText(t, "if missing", z.Summary())
+}
+
 func TestContributionsAreEachFeaturesPart(t *testing.T) {
 	cells := crossedRecipe(200).table()
 	m, want := cells.fit(t), pipeline.PredictOptions{Contributions: true}

@@ -88,14 +88,21 @@ func (r *reader) sum(columns []int, weights []float64) Estimate {
 	return estimate(value, math.Sqrt(u.Shared.Of(all)+own))
 }
 
-func (r *reader) effectsByFeature() (effects []Effect) {
-	groups := features.ByFeature(r.encoding)
-	for g, columns := range groups.Columns {
+// groupsOfColumns returns the model's groups or, where those are tasks or were not recorded, one for each feature and term.
+func (r *reader) groupsOfColumns() (groups []model.Group) {
+	if len(r.Groups) > 0 && len(r.Groups[0].Columns) > 0 {
+		return r.Groups
+	}
+	kind, byFeature := model.KindShared, features.ByFeature(r.encoding)
+	if len(r.Coefficients.Tasks) > 1 {
+		kind = model.KindVarying
+	}
+	for g, columns := range byFeature.Columns {
 		if slices.ContainsFunc(columns, func(j int) bool { return r.slope(r.function, j) != 0 }) {
-			effects = append(effects, r.effect(model.Group{Name: groups.Names[g], Columns: columns}))
+			groups = append(groups, model.Group{Name: byFeature.Names[g], Columns: columns, Active: true, Kind: kind})
 		}
 	}
-	return effects
+	return groups
 }
 
 func (r *reader) effect(group model.Group) Effect {
@@ -118,8 +125,8 @@ func (r *reader) effect(group model.Group) Effect {
 		e.Table = r.table(term.Grid)
 	case wholeTerm && term.Kind == features.Effects:
 		e.Parts = r.levelEffects(term)
-	case wholeTerm && (term.Kind == features.Curve || term.Kind == features.Season):
-		e.Curve = r.curve(term, group.Columns)
+	case wholeTerm && term.Kind == features.Season:
+		e.Curve = r.season(term, group.Columns)
 	case level >= 0 && first == last:
 		e.Parts = r.contrasts(feature, group.Columns)
 	case len(group.Columns) == 1:
@@ -188,25 +195,53 @@ func (r *reader) contrasts(feature data.Column, columns []int) (parts []Part) {
 
 const secondsPerDay = 86400
 
-// curve evaluates a spline over its knots, with its feature's slope, or a season over a year.
-func (r *reader) curve(term *features.Term, columns []int) *Curve {
-	const points, daysPerYear = 74, 365
-	feature := r.Features[term.Feature]
-	c, values := &Curve{Axis: feature.Name, Time: feature.Time}, make([]float64, points)
-	if term.Kind == features.Season {
-		c.Axis, c.Time, c.X = "day of the year", false, floats.Span(make([]float64, points), 1, daysPerYear+1)
-		floats.Span(values, 0, daysPerYear*secondsPerDay)
-	} else {
-		c.X = floats.Span(values, term.Spline.Knots[0], term.Spline.Knots[len(term.Spline.Knots)-1])
+const curvePoints = 74
+
+// season evaluates one over a year.
+func (r *reader) season(term *features.Term, columns []int) *Curve {
+	const daysPerYear = 365
+	c := &Curve{Axis: "day of the year", X: floats.Span(make([]float64, curvePoints), 1, daysPerYear+1)}
+	c.Y = r.along(columns, basisOf(term, floats.Span(make([]float64, curvePoints), 0, daysPerYear*secondsPerDay)))
+	return c
+}
+
+// bentEffect evaluates a feature's slope, spline and steps together, over the knots and the edges.
+func (r *reader) bentEffect(e *entry) *Curve {
+	var places []float64
+	if e.spline != nil {
+		places = slices.Clone(e.spline.Spline.Knots)
 	}
-	basis := slices.Collect(slices.Chunk(make([]float64, term.Width()*points), points))
+	if e.steps != nil {
+		edges := e.steps.Grid.Axes[0].Edges
+		// The outer bins lie beyond the edges.
+		room := (edges[len(edges)-1] - edges[0]) / curvePoints
+		places = append(places, edges[0]-room, edges[len(edges)-1]+room)
+	}
+	feature := r.Features[e.feature]
+	c := &Curve{Axis: feature.Name, Time: feature.Time, X: floats.Span(make([]float64, curvePoints), slices.Min(places), slices.Max(places))}
+	straight, _ := r.encoding.Span(e.feature)
+	basis := [][]float64{c.X}
+	if e.spline != nil {
+		basis = append(basis, basisOf(e.spline, c.X)...)
+	}
+	c.Y = r.along(append([]int{straight}, e.splineColumns...), basis)
+	for point := 0; e.steps != nil && point < len(c.X); point++ {
+		step, y := eval.Number(e.steps.Grid.Values[e.steps.Grid.Axes[0].Bin(c.X[point])]), c.Y[point]
+		c.Y[point] = Estimate{y.Value + step, y.Lower + step, y.Upper + step}
+	}
+	return c
+}
+
+func basisOf(term *features.Term, values []float64) [][]float64 {
+	basis := slices.Collect(slices.Chunk(make([]float64, term.Width()*len(values)), len(values)))
 	term.Compute(basis, values)
-	if term.Kind == features.Curve {
-		straight, _ := r.encoding.Span(term.Feature)
-		columns, basis = append(slices.Clip(columns), straight), append(basis, values)
-	}
+	return basis
+}
+
+// along estimates what some columns add at each point of their basis, from their means.
+func (r *reader) along(columns []int, basis [][]float64) (estimates []Estimate) {
 	weights := make([]float64, len(columns))
-	for point := range points {
+	for point := range basis[0] {
 		for k, j := range columns {
 			weights[k] = basis[k][point] - stat.Mean(basis[k], nil)
 			i := r.measured(j)
@@ -214,7 +249,7 @@ func (r *reader) curve(term *features.Term, columns []int) *Curve {
 				weights[k] = basis[k][point] - r.Uncertainty.Means[i]
 			}
 		}
-		c.Y = append(c.Y, r.sum(columns, weights))
+		estimates = append(estimates, r.sum(columns, weights))
 	}
-	return c
+	return estimates
 }

@@ -22,6 +22,7 @@ const (
 	mostExtremes = 5
 	mostParts    = 30
 	mostAcross   = 51
+	mostNamed    = 20
 	mostTwins    = 5
 )
 
@@ -40,7 +41,7 @@ type Explanation struct {
 	Baseline Effect `json:"baseline"`
 	// State is set if the noise is in time. Baseline then has the tasks' last levels.
 	State *State `json:"state,omitempty"`
-	// Effects lists the groups in use, the most important first, and Absent the others.
+	// Effects lists the features and other groups in use, the most important first, and Absent the others.
 	Effects []Effect `json:"effects"`
 	Absent  []string `json:"absent"`
 	Notes   []string `json:"notes"`
@@ -48,7 +49,7 @@ type Explanation struct {
 	KindsSelected bool `json:"kinds_selected"`
 }
 
-// Effect describes one group.
+// Effect describes one feature with its curve and its gaps, or one other group.
 type Effect struct {
 	Name string     `json:"name"`
 	Kind model.Kind `json:"kind"`
@@ -61,6 +62,8 @@ type Effect struct {
 	Parts []Part    `json:"parts,omitempty"`
 	Curve *Curve    `json:"curve,omitempty"`
 	Table *Table    `json:"table,omitempty"`
+	// Gap, if set, is what a missing value adds.
+	Gap *Estimate `json:"missing,omitempty"`
 	// InWords is what Summary returns.
 	InWords string `json:"summary"`
 	// MoreParts counts the smaller parts that are left out.
@@ -69,8 +72,9 @@ type Effect struct {
 	Spread eval.Number `json:"spread"`
 	// Extremes lists the tasks that differ most, each with its slope, or else with the size of its difference.
 	Extremes []Part `json:"extremes,omitempty"`
-	// Across holds those values of all tasks in order, or evenly spaced quantiles of them.
-	Across []Estimate `json:"across,omitempty"`
+	// Across holds those values of all tasks in order, or evenly spaced quantiles of them. AcrossTasks names them if they are few.
+	Across      []Estimate `json:"across,omitempty"`
+	AcrossTasks []string   `json:"across_tasks,omitempty"`
 }
 
 // Estimate is a number with its interval, whose ends are null if it is not known.
@@ -121,17 +125,8 @@ func Of(m *model.Model, task string) (*Explanation, error) {
 	if m.Outcomes != nil {
 		e.Event = m.Outcomes[1]
 	}
-	for _, group := range m.Groups {
-		if group.Active && len(group.Columns) > 0 {
-			e.Effects = append(e.Effects, r.effect(group))
-		} else if !group.Active {
-			e.Absent = append(e.Absent, group.Name)
-		}
-	}
-	if len(m.Groups) == 0 || len(m.Groups[0].Columns) == 0 {
-		// The groups are tasks, or were not recorded.
-		e.Effects, e.Absent = r.effectsByFeature(), []string{}
-	}
+	effects, absent := r.entries()
+	e.Effects, e.Absent = append(e.Effects, effects...), append(e.Absent, absent...)
 	e.Absent = slices.DeleteFunc(append(e.Absent, idleFeatures(m)...), r.actsThroughATerm)
 	twins := 0
 	for _, group := range m.Groups {
@@ -155,7 +150,7 @@ func (r *reader) actsThroughATerm(name string) bool {
 	return slices.ContainsFunc(r.Coefficients.Columns, func(column int) bool {
 		f, _ := r.encoding.Feature(column)
 		term := r.termAt(f)
-		return term != nil && term.Kind != features.Gap && slices.ContainsFunc(term.Reads(), func(f int) bool { return r.Features[f].Name == name })
+		return term != nil && slices.ContainsFunc(term.Reads(), func(f int) bool { return r.Features[f].Name == name })
 	})
 }
 

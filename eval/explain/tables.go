@@ -12,7 +12,7 @@ import (
 	"github.com/mscra/mscra/features"
 )
 
-// Table describes an interaction, or the steps of one feature.
+// Table describes an interaction, or the steps of a part of a date.
 type Table struct {
 	// Features names its axes. Least and Most are its extremes among the cells that had training rows, named by where they lie.
 	Features []string `json:"features"`

@@ -67,6 +67,9 @@ func (e *Effect) describeTasks(parts []Part, distances []float64) {
 	for i := range min(len(parts), mostAcross) {
 		e.Across = append(e.Across, parts[order[i*(len(parts)-1)/(min(len(parts), mostAcross)-1)]].Estimate)
 	}
+	for i := 0; len(parts) <= mostNamed && i < len(parts); i++ {
+		e.AcrossTasks = append(e.AcrossTasks, parts[order[i]].Name)
+	}
 	for low, high := 0, len(order)-1; low <= high && len(e.Extremes) < mostExtremes; {
 		if -distances[low] > distances[high] {
 			e.Extremes, low = append(e.Extremes, parts[order[low]]), low+1

@@ -50,6 +50,16 @@ func (e Estimate) String() string {
 // Summary gives the effect in a few words.
 func (e Effect) Summary() string {
 	switch {
+	case e.Gap == nil:
+		return e.withValue()
+	case e.Slope == nil && e.Curve == nil && e.Parts == nil:
+		return e.Gap.String() + " if missing"
+	}
+	return e.withValue() + "; " + Rounded(e.Gap.Value, e.Gap.Margin()) + " if missing"
+}
+
+func (e Effect) withValue() string {
+	switch {
 	case e.Slope != nil && e.Unit != "":
 		return e.Slope.String() + " per " + e.Unit
 	case e.Slope != nil:
@@ -109,7 +119,7 @@ func (e *Explanation) WriteText(w io.Writer) error {
 	if e.Task != "" {
 		row("task: " + e.Task)
 	}
-	row(fmt.Sprintf("effects are on: %s, per unit of the feature", e.Scale))
+	row(fmt.Sprintf("effects are on: %s. A slope is per unit of its feature, and a level or a curve is measured from the mean.", e.Scale))
 	row()
 	row("feature", "kind", "importance", "effect", "spread", "tasks that differ most")
 	for _, effect := range append(slices.Clone(e.Effects), e.Baseline) {

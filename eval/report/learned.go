@@ -118,20 +118,25 @@ func (g *gallery) curve(effect explain.Effect) figure {
 	c := effect.Curve
 	line := withMargins(c.X, c.Y)
 	line.Smooth = true
-	return g.draw(effect.Name, fmt.Sprintf("The effect over %s, from its mean, with any straight part.", short(c.Axis)),
-		chart.Chart{X: chart.Axis{Dated: c.Time}, Y: chart.Axis{Label: "effect"}, Series: []chart.Series{level(c.X, 0), line}})
+	return g.draw(effect.Name, "What each value adds, compared with the average. The band is a 95% interval.",
+		chart.Chart{X: chart.Axis{Label: short(c.Axis), Dated: c.Time}, Y: chart.Axis{Label: "effect"}, Series: []chart.Series{level(c.X, 0), line}})
 }
 
 func (g *gallery) across(effect explain.Effect, tasks int) figure {
 	ranks := floats.Span(make([]float64, len(effect.Across)), 1, float64(max(tasks, len(effect.Across))))
+	x := chart.Axis{Label: "tasks, in order", Whole: true}
+	if effect.AcrossTasks != nil {
+		x = chart.Axis{Names: effect.AcrossTasks}
+		floats.Span(ranks, 0, float64(len(ranks)-1))
+	}
 	points := withMargins(ranks, effect.Across)
 	points.Unjoined = true
-	caption := fmt.Sprintf("The spread is %s. Farthest from the mean: %s.", threeDigits(effect.Spread), effect.Outliers())
+	caption := fmt.Sprintf("The standard deviation between tasks is %s. These differ most from the mean: %s.", threeDigits(effect.Spread), effect.Outliers())
 	label, mean := "distance from the mean effect", 0.0
 	if effect.Slope != nil {
 		label, mean = "effect", float64(effect.Slope.Value)
 	}
 	return g.draw(effect.Name, caption, chart.Chart{
-		X: chart.Axis{Label: "tasks, in order", Whole: true}, Y: chart.Axis{Label: label}, Series: []chart.Series{level(ranks, mean), points},
+		X: x, Y: chart.Axis{Label: label}, Series: []chart.Series{level(ranks, mean), points},
 	})
 }

@@ -50,21 +50,26 @@ func (s *Summary) WriteText(w io.Writer) error {
 		row("\nleast " + loss + ": " + printable.Name(s.Setting) + "\n")
 	}
 	row("split", loss, second, "nMSE", "R²", "R² within", "groups", "converged")
+	splits := 0
 	for _, split := range s.Splits {
 		if split.Setting == s.Setting {
+			splits++
 			figures(strconv.Itoa(split.Split), Figures{Score: split.Score, Measures: split.Measures, Groups: eval.Number(len(split.ActiveGroups))}, yesNo[split.Converged])
 		}
 	}
-	figures("mean", s.Mean, yesNo[s.Converged])
-	figures("std", s.Std, "")
+	if splits > 1 {
+		figures("mean", s.Mean, yesNo[s.Converged])
+		figures("std", s.Std, "")
+	}
 	checks := s.Checks()
 	if len(checks) > 0 {
 		row("\n" + strings.Join(checks, "\n"))
 	}
 	if len(s.Baselines) > 0 {
-		row("\nbaseline", loss, "groups", "mscra − baseline", "std", "mscra better")
+		shown := map[bool]int{false: 4, true: 6}[splits > 1]
+		row([]string{"\nbaseline", loss, "groups", "mscra − baseline", "std", "mscra better"}[:shown]...)
 		for _, c := range s.Baselines {
-			row(printable.Name(c.Name), Format(c.Loss.Number), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits))
+			row([]string{printable.Name(c.Name), Format(c.Loss.Number), Format(c.Groups), Format(c.Difference), Format(c.DifferenceStd), fmt.Sprintf("%d of %d", c.Wins, c.Splits)}[:shown]...)
 		}
 	}
 	if s.Recovery != nil {
@@ -76,15 +81,15 @@ func (s *Summary) WriteText(w io.Writer) error {
 			row(printable.Name(c.Name), Format(c.RelativeError), "", "")
 		}
 	}
-	row("\ngroups chosen (share of splits): " + listFrequencies(s.Selection))
+	row("\ngroups in use: " + listFrequencies(s.Selection, "splits"))
 	switch {
 	case len(s.Variation) > 1 && slices.Equal(s.Variation, s.Selection):
 		row("all of these may vary between tasks")
 	case len(s.Variation) > 0:
-		row("of these, varying between tasks: " + listFrequencies(s.Variation))
+		row("of these, varying between tasks: " + listFrequencies(s.Variation, "splits"))
 	}
 	if len(s.Stability) > 0 {
-		row("stability (share of subsamples): " + listFrequencies(s.Stability))
+		row("stability: " + listFrequencies(s.Stability, "subsamples"))
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Metrics)) {
 		row(printable.Name(name) + ": " + Format(s.Metrics[name]))
@@ -141,17 +146,31 @@ func (s *Summary) errorsAhead() []string {
 		explain.Rounded(near, eval.Undefined()), explain.Rounded(far, eval.Undefined()), outlooks[0].Horizon, outlooks[0].Period)}
 }
 
-func listFrequencies(list []Frequency) string {
-	const most = 30
-	var parts []string
-	for _, f := range list[:min(len(list), most)] {
-		parts = append(parts, fmt.Sprintf("%s %.0f%%", printable.Name(f.Group), 100*f.Share))
+// listFrequencies names the groups that every trial chose, and gives the share of the others.
+func listFrequencies(list []Frequency, trials string) string {
+	var always, sometimes []string
+	for _, f := range list {
+		if f.Share > 1-1e-9 {
+			always = append(always, printable.Name(f.Group))
+		} else {
+			sometimes = append(sometimes, fmt.Sprintf("%s %.0f%%", printable.Name(f.Group), 100*f.Share))
+		}
 	}
 	switch {
 	case len(list) == 0:
 		return "none"
-	case len(list) > most:
-		parts = append(parts, fmt.Sprintf("and %d more", len(list)-most))
+	case sometimes == nil:
+		return firstFew(always)
+	case always == nil:
+		return "in some " + trials + " only, " + firstFew(sometimes)
 	}
-	return strings.Join(parts, ", ")
+	return firstFew(always) + "; in some " + trials + " only, " + firstFew(sometimes)
+}
+
+func firstFew(names []string) string {
+	const most = 12
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
 }

@@ -65,7 +65,7 @@ func (a Axis) name(axis *plot.Axis) {
 		axis.Tick.Label.Font = sans(6)
 	}
 	for i := step / 2; i < len(a.Names); i += step {
-		ticks = append(ticks, plot.Tick{Value: float64(i), Label: fmt.Sprintf("%.14s", a.Names[i])})
+		ticks = append(ticks, plot.Tick{Value: float64(i), Label: fmt.Sprintf("%.14s ", a.Names[i])})
 	}
 	axis.Min, axis.Max, axis.Tick.Marker = -0.5, float64(len(a.Names))-0.5, plot.ConstantTicks(ticks)
 }
