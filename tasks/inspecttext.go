@@ -26,7 +26,9 @@ func (r *Inspection) WriteText(w io.Writer) error {
 		rows += fmt.Sprintf(" (%d used)", r.UsedRows)
 	}
 	tasks := strconv.Itoa(r.Tasks)
-	if r.Tasks > 1 {
+	if r.Tasks > 1 && r.FewestRows == r.MostRows {
+		tasks += ", with " + count(r.MostRows, "row") + " each"
+	} else if r.Tasks > 1 {
 		tasks += fmt.Sprintf(", with %d to %d rows", r.FewestRows, r.MostRows)
 	}
 	lines := []string{"format\t" + format, "files\t" + files, "rows\t" + rows, "tasks\t" + tasks, "", "column\trole\ttype\tmissing\trange"}

@@ -24,7 +24,7 @@ func (b *bench) parts() {
 		{"a variance for each feature", []string{"fit={nu: 0, scale_targets: false}"}},
 		{"selection, ended after one stage", []string{"fit={nu: 4, max_stages: 1, scale_targets: false}"}},
 		{"selection by the zero-norm's stages", []string{"fit={nu: 4, scale_targets: false}"}},
-		{"the default, without curves", nil},
+		{"the default, without curves or interactions", nil},
 		{"the default", []string{"encode.curves=true"}},
 	}
 	var sets []realSet
