@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -179,13 +180,19 @@ func TestALargeUploadIsWholeOrLeavesNoParts(t *testing.T) {
 	defer func(before int64) { partBytes = before }(partBytes)
 	partBytes = 5 << 20
 	server, content := s3test.Start(t), noise(11<<20)
-	// The answer to the beginning or the end of an upload is spared here; docs/storage.md says what its loss does.
-	flaky := s3test.FailEvery(2)
+	flaky, completed := s3test.FailEvery(2), atomic.Bool{}
 	server.Intercept(func(w http.ResponseWriter, r *http.Request, store http.Handler) {
-		if r.Method == http.MethodPost {
-			store.ServeHTTP(w, r)
-		} else {
+		switch {
+		case r.Method != http.MethodPost:
 			flaky(w, r, store)
+		case r.URL.Query().Has("uploads"):
+			store.ServeHTTP(w, r)
+		case completed.Swap(true):
+			s3test.Refuse(w, r, http.StatusNotFound, "NoSuchUpload")
+		default:
+			// The upload is completed, but the answer is lost.
+			store.ServeHTTP(httptest.NewRecorder(), r)
+			panic(http.ErrAbortHandler)
 		}
 	})
 	if err := WriteFile(t.Context(), server.Root+"/large", content); err != nil || !bytes.Equal(must(ReadFile(t.Context(), server.Root+"/large")), content) {

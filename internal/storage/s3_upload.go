@@ -105,8 +105,9 @@ func (o object) put(ctx context.Context, content *io.SectionReader, onlyNew bool
 
 func (o object) putInParts(ctx context.Context, content *io.SectionReader) (err error) {
 	var id *string
+	mark := rand.Text()
 	err = o.try(ctx, 0, func(ctx context.Context) error {
-		begun, err := o.client().CreateMultipartUpload(ctx, &s3.CreateMultipartUploadInput{Bucket: &o.bucket, Key: &o.key})
+		begun, err := o.client().CreateMultipartUpload(ctx, &s3.CreateMultipartUploadInput{Bucket: &o.bucket, Key: &o.key, Metadata: map[string]string{markName: mark}})
 		if err == nil {
 			id = begun.UploadId
 		}
@@ -124,6 +125,10 @@ func (o object) putInParts(ctx context.Context, content *io.SectionReader) (err 
 			return err
 		})
 	}
+	if errors.Is(err, fs.ErrNotExist) && o.hasMark(ctx, mark) {
+		// An earlier attempt completed the upload, and only its answer was lost.
+		return nil
+	}
 	if err != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
 		defer cancel()
@@ -136,6 +141,18 @@ func (o object) putInParts(ctx context.Context, content *io.SectionReader) (err 
 		}
 	}
 	return err
+}
+
+// markName is that of the metadata by which an upload knows its own object.
+const markName = "mscra-upload"
+
+func (o object) hasMark(ctx context.Context, mark string) (has bool) {
+	err := o.try(ctx, 0, func(ctx context.Context) error {
+		head, err := o.client().HeadObject(ctx, &s3.HeadObjectInput{Bucket: &o.bucket, Key: &o.key})
+		has = err == nil && head.Metadata[markName] == mark
+		return err
+	})
+	return err == nil && has
 }
 
 func (o object) putParts(ctx context.Context, id *string, content *io.SectionReader) ([]types.CompletedPart, error) {

@@ -4,6 +4,8 @@ import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pandas as pd
@@ -34,9 +36,10 @@ class Rows:
     @classmethod
     def of(cls, table: Table, argument: str = "X") -> Self:
         if isinstance(table, str | os.PathLike):
-            if not os.fspath(table):
+            path = os.fspath(table)
+            if not path:
                 raise OptionError(f"{argument} is an empty path")
-            return cls(path=os.fspath(table))
+            return cls(path=url2pathname(urlsplit(path).path) if path.startswith("file://") else path)
         if hasattr(table, "collect_schema") and hasattr(table, "collect"):
             table = table.collect()
         if type(table) is dict or getattr(getattr(table, "dtype", None), "names", None):

@@ -58,6 +58,7 @@ def test_a_path(name, shops, wanted, tmp_path, monkeypatch):
     getattr(shops, f"to_{name.split('.')[1]}")(tmp_path / name, index=False)
     model = mscra.Regressor(task="store").fit(tmp_path / name, "revenue")
     assert_array_equal(model.predict(shops), wanted.prediction)
+    assert_array_equal(model.predict((tmp_path / name).as_uri()), wanted.prediction)
     monkeypatch.chdir(tmp_path)
     assert_array_equal(model.predict(name), wanted.prediction)
     assert list(model.feature_names_in_) == ["store", "price", "rain", "kind"]
