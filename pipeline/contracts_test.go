@@ -144,6 +144,7 @@ type subject struct {
 	contractFamily
 	term  contractTerm
 	cells table
+	draw  func(seed uint64) table
 	// split has the key that sets the tuning folds.
 	keys, split []string
 	model       *model.Model
@@ -162,13 +163,23 @@ func newSubject(t *testing.T, estimator string, family contractFamily, term cont
 		s.keys, s.split = append(s.keys, "data.ignore=[id]"), []string{fmt.Sprint("split.horizon=", testDays)}
 		taskCount, rows, isTest = 8, 120, func(row int) bool { return row >= rows-testDays }
 	}
-	s.cells = recipe{seed: 1, tasks: taskCount, rows: rows, features: 2, extra: "id w z", cells: func(d draw) []any {
-		z, effect := term.cell(d, isTest(d.row))
-		return []any{family.target(d, d.own[0]/2+(0.7+d.own[1]/5)*d.x[0]+effect), 1000*d.task + d.row/4, 1, z}
-	}}.table()
-	for i, row := range s.cells[1:] {
-		row[splitColumn] = map[bool]string{false: "train", true: "test"}[isTest(i%rows)]
+	// Every draw has the tasks of the first.
+	owns := map[int][]float64{}
+	s.draw = func(seed uint64) table {
+		cells := recipe{seed: seed, tasks: taskCount, rows: rows, features: 2, extra: "id w z", cells: func(d draw) []any {
+			if owns[d.task] == nil {
+				owns[d.task] = d.own
+			}
+			own := owns[d.task]
+			z, effect := term.cell(d, isTest(d.row))
+			return []any{family.target(d, own[0]/2+(0.7+own[1]/5)*d.x[0]+effect), 1000*d.task + d.row/4, 1, z}
+		}}.table()
+		for i, row := range cells[1:] {
+			row[splitColumn] = map[bool]string{false: "train", true: "test"}[isTest(i%rows)]
+		}
+		return cells
 	}
+	s.cells = s.draw(1)
 	s.model = s.fit(t, s.cells)
 	s.want = s.cells.side("test").predictions(t, s.model)
 	requireText(t, term.group, activeIn(s.model)...)
@@ -298,7 +309,12 @@ var contracts = map[string]func(t *testing.T, s *subject){
 		requireSame(t, sums, out.column("prediction_linear"), 1e-10)
 	},
 	"intervals are finite and cover": func(t *testing.T, s *subject) {
-		out, _ := s.cells.side("test").predicted(t, s.model, pipeline.PredictOptions{Interval: 0.9})
+		// On the subject's own test rows, chance alone moves the coverage by 0.012 to 0.024, and there are hundreds of subjects.
+		rows := s.cells.side("test")
+		for seed := range uint64(9) {
+			rows = append(rows, s.draw(2 + seed).side("test")[1:]...)
+		}
+		out, _ := rows.predicted(t, s.model, pipeline.PredictOptions{Interval: 0.9})
 		lower, upper, covered := out.column("prediction_lower"), out.column("prediction_upper"), 0.0
 		for row, y := range out.column("y") {
 			if !(lower[row] <= upper[row]) || math.IsInf(upper[row]-lower[row], 0) {
