@@ -198,14 +198,16 @@ func TestABucketsTroublesAreFoundBeforeAnyWork(t *testing.T) {
 		})
 		refused(1, want, run+"new")
 	}
-	var replaced atomic.Bool
+	// This has a prefix of its own, since a late request of the run before would change the object too early.
+	server.Put("changing/part-0.parquet", server.Direct(http.MethodGet, "sales/region=r3/part-0.parquet", nil).Body.Bytes())
+	replace := sync.OnceFunc(func() { server.Put("changing/part-0.parquet", []byte("task,y\na,1\n")) })
 	server.Intercept(func(w http.ResponseWriter, r *http.Request, store http.Handler) {
-		if r.Header.Get("Range") != "" && strings.Contains(r.URL.Path, "r3") && !replaced.Swap(true) {
-			server.Put("sales/region=r3/part-0.parquet", []byte("task,y\na,1\n"))
+		if r.Header.Get("Range") != "" && strings.Contains(r.URL.Path, "/changing/") {
+			replace()
 		}
 		store.ServeHTTP(w, r)
 	})
-	refused(1, "r3/part-0.parquet was changed or removed", run+"new")
+	refused(1, "changing/part-0.parquet was changed or removed", strings.Replace(run, "/sales", "/changing", 1)+"new")
 	server.Put("sales/_delta_log/0.json", []byte("{}"))
 	refused(1, "Delta Lake", "inspect --data %s/sales/region=r1")
 }

@@ -140,11 +140,16 @@ func asTree(objects []Info, prefix string) []Info {
 // watchedBody keeps the error of the connection apart from those of its reader.
 type watchedBody struct {
 	io.Reader
+	// due counts the bytes of the range that are still to come.
+	due int64
 	err error
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.Reader.Read(p)
+	if b.due -= int64(n); b.due > 0 && errors.Is(err, io.EOF) {
+		err = io.ErrUnexpectedEOF
+	}
 	if err != nil && !errors.Is(err, io.EOF) {
 		b.err = err
 	}
@@ -174,7 +179,7 @@ func (bucket) read(ctx context.Context, file Info, part Range, use func(io.Reade
 			return err
 		}
 		defer func() { _ = answer.Body.Close() }()
-		body := &watchedBody{Reader: answer.Body}
+		body := &watchedBody{Reader: answer.Body, due: part.To - part.From}
 		switch {
 		case pinned && tagOf(answer.ETag) != file.Tag:
 			// Not every store heeds the condition.

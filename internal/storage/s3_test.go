@@ -124,6 +124,26 @@ func TestAScanIsDownloadedOnceAndLeavesNoFile(t *testing.T) {
 	}
 }
 
+func TestAnAnswerThatEndsEarlyIsAskedForAgain(t *testing.T) {
+	server, cache := s3test.Start(t), NewCache()
+	defer cache.Close()
+	want := noise(1000)
+	file := cache.File(must(Stat(t.Context(), server.Put("data", want))))
+	var emptied atomic.Bool
+	server.Intercept(func(w http.ResponseWriter, r *http.Request, store http.Handler) {
+		if emptied.Swap(true) {
+			store.ServeHTTP(w, r)
+			return
+		}
+		w.Header().Set("ETag", file.Tag)
+		w.WriteHeader(http.StatusPartialContent)
+	})
+	got := make([]byte, len(want))
+	if _, err := must(file.Open(t.Context())).ReadAt(got, 0); err != nil || !bytes.Equal(got, want) {
+		t.Error(err)
+	}
+}
+
 func TestAnObjectThatChangesIsAnError(t *testing.T) {
 	server, cache := s3test.Start(t), NewCache()
 	defer cache.Close()
