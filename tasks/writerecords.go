@@ -50,7 +50,7 @@ func WriteRecordsOr(stdout io.Writer, path string, schema *arrow.Schema, produce
 			conformed := array.NewRecord(schema, record.Columns(), record.NumRows())
 			defer conformed.Release()
 			if err := writer.Write(conformed); err != nil {
-				return fmt.Errorf("cannot write %s: %w", path, format.WithoutPath(err))
+				return fmt.Errorf("cannot write %s: %w", path, storage.WithoutPath(err))
 			}
 			return nil
 		})

@@ -44,16 +44,13 @@ func (d disk) list(ctx context.Context, folder string, _ bool) (infos []Info, er
 	return infos, err
 }
 
-func (disk) read(_ context.Context, info Info, part Range, use func(io.Reader) error) error {
+func (disk) read(_ context.Context, info Info, _ Range, use func(io.Reader) error) error {
 	file, err := os.Open(info.Path)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	if part == (Range{}) {
-		return use(file)
-	}
-	return use(io.NewSectionReader(file, part.From, part.To-part.From))
+	return use(file)
 }
 
 type diskReader struct{ *os.File }

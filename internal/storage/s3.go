@@ -69,6 +69,15 @@ func (bucket) stat(ctx context.Context, path string) (Info, error) {
 	return Info{Path: path, Kind: Folder}, err
 }
 
+// locateObject is locate for a path that must not be a prefix.
+func locateObject(ctx context.Context, path string) (object, error) {
+	o, err := locate(ctx, path)
+	if err == nil && o.isPrefix() {
+		err = errors.New("it is a prefix, not an object")
+	}
+	return o, err
+}
+
 func (o object) prefix() string {
 	if o.isPrefix() {
 		return o.key
@@ -159,10 +168,7 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 func (bucket) read(ctx context.Context, file Info, part Range, use func(io.Reader) error) error {
 	// No file that is read without a range is expected to be larger.
 	const largeFile = 1 << 28
-	o, err := locate(ctx, file.Path)
-	if err == nil && o.isPrefix() {
-		err = errors.New("it is a prefix, not an object")
-	}
+	o, err := locateObject(ctx, file.Path)
 	if err != nil {
 		return err
 	}

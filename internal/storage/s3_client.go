@@ -37,22 +37,23 @@ type connection struct {
 	attempts int
 }
 
-// connections holds one for each state of the AWS variables, which a program may change.
-var connections struct {
+// current is the connection for the AWS variables as they last stood, since a program may change them.
+var current struct {
 	sync.Mutex
-	byVariables map[string]*connection
+	variables  string
+	connection *connection
 }
 
 func connect(ctx context.Context) (*connection, error) {
 	variables := strings.Join(slices.DeleteFunc(os.Environ(), func(v string) bool { return !strings.HasPrefix(v, "AWS_") }), "\n")
-	connections.Lock()
-	defer connections.Unlock()
-	if known := connections.byVariables[variables]; known != nil {
-		return known, nil
+	current.Lock()
+	defer current.Unlock()
+	if current.connection != nil && current.variables == variables {
+		return current.connection, nil
 	}
 	c, err := newConnection(ctx)
 	if err == nil {
-		connections.byVariables = map[string]*connection{variables: c}
+		current.variables, current.connection = variables, c
 	}
 	return c, err
 }

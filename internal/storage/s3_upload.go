@@ -27,7 +27,7 @@ const mostParts = 10_000
 
 // write completes the content in a temporary file first, so that work that fails has begun no upload.
 func (bucket) write(ctx context.Context, path string, onlyNew bool, fill func(io.Writer) error) error {
-	o, err := locateOutput(ctx, path)
+	o, err := locateObject(ctx, path)
 	if err != nil {
 		return failed("write", path, err)
 	}
@@ -52,17 +52,9 @@ func (bucket) write(ctx context.Context, path string, onlyNew bool, fill func(io
 	return failed("write", path, err)
 }
 
-func locateOutput(ctx context.Context, path string) (object, error) {
-	o, err := locate(ctx, path)
-	if err == nil && o.isPrefix() {
-		err = errors.New("it is a prefix, not an object")
-	}
-	return o, err
-}
-
 // probe writes an empty object beside the path. One that may not be deleted stays, under a hidden name.
 func (b bucket) probe(ctx context.Context, path string) error {
-	o, err := locateOutput(ctx, path)
+	o, err := locateObject(ctx, path)
 	if err == nil {
 		o.key = o.key[:len(o.key)-len(Base(o.key))] + "." + rand.Text() + atomicfile.TempSuffix
 		err = o.put(ctx, io.NewSectionReader(bytes.NewReader(nil), 0, 0), false)

@@ -18,6 +18,7 @@ type store interface {
 	// list returns a folder's entries. With deep, it may fill in the Entries of the folders among them.
 	list(ctx context.Context, folder string, deep bool) ([]Info, error)
 	// read hands use the bytes of a range, or all for the zero Range. It may start again, and call use once more.
+	// Only a store that opens its files through the cache is asked for ranges.
 	read(ctx context.Context, file Info, part Range, use func(io.Reader) error) error
 	open(ctx context.Context, file *File) (Reader, error)
 	// write stores what fill writes, whole or not at all. With onlyNew it fails with fs.ErrExist where there is a file.
@@ -90,11 +91,16 @@ func failed(verb, path string, err error) error {
 	if err == nil {
 		return nil
 	}
-	pathErr, named := errors.AsType[*fs.PathError](err)
-	if named {
-		err = pathErr.Err
+	return fmt.Errorf("cannot %s %s: %w", verb, Shown(path), WithoutPath(err))
+}
+
+// WithoutPath strips the operation and path from an error of the file system.
+func WithoutPath(err error) error {
+	pathErr, ok := errors.AsType[*fs.PathError](err)
+	if ok {
+		return pathErr.Err
 	}
-	return fmt.Errorf("cannot %s %s: %w", verb, Shown(path), err)
+	return err
 }
 
 // Stat describes a path. The error is an fs.ErrNotExist if nothing is there.

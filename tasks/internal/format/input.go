@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"io/fs"
 	"sync/atomic"
 
 	"github.com/mscra/mscra/internal/storage"
@@ -21,7 +20,7 @@ func (s *Source) Blame(err error) error {
 	if failure := s.failure.Load(); failure != nil {
 		return *failure
 	}
-	return WithoutPath(err)
+	return storage.WithoutPath(err)
 }
 
 // Input is a file that is open for reading.
@@ -39,7 +38,7 @@ type watchedReader struct {
 func (w watchedReader) ReadAt(p []byte, offset int64) (int, error) {
 	n, err := w.Reader.ReadAt(p, offset)
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, context.Canceled) && !errors.Is(err, context.DeadlineExceeded) {
-		w.source.failure.CompareAndSwap(nil, new(WithoutPath(err)))
+		w.source.failure.CompareAndSwap(nil, new(storage.WithoutPath(err)))
 	}
 	return n, err
 }
@@ -48,7 +47,7 @@ func (w watchedReader) ReadAt(p []byte, offset int64) (int, error) {
 func (s *Source) OpenParts(ctx context.Context) (*Input, error) {
 	reader, err := s.Open(ctx)
 	if err != nil {
-		return nil, WithoutPath(err)
+		return nil, storage.WithoutPath(err)
 	}
 	return &Input{io.NewSectionReader(watchedReader{reader, s}, 0, s.Size), reader}, nil
 }
@@ -76,16 +75,7 @@ func (in *Input) Bytes(buffer []byte, offset, length int64) ([]byte, error) {
 	buffer = Resize(buffer, int(length))
 	n, err := in.ReadAt(buffer, offset)
 	if n < len(buffer) {
-		return nil, WithoutPath(err)
+		return nil, storage.WithoutPath(err)
 	}
 	return buffer, nil
-}
-
-// WithoutPath strips the operation and path from an error of the file system.
-func WithoutPath(err error) error {
-	pathErr, ok := errors.AsType[*fs.PathError](err)
-	if ok {
-		return pathErr.Err
-	}
-	return err
 }
