@@ -160,8 +160,8 @@ func (f *Family) ParameterAt(meanNoise float64) (value float64, known bool) {
 	return f.Parameter, f.With != nil
 }
 
-// CheckParameter refuses a value that the family's parameter cannot have.
-func (f *Family) CheckParameter(value float64) error {
+// checkParameter refuses a value that the family's parameter cannot have.
+func (f *Family) checkParameter(value float64) error {
 	switch {
 	case f.Name == TweedieName && !(value > 1 && value < 2):
 		return fmt.Errorf("the %s must lie between 1 and 2, not %v", f.ParameterName, value)

@@ -39,7 +39,7 @@ func (m *Model) Save(path string) error {
 	if err := m.validate(); err != nil {
 		return fmt.Errorf("cannot save the model to %s: %w", path, err)
 	}
-	return atomicfile.Write(path, m.Write)
+	return atomicfile.Write(path, m.encode)
 }
 
 // Write writes the content of the model file.
@@ -47,6 +47,10 @@ func (m *Model) Write(w io.Writer) error {
 	if err := m.validate(); err != nil {
 		return fmt.Errorf("cannot save the model: %w", err)
 	}
+	return m.encode(w)
+}
+
+func (m *Model) encode(w io.Writer) error {
 	return json.NewEncoder(w).Encode(file{header{fileFormat, m.version()}, m})
 }
 

@@ -60,7 +60,7 @@ func (m *Model) FittedFamily() (*Family, error) {
 	case m.Link != "":
 		return nil, fmt.Errorf("the family %s cannot have the link %q with the parameter %v", family.Name, m.Link, m.Parameter)
 	case m.Parameter != 0 && family.With != nil:
-		return family.With(m.Parameter), family.CheckParameter(m.Parameter)
+		return family.With(m.Parameter), family.checkParameter(m.Parameter)
 	}
 	return family, nil
 }
