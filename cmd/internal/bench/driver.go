@@ -28,6 +28,8 @@ var (
 	pythonDriver []byte
 	//go:embed drivers/forecasts.py
 	forecastDriver []byte
+	//go:embed drivers/survey.py
+	surveyDriver []byte
 )
 
 // notInstalled is the drivers' exit status for a peer that they cannot find.

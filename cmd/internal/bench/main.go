@@ -33,6 +33,9 @@ type bench struct {
 	sets        string
 	assignments []string
 	verbose     bool
+	// These make the contender that the survey compares with.
+	otherBinary      string
+	otherAssignments []string
 	// defaultRuns remembers each set's figures, so that a slow set runs once for all parts.
 	defaultRuns map[string]outcome
 }
@@ -44,8 +47,8 @@ func main() {
 		return
 	}
 	b := &bench{defaultRuns: map[string]outcome{}}
-	names := strings.Fields("fresh suite parts mixed smooths wide crossed boosting interactions readable published forecasts panels grid seeds peers logistic released school growth memory stream bucket")
-	parts := []func(){b.fresh, b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.interactions, b.readable, b.published, b.forecasts, b.panels, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream, b.bucket}
+	names := strings.Fields("survey fresh suite parts mixed smooths wide crossed boosting interactions readable published forecasts panels grid seeds peers logistic released school growth memory stream bucket")
+	parts := []func(){b.survey, b.fresh, b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.interactions, b.readable, b.published, b.forecasts, b.panels, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream, b.bucket}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
 	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")
@@ -54,13 +57,18 @@ func main() {
 	flag.StringVar(&b.releasedBinary, "released", "", "a build of the first release's command")
 	flag.StringVar(&b.python, "python", "python3", "the Python interpreter that has pandas and the peers")
 	flag.DurationVar(&b.peerLimit, "limit", 5*time.Minute, "the time after which a peer's fit to a real set is stopped; 0 for none")
-	flag.Uint64Var(&b.seed, "seed", 0, "the seed of the fresh splits; by default each run draws another")
+	flag.Uint64Var(&b.seed, "seed", 0, "the seed of new splits; by default the survey keeps its own, and the part fresh draws one")
 	flag.IntVar(&b.bags, "bags", 14, "the models that EBM averages; its own default takes hours")
 	flag.Float64Var(&b.maxCells, "cells", 1e8, "the most training cells of a point of the grid")
 	flag.BoolVar(&b.alone, "alone", false, "leave the peers out of the races on real sets, as for a profile")
 	flag.BoolVar(&b.verbose, "v", false, "print each set's candidates and warnings")
 	flag.Func("set", "a KEY=VALUE for the runs on real sets; may be repeated", func(assignment string) error {
 		b.assignments = append(b.assignments, assignment)
+		return nil
+	})
+	flag.StringVar(&b.otherBinary, "other", "", "another build of the command, for the survey to compare with")
+	flag.Func("other-set", "a KEY=VALUE for the runs that the survey compares with; may be repeated", func(assignment string) error {
+		b.otherAssignments = append(b.otherAssignments, assignment)
 		return nil
 	})
 	profile := flag.String("cpuprofile", "", "write a profile of the work done in this process")
@@ -96,7 +104,12 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+func median(values []float64) float64 {
+	if len(values) == 0 {
+		return math.NaN()
+	}
+	return slices.Sorted(slices.Values(values))[len(values)/2]
+}
 
 // timeOf returns the median seconds of several runs, after one to warm up.
 func timeOf(repeats int, work func()) float64 {

@@ -30,13 +30,18 @@ func launch(arguments []string) {
 	check(json.NewEncoder(os.Stdout).Encode(usage{time.Since(start).Seconds(), peakBytes(command.ProcessState) / 1e6, string(output)}))
 }
 
-// mscra runs the real command, built from this checkout, and returns the median time and the largest peak.
-func (b *bench) mscra(repeats int, arguments ...string) usage {
+// binary returns the command, built from this checkout.
+func (b *bench) binary() string {
 	binary := filepath.Join(b.scratch, "mscra.exe")
 	if _, err := os.Stat(binary); err != nil {
 		check(exec.Command("go", "build", "-o", binary, "./cmd/mscra").Run())
 	}
-	return measure(binary, repeats, arguments)
+	return binary
+}
+
+// mscra runs the real command, and returns the median time and the largest peak.
+func (b *bench) mscra(repeats int, arguments ...string) usage {
+	return measure(b.binary(), repeats, arguments)
 }
 
 func measure(binary string, repeats int, arguments []string) (total usage) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"compress/gzip"
 	"context"
@@ -20,7 +21,7 @@ import (
 )
 
 // The folders of the reference data that hold real sets.
-const suiteFolder, rawFolder = "suite", "raw"
+const suiteFolder, rawFolder, surveyFolder, tablesFolder = "suite", "raw", "survey", "tables"
 
 // realSet is an entry of a folder's sets.json.
 type realSet struct {
@@ -29,9 +30,20 @@ type realSet struct {
 	BestLinear             float64 `json:"best_linear"`
 	Horizon, Season        int
 	BestAny                float64 `json:"best_any"`
-	Peers                  map[string]struct{ Loss float64 }
+	Peers                  map[string]peerResult
+	LightGBMSeconds        float64 `json:"lightgbm_seconds"`
 	// path is set for a copy with another split.
 	path string
+}
+
+// peerResult is stored as an object or, in the survey, as the loss alone.
+type peerResult struct{ Loss float64 }
+
+func (r *peerResult) UnmarshalJSON(text []byte) error {
+	if bytes.HasPrefix(text, []byte("{")) {
+		return json.Unmarshal(text, (*struct{ Loss float64 })(r))
+	}
+	return json.Unmarshal(text, &r.Loss)
 }
 
 func (s realSet) group() string { return s.Kind + "/" + s.Family }
@@ -40,9 +52,16 @@ func (s realSet) answersTo(word string) bool {
 	return slices.Contains([]string{"", s.Name, s.Kind, s.group(), s.Folder}, word)
 }
 
-// realSets returns the sets that the flag lists, and only too if it is given, by folder and kind.
-func (b *bench) realSets(only ...string) (sets []realSet) {
-	for _, folder := range []string{suiteFolder, rawFolder} {
+// realSets returns the sets of suite/ and raw/ that the flag lists, and only too if it is given.
+func (b *bench) realSets(only ...string) []realSet {
+	return slices.DeleteFunc(b.setsIn(b.sets, suiteFolder, rawFolder), func(set realSet) bool {
+		return only != nil && !slices.ContainsFunc(only, set.answersTo)
+	})
+}
+
+// setsIn returns the sets of some folders that answer to a word of a list, by folder and kind.
+func (b *bench) setsIn(list string, folders ...string) (sets []realSet) {
+	for _, folder := range folders {
 		var byName map[string]realSet
 		check(json.Unmarshal(must(os.ReadFile(filepath.Join(b.shared, folder, "sets.json"))), &byName))
 		first := len(sets)
@@ -52,15 +71,13 @@ func (b *bench) realSets(only ...string) (sets []realSet) {
 		}
 		slices.SortFunc(sets[first:], func(a, b realSet) int { return cmp.Or(cmp.Compare(a.group(), b.group()), cmp.Compare(a.Name, b.Name)) })
 	}
-	wanted := strings.Split(b.sets, ",")
+	wanted := strings.Split(list, ",")
 	for _, word := range wanted {
 		if !slices.ContainsFunc(sets, func(set realSet) bool { return set.answersTo(word) }) {
 			log.Panicf("-sets lists %q, which is no set's name, kind or folder", word)
 		}
 	}
-	return slices.DeleteFunc(sets, func(set realSet) bool {
-		return !slices.ContainsFunc(wanted, set.answersTo) || only != nil && !slices.ContainsFunc(only, set.answersTo)
-	})
+	return slices.DeleteFunc(sets, func(set realSet) bool { return !slices.ContainsFunc(wanted, set.answersTo) })
 }
 
 // suiteSets narrows realSets to suite/, whose prepared columns the R peers need.
