@@ -3,6 +3,7 @@ package pipeline_test
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -16,12 +17,17 @@ import (
 
 // Releases made the files in testdata, from generated data. They must open unchanged in every later one.
 
+// withoutLastDigits keeps 12 decimals, since processors that fuse a multiplication and an addition round a spread differently.
+func withoutLastDigits(text string) string {
+	return regexp.MustCompile(`(\.\d{12})\d+`).ReplaceAllString(text, "$1")
+}
+
 func TestReleasedResultsOpen(t *testing.T) {
-	for _, name := range []string{"results-v1", "results-v2"} {
+	for _, name := range []string{"results-v1", "results-v2", "results-v3"} {
 		fixture := filepath.Join("testdata", name)
 		var summary strings.Builder
 		err := must(store.Read(fixture)).Summarize().WriteJSON(&summary)
-		if err != nil || summary.String() != string(must(os.ReadFile(filepath.Join(fixture, "summary.json")))) {
+		if err != nil || withoutLastDigits(summary.String()) != withoutLastDigits(string(must(os.ReadFile(filepath.Join(fixture, "summary.json"))))) {
 			t.Errorf("%s: the stored units no longer give the stored summary (%v):\n%s", name, err, &summary)
 		}
 	}
@@ -35,18 +41,27 @@ func TestVersion1MomentsOpen(t *testing.T) {
 	requireClose(t, fromRows, run(pipeline.SetText("data.path", filepath.Join("testdata", "moments-v1"))), 1e-7)
 }
 
-// The model has an exposure, a clip and every kind of term. The rows have a gap, a far-out cell, and an unseen task and levels.
-func TestAVersion2ModelPredictsTheSame(t *testing.T) {
-	want, m := readTable(filepath.Join("testdata", "model-v2", "predicted.csv")), must(model.Load(filepath.Join("testdata", "model-v2", "model.json")))
-	var rows table
-	for _, row := range want {
-		rows = append(rows, row[:len(row)-3])
-	}
-	got, _ := rows.predicted(t, reloaded(t, m), pipeline.PredictOptions{Interval: 0.9})
-	for _, name := range []string{"prediction", "prediction_lower", "prediction_upper"} {
-		// Processors differ in the last digit of an exponential.
-		if !floats.EqualApprox(got.column(name), want.column(name), 1e-14) {
-			t.Errorf("%s is %v, and was %v", name, got.column(name), want.column(name))
-		}
+// The rows of each have an unseen task. Between them they have gaps, far-out cells, unseen levels, and dates in and beyond the history.
+func TestReleasedModelsPredictTheSame(t *testing.T) {
+	for _, c := range []struct{ name, holds string }{
+		{"model-v2", "an exposure, a clip and every kind of term of its format"},
+		{"model-v3-counts", "a family's parameter, limits, a table, a curve, effects of levels, task fills and a joint uncertainty"},
+		{"model-v3-log", "the log link, limits for each task and a varying slope"},
+		{"model-v3-forecast", "a timeline and holidays"},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			want, m := readTable(filepath.Join("testdata", c.name, "predicted.csv")), must(model.Load(filepath.Join("testdata", c.name, "model.json")))
+			var rows table
+			for _, row := range want {
+				rows = append(rows, row[:len(row)-3])
+			}
+			got, _ := rows.predicted(t, reloaded(t, m), pipeline.PredictOptions{Interval: 0.9})
+			for _, name := range []string{"prediction", "prediction_lower", "prediction_upper"} {
+				// Processors differ in the last digit of an exponential.
+				if !floats.EqualApprox(got.column(name), want.column(name), 1e-14) {
+					t.Errorf("with %s, %s is %v, and was %v", c.holds, name, got.column(name), want.column(name))
+				}
+			}
+		})
 	}
 }
