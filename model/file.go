@@ -21,7 +21,7 @@ const fileFormat = "mscra-model"
 const (
 	// FormatVersion is the first, in which a model that needs no later one is still saved.
 	FormatVersion       = 1
-	NewestFormatVersion = 3
+	NewestFormatVersion = 4
 )
 
 type header struct {
@@ -104,6 +104,8 @@ func Read(text []byte) (*Model, error) {
 func (m *Model) version() int {
 	typed := func(c data.Column) bool { return c.Hours || c.Duration || c.Zone != "" || c.TaskZones != nil }
 	switch {
+	case slices.ContainsFunc(m.Features, func(c data.Column) bool { return c.Mixed || c.Clock }):
+		return 4
 	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.Link != "" || m.Settings.TargetOrder != nil || m.Parameter != 0 || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
 		slices.ContainsFunc(m.Features, typed),
 		slices.ContainsFunc(m.Groups, func(g Group) bool { return g.Twin != "" }),

@@ -71,11 +71,16 @@ func checkForecast(m *model.Model, periods int, want PredictOptions) error {
 	if needed == nil {
 		return nil
 	}
+	for _, feature := range m.Features {
+		if at := slices.Index(needed, feature.Name); at >= 0 && feature.WordsOf != "" {
+			needed[at] = feature.WordsOf
+		}
+	}
 	needed = slices.Insert(needed, 0, m.Features[m.Coefficients.Timeline.Time].Name)
 	if m.Task != "" && m.Targets == nil {
 		needed = slices.Insert(needed, 0, m.Task)
 	}
-	return fmt.Errorf("%w: it needs the columns %.2000q for each row; give them with --data, or fit it with data.features listing the time alone", ErrNoForecast, needed)
+	return fmt.Errorf("%w: it needs the columns %.2000q for each row; give them with --data, or fit it with data.features listing the time alone", ErrNoForecast, slices.Compact(needed))
 }
 
 // predictTimes gives the features that the model does not use a value that training had.

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -20,7 +21,7 @@ func (s encodeStage) fillGaps(ctx context.Context, state *State, aside []int) (f
 		if len(feature.Levels) > 0 && (!census.Gaps[f] || !*s.Gaps || slices.Contains(aside, f)) {
 			census.Fill[f] = features.NoLevel
 		}
-		if !census.Gaps[f] {
+		if !census.Gaps[f] || hasWordLevels(state.Schema.Features, f) {
 			continue
 		}
 		stand := "the mean of the task's training rows"
@@ -30,9 +31,14 @@ func (s encodeStage) fillGaps(ctx context.Context, state *State, aside []int) (f
 		if len(feature.Levels) > 0 && *s.Gaps {
 			stand = "an indicator"
 		}
-		state.note("column %q has gaps, which get %s; data.missing=error or drop overrules that", feature.Name, stand)
+		state.note("column %q has gaps, which get %s; data.missing=error or drop overrules that", cmp.Or(feature.WordsOf, feature.Name), stand)
 	}
 	return census.Fill, terms, nil
+}
+
+// hasWordLevels reports whether the next feature tells why this one has no value: for a word, or for a gap.
+func hasWordLevels(columns []tasks.Column, f int) bool {
+	return f+1 < len(columns) && columns[f+1].WordsOf != ""
 }
 
 func isNumber(feature tasks.Column) bool { return len(feature.Levels) == 0 && !feature.Aside }

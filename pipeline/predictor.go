@@ -105,7 +105,7 @@ func (p *predictor) countGaps(columns [][]float64, terms features.Terms) (rows i
 	var lacking [][]float64
 	for f, values := range columns {
 		learned := slices.ContainsFunc(terms, func(t features.Term) bool { return t.Kind == features.Gap && t.Feature == f })
-		if !learned && kernel.HasNaN(values) {
+		if !learned && !hasWordLevels(p.Features, f) && kernel.HasNaN(values) {
 			lacking = append(lacking, values)
 		}
 	}

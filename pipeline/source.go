@@ -61,6 +61,9 @@ func (c *Config) TableOptions() tasks.Options {
 			options.TimeKeys = append(options.TimeKeys, s.needs.times...)
 		}
 	}
+	if c.Data.Exposure != "" {
+		options.Unmixed = []string{c.Data.Exposure}
+	}
 	listed := slices.ContainsFunc(options.Features, func(name string) bool { return strings.EqualFold(name, c.Data.Exposure) })
 	if c.Data.Exposure != "" && len(options.Features) > 0 && !listed {
 		options.Features = append(slices.Clip(options.Features), c.Data.Exposure)

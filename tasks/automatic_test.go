@@ -30,7 +30,7 @@ func TestTimesAreFeatures(t *testing.T) {
 		{name: "quarters and weeks", content: withColumn("2024Q2", "2024-W01"), options: automatic, rows: endingIn("", day(2024, 4, 1), day(2024, 1, 1))},
 		{name: "declared", content: withColumn("2024Q2"), options: automaticWith(func(o *tasks.Options) { o.Categorical = []string{"k"} }), rows: endingIn("", "2024Q2")},
 		{name: "unsettled", content: withColumn("01/02/2024"), options: automatic, refusal: []string{"01/02/2024", "data.date_order", "data.ignore"}},
-		{name: "stray word", content: withColumn("2024-01-31", "soon"), options: automatic, refusal: []string{"line 3", "soon"}},
+		{name: "stray word", content: withColumn("2024-01-31", "soon"), options: automatic, rows: endingIn("", fmt.Sprint(january31, " a date or time"), "NaN soon"), note: "line 3"},
 		{name: "gap", content: withColumn("2024-01-31", ""), options: tasks.Options{Automatic: true}, refusal: []string{"line 3", `"k" has no value`}},
 		{name: "without their format", content: "t,y,order_date\na,1,45322\n", options: automatic, rows: "a 1 45322", note: "if they are dates"},
 		{name: "no rows", content: "t,y,date\n", options: automatic, refusal: []string{"no rows"}},

@@ -126,18 +126,10 @@ func (d *decoder) parseAsWritten(p *piece, values arrow.Array) error {
 	for row := range d.buffer {
 		text, _ := textAt(row)
 		text = cell.Trim(text)
-		if d.missing.AmongNumbers(text) {
+		written, ok := d.writtenTime(text)
+		if d.isGap(text) || !ok && d.mixed {
 			d.buffer[row] = math.NaN()
 			continue
-		}
-		written, ok := cell.ParseTime(text)
-		if !ok {
-			number, _ := cell.Number(text, d.mark)
-			if slices.Contains(d.sentinels, number) && cell.IsNumber(text) {
-				d.buffer[row] = math.NaN()
-				continue
-			}
-			written, ok = cell.NumberedDate(number)
 		}
 		wall, exists := written.WallSeconds(d.order)
 		if !ok || !exists {
@@ -152,6 +144,19 @@ func (d *decoder) parseAsWritten(p *piece, values arrow.Array) error {
 		d.buffer[row], d.offsets[row] = wall, offset
 	}
 	return nil
+}
+
+func (f *field) writtenTime(text string) (cell.Time, bool) {
+	if f.mixed {
+		written, _, ok := f.mixedTime(text)
+		return written, ok
+	}
+	written, ok := cell.ParseTime(text)
+	if ok {
+		return written, true
+	}
+	number, _ := cell.Number(text, f.mark)
+	return cell.NumberedDate(number)
 }
 
 // zoneOf is nil for a type without a zone.

@@ -13,6 +13,8 @@ import (
 type dateEvidence struct {
 	// misfits holds, for each of cell.Orders, the first date that does not exist in that order.
 	misfits [len(cell.Orders)]example
+	// misfitCounts counts such dates.
+	misfitCounts [len(cell.Orders)]int
 	// doubt is the first date that means another day if day and month change places.
 	doubt example
 	// leading and trailing mark the first and last numbers of dates such as 24/01/31.
@@ -30,6 +32,7 @@ func (e *dateEvidence) add(text string, rows *piece, row int) {
 		_, exists := date.WallSeconds(order)
 		if !exists {
 			keep(&e.misfits[i])
+			e.misfitCounts[i]++
 		}
 	}
 	if date.Numbers[0] != date.Numbers[1] {
@@ -47,6 +50,18 @@ func (e *dateEvidence) misfit(order cell.Order) example {
 
 func (e *dateEvidence) fits(order cell.Order) bool {
 	return slices.Contains(cell.Orders[:], order) && e.misfit(order).text == ""
+}
+
+// prevailing returns the order of day and month that all dates but a few slips have, if there is one.
+func (e *dateEvidence) prevailing() cell.Order {
+	misfits := func(order cell.Order) int { return e.misfitCounts[slices.Index(cell.Orders[:], order)] }
+	switch {
+	case isSlip(misfits(cell.DayFirst), misfits(cell.MonthFirst)):
+		return cell.DayFirst
+	case isSlip(misfits(cell.MonthFirst), misfits(cell.DayFirst)):
+		return cell.MonthFirst
+	}
+	return ""
 }
 
 // mayStartWithYear holds where the last number varies more than the first, as days do beside years.

@@ -76,7 +76,7 @@ func (d *decoder) decode(p *piece, slot int) ([]float64, error) {
 		return d.decodeDurations(p, p.arrays[slot])
 	}
 	values, err := d.decodeNumbers(p, p.arrays[slot])
-	if err != nil || len(d.sentinels) == 0 || d.holdsTimes() {
+	if err != nil || len(d.sentinels) == 0 && !d.clock || d.holdsTimes() {
 		return values, err
 	}
 	d.buffer = append(d.buffer[:0], values...)
@@ -84,6 +84,9 @@ func (d *decoder) decode(p *piece, slot int) ([]float64, error) {
 		if slices.Contains(d.sentinels, value) {
 			d.buffer[row] = math.NaN()
 		}
+	}
+	if d.clock {
+		return d.buffer, d.toClockHours(p)
 	}
 	return d.buffer, nil
 }
@@ -124,6 +127,10 @@ func (d *decoder) parse(text string) (float64, bool) {
 	if d.holdsTimes() {
 		return d.parseTime(text)
 	}
+	if d.mixed {
+		value, _ := d.mixedNumber(text)
+		return value, true
+	}
 	value, ok := cell.Number(text, d.mark)
 	if ok {
 		return value, true
@@ -140,6 +147,9 @@ func (d *decoder) parseTime(text string) (float64, bool) {
 }
 
 func (d *decoder) codeOf(text string) float64 {
+	if d.wordsOf != nil {
+		return d.wordCode(text)
+	}
 	label := cell.Label(text)
 	if d.fixed && d.role == featureRole && d.labels.code(label) != unseen {
 		return float64(d.labels.code(label))

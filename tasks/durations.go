@@ -16,21 +16,27 @@ import (
 
 // durationEvidence is what the text cells of a column show of being durations.
 type durationEvidence struct {
-	// refuted tells that some cell is none, and proven that some cell is nothing else.
-	refuted, proven bool
+	// cells counts those that can be read so, and proven tells that one is nothing else.
+	cells  int
+	proven bool
+	first  string
 }
 
 // decade matches an age group or a period, such as 30s and 1990s.
 var decade = regexp.MustCompile(`^(\d|19\d|20\d)0s$`)
 
 func (e *durationEvidence) add(class cell.Class, text string) {
-	if e.refuted {
+	if class <= cell.Padded {
 		return
 	}
-	_, ok := cell.Duration(text)
-	e.refuted = !ok
+	if _, ok := cell.Duration(text); !ok {
+		return
+	}
+	if e.cells++; e.cells == 1 {
+		e.first = strings.Clone(text)
+	}
 	// 25:30 may be a mistyped time of day, or minutes and seconds.
-	e.proven = e.proven || ok && class != cell.TimeOfDay && strings.Count(text, ":") != 1 && !decade.MatchString(text)
+	e.proven = e.proven || class != cell.TimeOfDay && strings.Count(text, ":") != 1 && !decade.MatchString(text)
 }
 
 // storedUnit names what a file's numbers count in a column of durations, and is empty for any other.
@@ -49,7 +55,7 @@ func (d *dataset) holdsDurations(f *field) bool {
 	declared := slices.ContainsFunc(d.members, func(m *member) bool {
 		return isDuration(m.typeOf(f.column)) || m.restored[f.column] && m.storedUnit(f.column) != ""
 	})
-	spelled := f.profile.durations.proven && !f.profile.durations.refuted && d.options.Automatic
+	spelled := f.profile.durations.proven && f.profile.durations.cells == f.profile.cells() && d.options.Automatic
 	return (f.role == featureRole || f.role == keyRole) && (declared || spelled)
 }
 
@@ -102,7 +108,7 @@ func (d *decoder) decodeDurations(p *piece, values arrow.Array) ([]float64, erro
 		text, _ := textAt(row)
 		text = cell.Trim(text)
 		seconds, ok := cell.Duration(text)
-		if d.missing.AmongNumbers(text) {
+		if d.missing.AmongNumbers(text) || !ok && d.mixed {
 			seconds = math.NaN()
 		} else if !ok {
 			return nil, fmt.Errorf("%s: column %q should hold durations such as 90s or 01:30:00, but has %.60q", p.place(row), d.name, text)

@@ -14,7 +14,7 @@ func TestDurationsInText(t *testing.T) {
 	checkReadings(t, []reading{
 		{name: "with units", content: withColumn("1500ms", "'-30s", ""), options: automatic, rows: endingIn("", 1.5, -30, "NaN")},
 		{name: "beyond a day", content: withColumn("00:30:00", "36:00:00"), options: automatic, rows: endingIn("", 1800, 129600)},
-		{name: "a mistyped time", content: withColumn("09:30", "25:30"), options: automatic, refusal: []string{"line 3", "25:30"}},
+		{name: "no times of day", content: withColumn("09:30", "25:30"), options: automatic, rows: endingIn("", 34200, 91800), note: "as durations"},
 		{name: "decades", content: withColumn("30s", "1990s"), options: automatic, rows: endingIn("", "30s", "1990s")},
 		{name: "among words", content: withColumn("5s", "mini"), options: automatic, rows: endingIn("", "5s", "mini")},
 		{name: "not automatic", content: withColumn("5s"), rows: endingIn("", "5s")},

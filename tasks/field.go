@@ -49,6 +49,13 @@ type field struct {
 	// order is that of dates such as 01/02/2024. It is moot if day and month are equal in all of them.
 	order       cell.Order
 	orderIsMoot bool
+	// mixed, clock and unit are what a Column tells of cells in other forms.
+	mixed, clock bool
+	unit         string
+	// hasWords is set if another field holds the levels of this one's words, and wordsOf leads back from that.
+	// The gaps of the column are then that field's, since a NaN in this one may be a word.
+	hasWords bool
+	wordsOf  *field
 	// These are what a Column tells of times.
 	hours     bool
 	zones     zone.Set
@@ -73,6 +80,10 @@ func columnsOf(fields []*field) []int {
 func (f *field) describe() Column {
 	described := Column{Name: f.name, Levels: f.labels.labels, Time: f.form == asWallTimes, Duration: f.form == asDurations, Aside: f.aside}
 	described.Hours, described.Zone, described.TaskZones = f.hours, f.zones.String(), f.taskZones
+	described.Mixed, described.Clock, described.Unit = f.mixed, f.clock, f.unit
+	if f.wordsOf != nil {
+		described.WordsOf = f.wordsOf.name
+	}
 	if described.Time && !f.orderIsMoot {
 		described.DateOrder = string(f.order)
 	}

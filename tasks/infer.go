@@ -64,9 +64,14 @@ func (d *dataset) inferForm(f *field) error {
 	case d.holdsDurations(f):
 		f.form = asDurations
 		return d.checkDurations(f)
+	case d.mayMix(f) && p.isMixed():
+		return d.inferMixed(f)
 	case mostlyDates || onlyTimes && d.readsTimes(f):
 		f.form = asInstants
 		return d.checkDates(f)
+	case d.mayMix(f) && p.holdsClockDigits():
+		f.form, f.clock = asNumbers, true
+		d.noteClockDigits(f)
 	case f.role == featureRole && !f.aside && d.options.Automatic && words+dates+truths == 0 && p.holdsCodes():
 		d.note("column %q has leading zeros, as in %q, so it was read as levels; if these are amounts, write them without", f.name, p.example(cell.Padded).text)
 	case words+dates == 0 && (numbers == 0 || truths == 0):
@@ -109,14 +114,22 @@ func (d *dataset) checkDates(f *field) error {
 		return d.checkTimes(f)
 	case d.readsTimes(f):
 		f.form = asWallTimes
-		if err := d.checkTimes(f); err != nil {
-			return d.style.Errorf("%w; if these are no times, list the column under {categorical} or {ignore}", err)
+		err := d.checkTimes(f)
+		switch {
+		case err == nil:
+			return nil
+		case d.mayMix(f): // Its cells are all dates, but their order is in doubt.
+			return d.inferMixedTimes(f, false)
 		}
-		return nil
+		return d.errNoTimes(err)
 	case f.role == featureRole:
 		return d.style.Errorf("%s: column %q holds dates or times, which are not features as they stand; turn them into numbers, or list the column under {ignore} or {categorical}", d.name, f.name)
 	}
 	return fmt.Errorf("%s: column %q is the %s, but holds dates or times, not numbers", d.name, f.name, f.role)
+}
+
+func (d *dataset) errNoTimes(problem error) error {
+	return d.style.Errorf("%w; if these are no times, list the column under {categorical} or {ignore}", problem)
 }
 
 // inferMarks gives each column of numbers its decimal mark: the one that its own
@@ -148,6 +161,12 @@ type markEvidence struct {
 	severalDialects bool
 }
 
+// marksAreClear reports whether a column with both decimal marks has no number such as 1,234, or one mark is a mere slip.
+func (p *profile) marksAreClear() bool {
+	points, commas := p.counts[cell.PointOnly], p.counts[cell.CommaOnly]
+	return p.total(cell.EitherPoint, cell.EitherComma) == 0 || isSlip(min(points, commas), max(points, commas))
+}
+
 func (d *dataset) inferMark(f *field, table markEvidence) error {
 	p := &f.profile
 	point, comma := p.example(cell.PointOnly), p.example(cell.CommaOnly)
@@ -160,6 +179,13 @@ func (d *dataset) inferMark(f *field, table markEvidence) error {
 	switch {
 	case chosen != "" && against.text != "":
 		return d.style.Errorf("%s: column %q has %q, which does not fit the decimal %s that {decimal} names", against.place, f.name, against.text, chosen)
+	case against.text != "" && (f.mixed || d.mayMix(f) && !f.fixed) && p.marksAreClear():
+		f.mark, f.mixed = cell.Point, true
+		if p.counts[cell.CommaOnly] > p.counts[cell.PointOnly] {
+			f.mark = cell.Comma
+		}
+		d.note("column %q has both %q (%s) and %q (%s), and each was read by its own decimal mark", f.name, point.text, point.place, comma.text, comma.place)
+		return nil
 	case against.text != "":
 		return fmt.Errorf("column %q mixes decimal marks: %q (%s) and %q (%s); use one throughout", f.name, point.text, point.place, comma.text, comma.place)
 	case chosen != "" || doubt.text == "":

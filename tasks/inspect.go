@@ -200,7 +200,7 @@ func (in *inspector) observe(p *piece, f *field, values []float64) {
 		found.extent.add(values...)
 	}
 	f.hashIfOverflowing()
-	inUse, allowsGaps := f == in.fields[f.column], in.allowsGaps(f.role)
+	inUse, allowsGaps := f == in.fields[f.column], in.allowsGaps(f.role) || f.hasWords
 	for row, value := range values {
 		missing := math.IsNaN(value)
 		if missing {
@@ -246,7 +246,10 @@ func (in *inspector) describeColumns() {
 		if found.reader == nil {
 			described.Missing += f.profile.missing
 		}
-		if described.Type == "number" || described.Type == "date" || described.Type == "duration" {
+		if f.hasWords {
+			described.Missing = f.profile.missing // The other cells without a value are words.
+		}
+		if f.mixed || described.Type == "number" || described.Type == "date" || described.Type == "duration" {
 			described.Range = found.extent.rangeOf(found.reader)
 		}
 		in.report.Columns = append(in.report.Columns, described)
@@ -282,6 +285,8 @@ func (f *field) typeName() string {
 		return "nested"
 	case f.form == asLabels || f.form == asHashes:
 		return "text"
+	case f.mixed:
+		return "mixed"
 	case f.holdsTimes() && !f.unusable:
 		return "date"
 	case f.form == asDurations && !f.unusable:

@@ -2,7 +2,9 @@ package tasks
 
 import (
 	"context"
+	"fmt"
 	"math"
+	"math/bits"
 	"regexp"
 	"slices"
 
@@ -88,6 +90,9 @@ type codeEvidence struct {
 	width          int
 	uneven, signed bool
 	padded         distinctCounter
+	// notClock tells that some cell is no time such as 0730. Until then, hours and minutes mark those that occur.
+	notClock       bool
+	hours, minutes uint64
 }
 
 func (e *codeEvidence) add(class cell.Class, text string) {
@@ -99,6 +104,48 @@ func (e *codeEvidence) add(class cell.Class, text string) {
 	if class == cell.Padded {
 		e.padded.add(text)
 	}
+	if !e.notClock {
+		number, _ := cell.Number(text, cell.Point)
+		_, isClock := cell.ClockHours(number)
+		e.notClock = !isClock || len(text) != len("0730")
+		e.hours, e.minutes = e.hours|1<<(uint(number)/100), e.minutes|1<<(uint(number)%100)
+	}
+}
+
+// holdsClockDigits reports whether a column holds times such as 0730. Codes seldom all pass for
+// times, and those that do count up from 01, whereas minutes are round or fill the hour.
+func (p *profile) holdsClockDigits() bool {
+	const (
+		fewestHours = 3
+		everyFifth  = (1<<60 - 1) / (1<<5 - 1)
+		lastQuarter = 45
+	)
+	e := &p.codes
+	padded := p.counts[cell.Padded] > 0 && p.total(cell.Padded, cell.Plain) == p.total(numberClasses...) && !p.kinds[column.Number]
+	likeMinutes := e.minutes&^everyFifth == 0 || e.minutes>>lastQuarter != 0
+	return padded && !e.signed && !e.notClock && bits.OnesCount64(e.hours) >= fewestHours && likeMinutes
+}
+
+func (d *dataset) noteClockDigits(f *field) {
+	if f.clock {
+		d.note("column %q has values such as %q, which were read as times of day, in hours; if they are codes, list it under {categorical}", f.name, f.profile.example(cell.Padded).text)
+	}
+}
+
+// toClockHours converts the numbers in the buffer.
+func (d *decoder) toClockHours(p *piece) error {
+	for row, number := range d.buffer {
+		hours, ok := cell.ClockHours(number)
+		switch {
+		case ok:
+			d.buffer[row] = hours
+		case d.mixed || math.IsNaN(number):
+			d.buffer[row] = math.NaN()
+		default:
+			return fmt.Errorf("%s: column %q should hold times of day such as 0730, but has %v", p.place(row), d.name, number)
+		}
+	}
+	return nil
 }
 
 // holdsCodes reports whether leading zeros are the column's habit, not a slip. Padded

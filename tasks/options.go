@@ -70,9 +70,11 @@ type Options struct {
 	// KeepMissing delivers a missing feature as NaN, unless Missing is "drop".
 	KeepMissing bool `yaml:"-" json:"-"`
 	// Automatic reads a raw table without further options. Dates and times become
-	// features, and text may have a million levels. Ids, free text and empty columns are left out unless
-	// listed. Spreadsheet errors are missing values, unless Missing is "error".
+	// features, and text may have a million levels. A feature may mix numbers or times with words; see Column.Mixed.
+	// Ids, free text and empty columns are left out unless listed. Spreadsheet errors are missing values, unless Missing is "error".
 	Automatic bool `yaml:"-" json:"-"`
+	// Unmixed lists the features, such as an exposure, in which Automatic too refuses a word among numbers.
+	Unmixed []string `yaml:"-" json:"-"`
 	// TwoValued lets the target hold two words, such as yes and no. See Schema.TargetLevels.
 	TwoValued bool `yaml:"-" json:"-"`
 	// FromConfig makes errors and notes name the keys of a config and the flags of

@@ -26,6 +26,7 @@ type profile struct {
 	dates           dateEvidence
 	durations       durationEvidence
 	codes           codeEvidence
+	mix             mixEvidence
 	// clocks tells that some cell has a time of day, and offsets that one has a zone too.
 	clocks, offsets bool
 	// words counts the distinct cells of the classes that isWord marks.
@@ -52,6 +53,15 @@ func (p *profile) total(classes ...cell.Class) int {
 		total += p.counts[class]
 	}
 	return total
+}
+
+// cells counts the text cells that are not missing.
+func (p *profile) cells() int {
+	cells := 0
+	for _, count := range p.counts {
+		cells += count
+	}
+	return cells
 }
 
 // holdsOnlyGaps concerns a column that no file stores as anything but text.
@@ -83,7 +93,7 @@ func (d *dataset) profileFields(ctx context.Context, fields []*field) error {
 		return float64(cell.Classify(text))
 	}
 	for _, f := range fields {
-		if d.options.Automatic && f.isDefaultFeature() {
+		if d.mayMix(f) {
 			f.profile.countAsWords(d.columns[f.column].Categorical)
 		}
 	}
@@ -155,6 +165,7 @@ func (p *profile) addCell(class cell.Class, text string, rows *piece, row int) {
 		p.words.add(text)
 	}
 	p.durations.add(class, text)
+	p.mix.add(class, text, rows, row)
 	switch class {
 	case cell.Plain, cell.Padded:
 		p.codes.add(class, text)

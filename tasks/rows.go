@@ -1,6 +1,7 @@
 package tasks
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -109,7 +110,7 @@ func (r *rowReader) isClean(f *field, values []float64) bool {
 }
 
 func (r *rowReader) keepsMissing(f *field) bool {
-	return f.role == featureRole && r.options.KeepMissing && !r.options.dropsMissing()
+	return f.hasWords || f.role == featureRole && r.options.KeepMissing && !r.options.dropsMissing()
 }
 
 // selectRows leaves out the rows that the policy drops, and refuses the first other bad one.
@@ -117,8 +118,8 @@ func (r *rowReader) selectRows(p *piece, target int) ([]int, error) {
 	r.kept = r.kept[:0]
 	for row, y := range r.targets[target] {
 		lacks := func(i int) bool {
-			use := r.decoders[i].role
-			return math.IsNaN(r.values[i][row]) && (use == featureRole || use == taskRole)
+			f := r.decoders[i].field
+			return math.IsNaN(r.values[i][row]) && !f.hasWords && (f.role == featureRole || f.role == taskRole)
 		}
 		switch {
 		case math.IsNaN(y):
@@ -162,7 +163,7 @@ func (f *field) errValue(place string, value float64) error {
 	case f.role == taskRole:
 		problem = "has no value; " + drop
 	}
-	return fmt.Errorf("%s: %s column %q %s", place, f.role, f.name, f.style.Spell(problem))
+	return fmt.Errorf("%s: %s column %q %s", place, f.role, cmp.Or(f.wordsOf, f).name, f.style.Spell(problem))
 }
 
 func isInfinite(value float64) bool { return math.IsInf(value, 0) }

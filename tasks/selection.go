@@ -78,7 +78,7 @@ func (d *dataset) dropUnrepeatedText(p *plan) {
 		}
 		if f.profile.holdsOnlyGaps() {
 			d.leaveOut(f, "has no value")
-		} else if f.profile.words.hardlyRepeats() {
+		} else if f.profile.words.hardlyRepeats() && 2*f.profile.words.texts >= f.profile.cells() {
 			d.leaveOut(f, "holds text that never or hardly repeats, like an id or free text")
 		}
 	}

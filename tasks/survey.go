@@ -44,6 +44,7 @@ func newTable(ctx context.Context, d *dataset) (*Table, error) {
 	if len(p.features) == 0 {
 		return nil, badOptions("%s has no column left to be a feature among %s", d.name, d.listNames())
 	}
+	d.addWordFeatures(p)
 	t := &Table{data: d, plan: p, loading: make(chan struct{}, 1)}
 	return t, t.survey(ctx)
 }

@@ -144,7 +144,7 @@ func (d *dataset) checkLevels(f *field) error {
 		return d.style.Errorf("%s: column %q has more than %d distinct values, the limit for a categorical feature; list it under {ignore}", d.name, f.name, f.levelLimit())
 	case f.overflows():
 		return fmt.Errorf("%s: column %q has more than %d distinct values, the limit for a %s column", d.name, f.name, maxLabels, f.role)
-	case f.role != featureRole || f.declared:
+	case f.role != featureRole || f.declared || d.options.Automatic || f.wordsOf != nil:
 		return nil
 	}
 	rows, numbers := 0, 0
@@ -158,7 +158,7 @@ func (d *dataset) checkLevels(f *field) error {
 	if 2*numbers > len(labels) && stray.text != "" && !d.columns[f.column].Categorical {
 		return f.errNotNumber(stray)
 	}
-	if !f.manyLevels && looksLikeID(len(labels), rows) {
+	if looksLikeID(len(labels), rows) {
 		return d.style.Errorf("%s: column %q has %d distinct values in %d rows, such as %.40q, and looks like an id or free text; list it under {ignore}, or under {categorical} to get an indicator for each",
 			d.name, f.name, len(labels), rows, labels[0])
 	}

@@ -85,12 +85,21 @@ func (d *dataset) newWantedReader(want Wanted) (*wantedReader, error) {
 		want.Features = want.Features[:len(want.Features)-1]
 	}
 	for _, wanted := range want.Features {
+		if wanted.WordsOf != "" {
+			f, err := r.adoptWords(wanted)
+			if err != nil {
+				return nil, err
+			}
+			r.fields = append(r.fields, f)
+			continue
+		}
 		c, err := d.find(wanted.Name, "a feature of the model")
 		if err != nil {
 			return nil, err
 		}
 		f := d.newField(c, wanted.Name, featureRole)
 		f.fixed, f.aside = true, wanted.Name == want.Optional
+		f.mixed, f.clock, f.unit = wanted.Mixed, wanted.Clock, wanted.Unit
 		switch {
 		case len(wanted.Levels) > 0:
 			f.form, f.labels = asLabels, closedVocabulary(wanted.Levels)
@@ -142,13 +151,18 @@ func (r *wantedReader) settleForms(ctx context.Context) error {
 	}
 	profiled := r.parsedFields()
 	if r.options.missing().SheetErrors && r.members[0].file.Untyped {
-		profiled = r.fields // Errors among levels are counted too.
+		// Errors among levels are counted too, once for each column.
+		profiled = slices.DeleteFunc(slices.Clone(r.fields), func(f *field) bool { return f.wordsOf != nil })
 	}
 	if err := r.profileFields(ctx, profiled); err != nil {
 		return err
 	}
 	for _, f := range profiled {
 		r.noteSheetErrors(f)
+		if f.unit != "" {
+			f.profile.countAmounts()
+		}
+		r.noteLostWords(f)
 		if err := r.checkForm(f); err != nil {
 			return err
 		}
@@ -169,6 +183,8 @@ func (r *wantedReader) checkForm(f *field) error {
 		return fmt.Errorf("%s: the model needs dates or times in column %q, which holds nested values", r.name, f.name)
 	case f.form == asDurations:
 		return r.checkDurations(f)
+	case f.holdsTimes() && f.mixed:
+		return r.inferMixedOrder(f)
 	case f.holdsTimes():
 		return r.checkTimes(f)
 	}
@@ -213,7 +229,7 @@ func (r *wantedReader) completeRows(p *piece) (selection, error) {
 		complete := true
 		for _, i := range r.flawed {
 			f, value := r.fields[i], r.values[i][row]
-			lacking := math.IsNaN(value) && (f.role == taskRole || !r.want.KeepMissing && !f.aside)
+			lacking := math.IsNaN(value) && (f.role == taskRole || !r.want.KeepMissing && !f.aside && !f.hasWords)
 			if isInfinite(value) || lacking && !r.options.dropsMissing() {
 				return selection{}, f.errValue(p.place(row), value)
 			}

@@ -25,7 +25,8 @@ class Model:
         self.targets: list[str] = stored["settings"].get("target_order") or stored.get("targets", [])
         self.family: str = stored.get("family", "gaussian")
         self.outcomes: list[str] = stored.get("outcomes", [])
-        self.features: list[str] = [feature["name"] for feature in stored["features"] or []]
+        # A feature of words has no column of its own.
+        self.features: list[str] = [each["name"] for each in stored["features"] or [] if "words_of" not in each]
         self.converged: bool = stored["settings"]["converged"]
         groups = stored["groups"] or []
         self.selected: list[str] = [group["name"] for group in groups if group["active"]]

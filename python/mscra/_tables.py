@@ -3,6 +3,9 @@
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, time
+from decimal import Decimal
+from numbers import Real
 from typing import Any, Self, TypeAlias
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
@@ -137,7 +140,12 @@ def as_column(values: Column, what: str) -> pa.ChunkedArray:
     try:
         column = values if isinstance(values, pa.Array) else pa.array(values, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError) as error:
-        raise TypeError(f"{what}: each argument must be a string, a date or a number, and all alike: {error}") from None
+        cells = pd.Series(values, dtype=object)
+        gaps = cells.isna()
+        if not all(isinstance(cell, str | Real | Decimal | np.bool_ | date | time) for cell in cells[~gaps]):
+            raise TypeError(f"{what}: each argument must be a string, a date or a number: {error}") from None
+        # An Arrow column has one type, so mixed cells go as text, which the command reads as it would in a CSV file.
+        column = pa.array([None if gap else str(cell) for cell, gap in zip(cells, gaps, strict=True)], pa.string())
     return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
 
 

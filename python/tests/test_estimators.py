@@ -126,6 +126,13 @@ def test_a_wrong_argument_has_its_python_name(arguments, message, shops, X):
         mscra.Regressor(**arguments).fit(X, shops.revenue)
 
 
+def test_a_column_may_mix_numbers_and_words(shops, X):
+    mixed = X.assign(price=X.price.astype(object).mask(X.price < 2, "<2"))
+    fitted = mscra.Regressor("store").fit(mixed, shops.revenue)
+    assert list(fitted.feature_names_in_) == list(X.columns)
+    assert np.mean((fitted.predict(mixed) - shops.revenue) ** 2) < 1.3
+
+
 def test_bad_data_is_named(shops, X, fitted, tmp_path):
     with pytest.raises(mscra.DataError, match='^X, row 3.*"price"'):
         mscra.Regressor("store").fit(X.assign(price=X.price.mask(X.index == 2, np.inf)), shops.revenue)

@@ -56,6 +56,16 @@ type Column struct {
 	// DateOrder is day_first, month_first or year_first if dates such as
 	// 01/02/2024 were read that way, so that later ones can be too.
 	DateOrder string `json:"date_order,omitempty"`
+	// Clock marks times of day: a numeric feature written as in 0730, whose values count
+	// hours, or a Mixed Time feature in which dates are words.
+	Clock bool `json:"clock,omitempty"`
+	// Mixed marks a feature whose cells may differ in form. Its value is NaN where the cell is a word.
+	Mixed bool `json:"mixed,omitempty"`
+	// Unit is what the numbers of a Mixed feature may be written with, as in #kg or $#.
+	Unit string `json:"unit,omitempty"`
+	// WordsOf names the Mixed feature whose column this one reads too. It has a level
+	// for each word there and one for the other cells, and is NaN where the column has a gap.
+	WordsOf string `json:"words_of,omitempty"`
 	// Aside marks a feature that has no column in a design: an exposure, or one with very many levels.
 	Aside bool `json:"aside,omitempty"`
 	// Term is set for a column that was derived from a feature, and names the group that it belongs to.
@@ -85,7 +95,7 @@ type Batch struct {
 	// Weight is nil when all rows count alike.
 	Weight []float64
 	// Features and Keys follow the schema. A categorical value is the index of
-	// its level. A missing feature is NaN, which only tasks.Options.KeepMissing allows.
+	// its level. A missing feature is NaN, which only tasks.Options.KeepMissing allows; so is a word in a Mixed one.
 	Features [][]float64
 	Keys     [][]float64
 }

@@ -17,6 +17,23 @@ func NumberedDate(number float64) (Time, bool) {
 	return t, t.exists()
 }
 
+// Year reads a number such as 1987, which stands among dates, as the first day of that year.
+func Year(number float64) (Time, bool) {
+	if number != math.Trunc(number) || number < 1000 || number > lastNumberedYear {
+		return Time{}, false
+	}
+	return Time{Class: Date, Numbers: [3]int{int(number), 1, 1}}, true
+}
+
+// ClockHours reads a number such as 730, which was written 0730, as the 7.5 hours since midnight.
+func ClockHours(number float64) (float64, bool) {
+	if number != math.Trunc(number) || number < 0 || number > 2400 {
+		return 0, false
+	}
+	hours, minutes := int(number)/100, int(number)%100
+	return float64(hours) + float64(minutes)/60, minutes < 60
+}
+
 func basicDate(digits int) Time {
 	return Time{Class: Date, Numbers: [3]int{digits / 10000, digits / 100 % 100, digits % 100}}
 }
