@@ -32,9 +32,14 @@ type mixEvidence struct {
 	// amounts and firstAmounts describe the numbers within quantities, by class.
 	amounts      [cell.Padded + 1]int
 	firstAmounts [cell.Padded + 1]example
+	// sheetError is the first error of a spreadsheet that was not taken as missing, since {missing} asks to refuse it.
+	sheetError example
 }
 
 func (e *mixEvidence) add(class cell.Class, text string, rows *piece, row int) {
+	if class == cell.Word && e.sheetError.text == "" && (cell.Missing{SheetErrors: true}).IsSheetError(text) {
+		e.sheetError = rows.example(row, text)
+	}
 	if class == cell.Quantity {
 		amount, unit, ok := cell.CutUnit(text)
 		if !ok || e.unit != "" && unit != e.unit {
@@ -107,6 +112,8 @@ func (d *dataset) inferMixed(f *field) error {
 	measured := p.mix.numbers.distinct() > fewValues && p.words.distinct() <= fewValues
 	typed := p.kinds[column.Number] || p.kinds[column.Boolean]
 	switch {
+	case p.mix.sheetError.text != "":
+		return d.style.Errorf("%s: column %q has the spreadsheet error %q; correct it, or add it to {missing_values}", p.mix.sheetError.place, f.name, p.mix.sheetError.text)
 	case p.durations.cells > clocks && 2*p.durations.cells >= cells && !typed && !p.kinds[column.Time] && (p.durations.proven || p.counts[cell.InvalidDate] > 0):
 		f.form, f.mixed, f.hasWords = asDurations, true, p.durations.cells < cells
 		d.note("column %q has values such as %q, which were read as durations; any other cell is a word with a level of its own", f.name, p.durations.first)
@@ -179,8 +186,8 @@ func (d *dataset) readDisorderAsLevels(f *field, problem error) error {
 }
 
 func (d *dataset) noteMixed(f *field, what string, word example) {
-	// Words that hardly repeat would be useless as levels.
-	idle := f.unit == "" && f.profile.words.hardlyRepeats()
+	// Words that hardly repeat would be useless as levels, but as gaps they must not cost their rows.
+	idle := d.options.KeepMissing && !d.options.dropsMissing() && f.unit == "" && f.profile.words.hardlyRepeats()
 	switch {
 	case word.text == "" || !f.hasWords:
 	case idle:
