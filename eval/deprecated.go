@@ -6,7 +6,7 @@ import (
 	"github.com/mscra/mscra/model"
 )
 
-// Auto picks between the two estimators by the data's shape and, where that leaves a doubt, by validation.
+// Auto picks between the two estimators by the data's shape and, where the tasks share their rows, by validation.
 //
 // Deprecated: Use a [Plan] with a Fallback.
 type Auto struct{ Hierarchical, LeastSquares Tuner }

@@ -52,7 +52,7 @@ func (v *Division) Score(ctx context.Context, models ...*model.Coefficients) ([]
 		return nil, err
 	}
 	scored, family := make([]Scored, len(models)), v.Target.family()
-	if family.Quadratic && !slices.ContainsFunc(models, func(c *model.Coefficients) bool { return c.Timeline != nil }) {
+	if family.Quadratic && !slices.ContainsFunc(models, func(c *model.Coefficients) bool { return c.Timeline != nil || c.Limits != nil }) {
 		for i, c := range models {
 			scored[i].Score, scored[i].Tasks = Evaluate(c, test)
 			scored[i].Loss = scored[i].MSE

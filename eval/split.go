@@ -39,6 +39,9 @@ type Partition struct {
 	units unitFinder
 }
 
+// Forward reports whether the partition tunes forward in time.
+func (p *Partition) Forward() bool { return p.forward }
+
 // Split names the parts of a partition to train on and to test on.
 type Split struct {
 	Partition   *Partition

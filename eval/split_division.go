@@ -95,6 +95,16 @@ func (v *Division) Shape(ctx context.Context) (Shape, error) {
 	return Shape{v.cells.sharedRows, v.cells.forward, v.Split.Partition.grouped}, nil
 }
 
+// foldsAreRandomRows reports whether tuning keeps no rows together.
+func (v *Division) foldsAreRandomRows(ctx context.Context) (bool, error) {
+	p := v.Split.Partition
+	if p.forward || p.units == nil {
+		return false, nil
+	}
+	u, err := p.units(ctx, v.Data.placedSource())
+	return err == nil && u.areRows, err
+}
+
 // Train returns the training rows.
 func (v *Division) Train(ctx context.Context) (features.Sample, error) {
 	return v.side(ctx, &v.train, v.TrainRows())

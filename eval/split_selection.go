@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/survey"
 	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/tasks/data"
 )
@@ -148,6 +149,12 @@ func (s *Selection) Sampled(ctx context.Context) (*data.Batch, error) {
 		if selected(found.Sample, row) {
 			chosen = append(chosen, row)
 		}
+	}
+	const thinShare = 8
+	if total := s.Schema().TotalRows(); found.Sample.Len() < total && thinShare*len(chosen) < found.Sample.Len() {
+		// The table's sample has too few of these rows, so they get one of their own.
+		s.sample, err = survey.Sample(ctx, s, found.Sample.Len(), total*(1+len(chosen))/max(1, found.Sample.Len()))
+		return s.sample, err
 	}
 	s.sample = found.Sample
 	if len(chosen) < s.sample.Len() {

@@ -51,7 +51,7 @@ func (p Problem) Design() (*features.Design, error) { return p.forEngine().Desig
 
 // Estimator returns the paper's estimator of the problem, on the loss of its family.
 func (p Problem) Estimator(ctx context.Context) (*model.Estimator, error) {
-	return engine.PaperEstimator(ctx, p.forEngine(), p.target())
+	return engine.PaperEstimator(ctx, p.forEngine())
 }
 
 func (p Problem) target() engine.Target {
@@ -72,6 +72,9 @@ func (p Problem) forEngine() (q engine.Problem) {
 	q.Sample, q.Scaling, q.Intercept, q.Groups, q.Options = p.Train, p.Scaling, p.Intercept, p.Groups, p.Options
 	q.Shape, q.TuningTasks, q.Progress, q.Metric, q.Folds = engine.Shape(p.Shape), p.TuningTasks, p.Progress, nil, nil
 	q.Announce = p.Announce
+	if !p.nested {
+		q.Target = p.target()
+	}
 	if p.division != nil && !p.nested && q.Table != nil {
 		q.Timeline = p.division.timeline()
 	}
@@ -95,7 +98,7 @@ func (p Problem) forEngine() (q engine.Problem) {
 func (p Problem) around(q engine.Problem) Problem {
 	p.Train, p.Scaling, p.Intercept, p.Groups, p.Options = q.Sample, q.Scaling, q.Intercept, q.Groups, q.Options
 	// The fit gets its timeline once it is back in the engine.
-	q.Timeline = nil
+	q.Timeline, q.Guarded, q.LeaveOneOut = nil, false, false
 	p.Folds, p.inner, p.nested = nil, &q, true
 	return p
 }
@@ -148,7 +151,7 @@ type Tuned struct {
 func (t *Tuned) Uncertainty(ctx context.Context, problem Problem) (_ *model.Uncertainty, err error) {
 	choice := t.choice
 	if choice == nil {
-		choice, err = engine.Given(ctx, problem.forEngine(), problem.target(), t.Fit, problem.solver(t.Refit))
+		choice, err = engine.Given(ctx, problem.forEngine(), t.Fit, problem.setting(t.Refit))
 	}
 	if err != nil {
 		return nil, err
@@ -172,7 +175,7 @@ type Tuning struct {
 	Estimate Optional `json:"estimate,omitzero"`
 }
 
-// Candidate is a kind of model and its score on the validation rows. One that was given up after the first folds has no score.
+// Candidate is a kind of model and its score on the validation rows. One that diverged, or that a search gave up, has no score.
 type Candidate struct {
 	Name   string `json:"name"`
 	Score  Number `json:"score"`

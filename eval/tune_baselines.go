@@ -18,7 +18,7 @@ func GroupLasso(ctx context.Context, problem Problem) (*Tuned, error) {
 
 // PooledRegression fits one regression to all training rows, as if they were one task.
 func PooledRegression(ctx context.Context, problem Problem) (*Tuned, error) {
-	return oneSetting(func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
+	return baseline(func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
 		merged := p.Problem
 		merged.Sample, merged.Scaling = p.Sample.Merged(), p.Scaling.Overall()
 		fit, err := ridgeAt(ctx, merged, 0)
@@ -30,13 +30,13 @@ func PooledRegression(ctx context.Context, problem Problem) (*Tuned, error) {
 
 // TaskRidge fits a ridge regression to each task's own rows, with one strength for all tasks that cross-validation chooses.
 func TaskRidge(ctx context.Context, problem Problem) (*Tuned, error) {
-	return builtIn(func(ctx context.Context, v *engine.Validator) ([]engine.Setting, error) {
+	return builtIn(engine.Searching(func(ctx context.Context, v *engine.Validator) ([]engine.Offer, error) {
 		strength, _, err := bestRidge(ctx, v, engine.Verdict{})
 		solve := func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
 			return ridgeAt(ctx, p.Problem, strength)
 		}
-		return []engine.Setting{{Solver: solve}}, err
-	}).Tune(ctx, problem)
+		return []engine.Offer{{Setting: baseline(solve)}}, err
+	})).Tune(ctx, problem)
 }
 
 // ErrUnsuited tells that a baseline is not made for data of this shape.
@@ -48,12 +48,12 @@ func RandomIntercept(ctx context.Context, problem Problem) (*Tuned, error) {
 	if size.Tasks < 2 || !size.SuitsHierarchy() || size.DistinctRows < policy.LeastRowsPerColumn*size.Columns {
 		return nil, ErrUnsuited
 	}
-	solve := engine.Hierarchical{Options: model.HierarchicalOptions{Roles: []model.Role{model.Shared}}}.Solver(model.Variances{Common: true})
-	return oneSetting(func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
+	mixed := engine.Variances{Options: model.HierarchicalOptions{Roles: []model.Role{model.Shared}}, Kind: model.Variances{Common: true}}
+	return baseline(func(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
 		pooled := engine.Prepared{Problem: p.Problem}
 		pooled.Intercept, pooled.Scaling = true, p.Scaling.Overall()
 		pooled.Groups = features.Groups{Names: []string{"all"}, Columns: [][]int{upTo(size.Columns)}}
-		fit, err := solve(ctx, &pooled)
+		fit, err := mixed.Solve(ctx, &pooled)
 		if err == nil {
 			fit.Active = nil
 		}
@@ -61,10 +61,17 @@ func RandomIntercept(ctx context.Context, problem Problem) (*Tuned, error) {
 	}).Tune(ctx, problem)
 }
 
-func oneSetting(solver engine.Solver) builtIn {
-	return func(context.Context, *engine.Validator) ([]engine.Setting, error) {
-		return []engine.Setting{{Solver: solver}}, nil
-	}
+// baseline is an estimator with one setting.
+type baseline func(ctx context.Context, p *engine.Prepared) (*model.Fit, error)
+
+func (b baseline) Solve(ctx context.Context, p *engine.Prepared) (*model.Fit, error) {
+	return b(ctx, p)
+}
+
+func (b baseline) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
+	return builtIn(func(context.Context, *engine.Validator) ([]engine.Offer, error) {
+		return []engine.Offer{{Setting: b}}, nil
+	}).Tune(ctx, problem)
 }
 
 // ridgeAt is a direct solve, which selects no groups.

@@ -52,25 +52,26 @@ func (p Problem) estimatorOf(tuner Tuner, q *engine.Problem) engine.Estimator {
 	case builtIn:
 		return engine.Estimator(estimator)
 	case Hierarchical:
-		return engine.Hierarchical(estimator).Settings
+		return engine.Hierarchical(estimator).Offers
 	case Search:
 		if estimator.Progress != nil {
 			q.Progress = estimator.Progress
 		}
-		return estimator.settings
+		return engine.Searching(estimator.offers)
 	case Candidates:
-		return func(context.Context, *engine.Validator) ([]engine.Setting, error) {
+		return func(context.Context, *engine.Validator) (offers []engine.Offer, _ error) {
 			if len(estimator.Names) == 0 || estimator.Prepare == nil {
 				return nil, errors.New("an estimator needs at least one setting, and a way to fit it")
 			}
-			return engine.List(estimator.Names, func(q engine.Problem) (func(context.Context, int) (*model.Fit, error), error) {
-				return estimator.Prepare(p.around(q))
-			}), nil
+			for i, name := range estimator.Names {
+				offers = append(offers, engine.Offer{Name: name, Setting: listed{&estimator, &p, i}, Searched: len(estimator.Names) > 1})
+			}
+			return offers, nil
 		}
 	}
 	// Any other does its own search, on the folds of all tasks.
 	q.TuningTasks = 0
-	return func(ctx context.Context, v *engine.Validator) ([]engine.Setting, error) {
+	return engine.Searching(func(ctx context.Context, v *engine.Validator) ([]engine.Offer, error) {
 		problem := p.around(v.Whole)
 		if p.Folds != nil {
 			problem.Folds = func() ([]Fold, error) { return foldsOf(v.Folds(ctx)) }
@@ -82,23 +83,50 @@ func (p Problem) estimatorOf(tuner Tuner, q *engine.Problem) engine.Estimator {
 		if err != nil {
 			return nil, err
 		}
-		setting := engine.Setting{Solver: p.solver(tuned.Refit), Searched: tuned.Tuning != nil, Fit: tuned.Fit, Search: searchRecord{*tuned}}
+		offer := engine.Offer{Setting: p.setting(tuned.Refit), Searched: tuned.Tuning != nil, Made: v.Made(tuned.Fit, nil), Search: searchRecord{*tuned}}
 		if tuned.Selecting != nil {
-			setting.Selecting = func(ctx context.Context) (engine.Solver, error) {
+			offer.Selecting = func(ctx context.Context) (engine.Setting, error) {
 				refit, err := tuned.Selecting(ctx)
-				return p.solver(refit), err
+				return p.setting(refit), err
 			}
 		}
-		return []engine.Setting{setting}, nil
-	}
+		return []engine.Offer{offer}, nil
+	})
 }
 
-// solver returns a caller's Refit as the engine calls it, or nil.
-func (p Problem) solver(refit Refit) engine.Solver {
+// listed is the engine.Setting of one of a caller's Candidates.
+type listed struct {
+	candidates *Candidates
+	problem    *Problem
+	index      int
+}
+
+func (l listed) Solve(ctx context.Context, q *engine.Prepared) (_ *model.Fit, err error) {
+	fit, prepared := q.Shared.(func(context.Context, int) (*model.Fit, error))
+	if !prepared {
+		fit, err = l.candidates.Prepare(l.problem.around(q.Problem))
+		if err != nil {
+			return nil, err
+		}
+		q.Shared = fit
+	}
+	return fit(ctx, l.index)
+}
+
+// refitter is the engine.Setting of a caller's Refit.
+type refitter struct {
+	refit   Refit
+	problem Problem
+}
+
+func (r *refitter) Solve(ctx context.Context, q *engine.Prepared) (*model.Fit, error) {
+	return r.refit(ctx, r.problem.around(q.Problem))
+}
+
+// setting returns nil for a Refit of nil.
+func (p Problem) setting(refit Refit) engine.Setting {
 	if refit == nil {
 		return nil
 	}
-	return func(ctx context.Context, q *engine.Prepared) (*model.Fit, error) {
-		return refit(ctx, p.around(q.Problem))
-	}
+	return &refitter{refit, p}
 }

@@ -16,7 +16,7 @@ import (
 // division's family, and lets validation decide on what it is told to try.
 type Plan struct {
 	// Estimator is [Hierarchical] unless set. Fallback, if set, takes its place where the data's
-	// shape does not suit a hierarchical model, and competes with it where that leaves a doubt.
+	// shape does not suit a hierarchical model, and competes with it where the tasks share their rows.
 	Estimator, Fallback Tuner
 	// Curves tries splines for the numeric features along which the residuals are not linear.
 	Curves bool
@@ -38,32 +38,38 @@ type Plan struct {
 	MonthDays bool
 	// MaxGroups, if positive, bounds the groups of any estimator. A feature's effects count as one.
 	MaxGroups int
+	// LeaveOneOut judges hierarchical models by leaving out each row in turn, in closed form, where the tuning folds would be of random rows.
+	LeaveOneOut bool
+	// Values tries an effect for each value of the numbers that act as labels do. Guarded holds predictions near the range of the training targets.
+	Values, Guarded bool
 }
 
 // Tune implements Tuner.
 func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	plan = plan.flattened()
-	p, spec := plan.constrain(problem), engine.Spec{Target: problem.target()}
+	p, spec := plan.constrain(problem), engine.Spec{Noise: engine.Equal{}}
 	if plan.CommonScale {
-		spec.Noise = engine.BySize
+		spec.Noise = engine.BySize{}
 	}
-	if plan.CommonScale && !spec.Additive() {
-		return nil, fmt.Errorf("targets of the family %s cannot be put on a common scale", spec.Family.Name)
+	if plan.CommonScale && !p.Additive() {
+		return nil, fmt.Errorf("targets of the family %s cannot be put on a common scale", p.Family.Name)
 	}
 	if plan.Effects && p.Table != nil && !problem.nested {
 		spec.Offsets = engine.LevelEffects(p.Table.Schema())
 	}
+	var named []engine.Offset
 	if len(plan.Tables) > 0 {
 		if p.Table == nil {
 			return nil, fmt.Errorf("a table of interactions: %w", ErrNoRows)
 		}
-		named, err := tableVariables(plan.Tables, p.Table.Schema(), spec.Exposure)
+		variables, err := tableVariables(plan.Tables, p.Table.Schema(), p.Exposure)
 		if err != nil {
 			return nil, err
 		}
-		spec.Offsets = append(spec.Offsets, engine.NamedTables(named))
+		named = []engine.Offset{engine.NamedTables(variables)}
+		spec.Offsets = append(spec.Offsets, named...)
 	}
-	timed, err := plan.startsInTime(p, spec.Target)
+	timed, err := plan.startsInTime(p)
 	if err != nil {
 		return nil, err
 	}
@@ -71,46 +77,63 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	if plan.TryCommonScale && !plan.CommonScale {
 		steps = append(steps, engine.CommonScale)
 	}
-	first, second, names := plan.Estimator, plan.Fallback, []string{"hierarchical", "least squares"}
-	size := p.Size()
+	first, second, size := plan.Estimator, Tuner(nil), p.Size()
 	switch {
-	case second == nil:
+	case plan.Fallback == nil:
 	case size.Tasks < 2 || !size.SuitsHierarchy():
-		first, second = second, nil
-	case timed:
-		second = nil
-	case p.SharedRows && size.DistinctRows > 1:
+		first = plan.Fallback
+	case !timed && p.SharedRows && size.DistinctRows > 1:
 		// Their noise is correlated, which the hierarchical model takes for shared effects.
-		first, second, names = second, first, []string{names[1], names[0]}
-	case size.Rows >= policy.AmpleRowsPerColumn*size.Columns || size.Columns > policy.CheapColumns:
-		second = nil
+		first, second = plan.Fallback, first
 	}
-	spec.Estimator = problem.estimatorOf(first, &p)
+	estimator := problem.estimatorOf(first, &p)
 	if second != nil {
-		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), names[1], names[0]))
-	}
-	if plan.Link == "auto" && !problem.nested && !plan.CommonScale {
-		steps = append(steps, engine.LogLink)
+		steps = append(steps, engine.OtherEstimator(problem.estimatorOf(second, &p), "hierarchical", "least squares"))
 	}
 	if !problem.nested {
-		steps = append(steps, plan.termSteps()...)
+		steps = append(steps, plan.modelSteps(p)...)
 	}
-	if plan.Interactions && !problem.nested {
-		steps = append(steps, engine.Tables(plan.tableSearch(p)))
-	}
+	steps = append(steps, engine.Settings)
+	noise := spec.Noise
+	hierarchical, isHierarchical := first.(Hierarchical)
 	if timed {
-		spec, steps = plan.inTime(p, problem.estimatorOf(plan.Estimator, &p), spec, steps)
+		spec, steps = plan.inTime(p, spec, estimator, steps)
+		estimator = problem.estimatorOf(plan.Estimator, &p)
 	}
-	choice, err := engine.Choose(ctx, p, spec, steps)
+	if isHierarchical && hierarchical.Only == nil && !problem.nested && !plan.InTime {
+		steps = append(steps, engine.Hierarchical(hierarchical).Means(noise, named))
+	}
+	if plan.LeaveOneOut && isHierarchical && p.Table != nil && p.Metric == nil && !problem.nested {
+		p.LeaveOneOut, err = problem.division.foldsAreRandomRows(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	choice, err := engine.Choose(ctx, p, spec, estimator, steps)
 	if err != nil {
 		return nil, err
 	}
 	return plan.describe(problem, choice), nil
 }
 
+// modelSteps lists what the plan tries for rows of independent noise.
+func (plan Plan) modelSteps(p engine.Problem) []engine.Step {
+	var tables []engine.Step
+	if plan.Interactions {
+		tables = append(tables, plan.tableSearch(p).Propose)
+	}
+	if plan.Values {
+		tables = engine.Before(engine.Values, tables...)
+	}
+	if plan.Link == "auto" && !plan.CommonScale {
+		return append(engine.Before(engine.LogLink, plan.termSteps()...), tables...)
+	}
+	return append(plan.termSteps(), tables...)
+}
+
 func (plan Plan) termSteps() (steps []engine.Step) {
 	if plan.Curves {
-		steps = append(steps, engine.Curves)
+		steps = append(steps, engine.Curves, engine.LogCurves)
 	}
 	if plan.MonthDays {
 		steps = append(steps, engine.MonthDays)
@@ -153,6 +176,7 @@ func tighter(a, b int) int { return cmp.Or(min(a, b), a, b) }
 func (plan Plan) constrain(problem Problem) engine.Problem {
 	p := problem.forEngine()
 	p.MaxGroups, p.Balanced, p.Kept = tighter(p.MaxGroups, plan.MaxGroups), plan.TryCommonScale, nil
+	p.Guarded = plan.Guarded && !problem.nested
 	hierarchical, _ := plan.Estimator.(Hierarchical)
 	for g := range p.Groups.Names {
 		roles, factors := hierarchical.Options.Roles, p.Options.Factors
@@ -165,19 +189,19 @@ func (plan Plan) constrain(problem Problem) engine.Problem {
 
 // describe turns the engine's choice into a Tuned.
 func (plan Plan) describe(problem Problem, choice *engine.Choice) *Tuned {
-	tuned, fitted := &Tuned{}, choice.Fitted
-	searched, ok := choice.Setting.Search.(searchRecord)
+	tuned, fitted := &Tuned{}, choice.Whole
+	searched, ok := choice.Offer.Search.(searchRecord)
 	if ok {
 		*tuned = searched.tuned
 	}
 	tuned.Fit, tuned.choice, tuned.Warnings = fitted.Fit, choice, slices.Concat(tuned.Warnings, choice.Warnings)
-	tuned.Family = fitted.Spec.Family
+	tuned.Family = fitted.Problem.Family
 	tuned.Curves, tuned.Effects = choice.Spec.Terms, fitted.OffsetTerms()
 	if tuned.Curves != nil {
 		tuned.Division = problem.division.withTerms(tuned.Curves)
 	}
-	if choice.TargetScale() != nil {
-		tuned.TargetScale = choice.TargetScale()
+	if fitted.TargetScale() != nil {
+		tuned.TargetScale = fitted.TargetScale()
 	}
 	tuned.recordChoice(choice, problem.Metric)
 	if fitted.Unsettled {
@@ -188,15 +212,15 @@ func (plan Plan) describe(problem Problem, choice *engine.Choice) *Tuned {
 		tuned.warn("%.0f%% of the training rows are predicted with all but certainty: the features or the tasks separate the targets, "+
 			"so the predictions hold, but the sizes of the coefficients say little", 100*share)
 	}
-	tuned.Refit, tuned.Selecting = plan.refit(fitted, choice.Spec.Solver, nil), nil
-	if choice.Spec.Solver != nil && (choice.Setting.Selecting != nil || tuned.Effects != nil) {
+	tuned.Refit, tuned.Selecting = plan.refit(fitted, choice.Spec.Setting, nil), nil
+	if choice.Spec.Setting != nil && (choice.Offer.Selecting != nil || tuned.Effects != nil) {
 		effects := tuned.Effects
 		tuned.Selecting = func(ctx context.Context) (_ Refit, err error) {
-			solver := choice.Spec.Solver
-			if choice.Setting.Selecting != nil {
-				solver, err = choice.Setting.Selecting(ctx)
+			setting := choice.Spec.Setting
+			if choice.Offer.Selecting != nil {
+				setting, err = choice.Offer.Selecting(ctx)
 			}
-			return plan.refit(fitted, solver, effects), err
+			return plan.refit(fitted, setting, effects), err
 		}
 	}
 	return tuned
@@ -223,15 +247,15 @@ func (t *Tuned) recordChoice(choice *engine.Choice, metric *Metric) {
 	}
 }
 
-// refit fits the model of an earlier fit with a solver. Those of the listed effects that it keeps follow its groups.
-func (plan Plan) refit(earlier *engine.Fitted, solver engine.Solver, listed features.Terms) Refit {
-	if solver == nil {
+// refit fits the model of an earlier fit at a setting. Those of the listed effects that it keeps follow its groups.
+func (plan Plan) refit(earlier *engine.Fitted, setting engine.Setting, listed features.Terms) Refit {
+	if setting == nil {
 		return nil
 	}
 	spec := earlier.Spec
-	spec.Solver = solver
+	spec.Setting, spec.Noise = setting, spec.OpenNoise()
 	return func(ctx context.Context, problem Problem) (*model.Fit, error) {
-		fitted, err := engine.Fit(ctx, plan.constrain(problem), spec, earlier)
+		fitted, err := engine.Fit(ctx, new(plan.constrain(problem)), spec, earlier)
 		if err != nil {
 			return nil, err
 		}

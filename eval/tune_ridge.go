@@ -59,11 +59,11 @@ func bestRidge(ctx context.Context, v *engine.Validator, rival engine.Verdict) (
 		strengths = append(strengths, unit*math.Pow(10, float64(step)/2))
 	}
 	verdicts := make([]engine.Verdict, len(strengths))
-	for k, fold := range folds {
+	for k := range folds {
 		if v.Hopeless(verdicts[engine.Least(verdicts)], rival, policy.ClearGain, policy.RaceErrors) {
 			return 0, nil, nil
 		}
-		design, err := v.On(fold).Design()
+		design, err := v.On(k).Design()
 		if err == nil {
 			err = model.Ridge(ctx, design, strengths, func(i int, c *model.Coefficients) { v.Add(&verdicts[i], k, c) })
 		}

@@ -88,8 +88,8 @@ func (s Search) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	return Plan{Estimator: s}.Tune(ctx, problem)
 }
 
-// settings is an engine.Estimator. It returns the one setting that the search ends at.
-func (s Search) settings(ctx context.Context, v *engine.Validator) ([]engine.Setting, error) {
+// offers is an engine.Estimator. It returns the one setting that the search ends at.
+func (s Search) offers(ctx context.Context, v *engine.Validator) ([]engine.Offer, error) {
 	s.PathLength, s.MinRatio = cmp.Or(s.PathLength, DefaultPathLength), cmp.Or(s.MinRatio, DefaultMinRatio)
 	if err := s.validate(); err != nil {
 		return nil, err
@@ -106,13 +106,13 @@ func (s Search) settings(ctx context.Context, v *engine.Validator) ([]engine.Set
 	if err != nil {
 		return nil, err
 	}
-	setting, err := t.finish(ctx, lambda)
+	offer, err := t.finish(ctx, lambda)
 	if searched {
 		// A pointer into t would keep every fold's estimator alive.
 		t.tuned.Tuning = new(t.record)
 	}
-	setting.Searched, setting.FoldFits, setting.Search = searched, t.foldFits, searchRecord{t.tuned}
-	return []engine.Setting{setting}, err
+	offer.Searched, offer.Search = searched, searchRecord{t.tuned}
+	return []engine.Offer{offer}, err
 }
 
 func (s Search) newSearcher(ctx context.Context, v *engine.Validator, p engine.Problem) (t *searcher, err error) {
@@ -138,22 +138,20 @@ func (s Search) newSearcher(ctx context.Context, v *engine.Validator, p engine.P
 }
 
 // finish returns the chosen setting for all tasks. That must not hold t, and with it every fold's estimator.
-func (t *searcher) finish(ctx context.Context, lambda float64) (setting engine.Setting, err error) {
+func (t *searcher) finish(ctx context.Context, lambda float64) (offer engine.Offer, err error) {
 	scale, unit := math.Sqrt(cmp.Or(t.problem.TaskShare, 1)), t.wholeUnit
-	setting.Solver = ridgeSolver(t.shrinkage.Ridge)
+	offer.Setting = ridgeSetting(t.shrinkage.Ridge)
 	if !t.ridgeAlone {
 		fit, err := t.full.Fit(ctx, lambda)
 		if err != nil {
-			return setting, err
+			return offer, err
 		}
-		if t.Criterion != "" && t.keepTaskLevel(fit) {
-			t.foldFits = nil
-		} else if t.problem.TaskShare == 0 {
-			setting.Fit = fit
+		if changed := t.Criterion != "" && t.keepTaskLevel(fit); !changed && t.problem.TaskShare == 0 {
+			offer.Made = t.validator.Made(fit, t.foldFits)
 		}
 		options := t.validator.Whole.Options
 		options.Shrinkage, options.MaxStages, options.Factors, options.OnStage = t.shrinkage, t.maxStages, t.problem.Options.Factors, nil
-		setting.Solver = paperSolver(options, lambda*scale, len(fit.Active))
+		offer.Setting = &paperSetting{options, lambda * scale, len(fit.Active)}
 	}
 	if t.problem.TaskShare == 0 {
 		unit, err = t.problem.LambdaAt(ctx, t.full, 1)
@@ -170,25 +168,25 @@ func (t *searcher) finish(ctx context.Context, lambda float64) (setting engine.S
 		t.tuned.warn("%d fits during tuning did not converge; the tuning record marks them", t.unconverged)
 	}
 	if t.Criterion == CV && !t.OneStandardError && t.MaxGroups == 0 {
-		setting.Selecting = t.selecting(t.validator, t.shrinkage)
+		offer.Selecting = t.selecting(t.validator, t.shrinkage)
 	}
 	t.tuned.MaxStages = t.maxStages
-	return setting, err
+	return offer, err
 }
 
 // selecting keeps the pooling, and takes λ from EBIC. The least CV error admits every group that does no harm.
-func (s Search) selecting(v *engine.Validator, shrinkage model.Shrinkage) func(context.Context) (engine.Solver, error) {
+func (s Search) selecting(v *engine.Validator, shrinkage model.Shrinkage) func(context.Context) (engine.Setting, error) {
 	if s.Ridge {
 		shrinkage.Ridge = 0
 	}
-	return func(ctx context.Context) (engine.Solver, error) {
+	return func(ctx context.Context) (engine.Setting, error) {
 		pooled := *v
 		pooled.Whole.Options.Shrinkage = shrinkage
-		sparse, err := Search{Criterion: EBIC, PathLength: s.PathLength, MinRatio: s.MinRatio}.settings(ctx, &pooled)
+		sparse, err := Search{Criterion: EBIC, PathLength: s.PathLength, MinRatio: s.MinRatio}.offers(ctx, &pooled)
 		if err != nil {
 			return nil, err
 		}
-		return sparse[0].Solver, nil
+		return sparse[0].Setting, nil
 	}
 }
 
@@ -267,8 +265,8 @@ func (t *searcher) prepareFolds(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, fold := range folds {
-		p := t.validator.On(fold)
+	for k := range folds {
+		p := t.validator.On(k)
 		p.Options = t.problem.Options
 		_, estimator, err := p.Estimator()
 		if err != nil {

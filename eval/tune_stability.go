@@ -11,8 +11,7 @@ import (
 // Stability is [StabilityOf] for the paper's estimator at the setting of fit.
 func Stability(ctx context.Context, data *Division, problem Problem, fit *model.Fit, pairs int, seed uint64) (shares []float64, unconverged int, err error) {
 	problem.Options.Shrinkage, problem.division = fit.Shrinkage, data
-	spec := engine.Spec{Target: data.target(), Solver: paperSolver(problem.Options, fit.Lambda, 0)}
-	refit := Plan{}.refit(&engine.Fitted{Spec: spec}, spec.Solver, nil)
+	refit := Plan{}.refit(&engine.Fitted{Spec: engine.Spec{Noise: engine.Equal{}}}, &paperSetting{problem.Options, fit.Lambda, 0}, nil)
 	return StabilityOf(ctx, problem, refit, pairs, seed)
 }
 

@@ -6,14 +6,13 @@ import (
 
 	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/eval/internal/tables"
-	"github.com/mscra/mscra/internal/pressure"
 	"github.com/mscra/mscra/internal/suggest"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
 // tableSearch selects tables as the plan's estimator selects groups: at its ν, with its φ and its stages.
-func (plan Plan) tableSearch(p engine.Problem) tables.Search {
+func (plan Plan) tableSearch(p engine.Problem) engine.Tables {
 	hierarchical, _ := plan.Estimator.(Hierarchical)
 	search, phi := tables.Search{Steps: plan.Curves, Nu: model.DefaultNu, Stages: hierarchical.Options.MaxStages}, hierarchical.Options.Phi
 	if hierarchical.Only != nil {
@@ -24,8 +23,7 @@ func (plan Plan) tableSearch(p engine.Problem) tables.Search {
 			phi = other
 		}
 	}
-	search.Relief = pressure.Relief(phi.Weight)
-	return search
+	return engine.Tables{Search: search, Phi: phi}
 }
 
 // CheckTables refuses names that cannot make tables, as for [Plan.Tables], of data with this schema.

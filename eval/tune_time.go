@@ -12,13 +12,13 @@ import (
 )
 
 // startsInTime reports whether the first model has noise in time. It is an error if the plan insists on that, and the problem does not allow it.
-func (plan Plan) startsInTime(p engine.Problem, target engine.Target) (bool, error) {
+func (plan Plan) startsInTime(p engine.Problem) (bool, error) {
 	var refusal error
 	switch {
 	case p.Timeline == nil:
 		refusal = errors.New("noise in time needs the rows, a split that goes forward in time, and a task with two different times")
-	case !target.SuitsTimeNoise():
-		refusal = fmt.Errorf("noise in time is for numbers and counts, not for the family %s", target.Family.Name)
+	case !p.SuitsTimeNoise():
+		refusal = fmt.Errorf("noise in time is for numbers and counts, not for the family %s", p.Family.Name)
 	case len(plan.Tables) > 0:
 		refusal = errors.New("tables of interactions need independent noise")
 	case !p.Intercept:
@@ -32,13 +32,13 @@ func (plan Plan) startsInTime(p engine.Problem, target engine.Target) (bool, err
 }
 
 // inTime puts a model with noise in time, and its steps, before the plain one and its own.
-func (plan Plan) inTime(p engine.Problem, estimator engine.Estimator, plain engine.Spec, plainSteps []engine.Step) (engine.Spec, []engine.Step) {
-	spec := engine.Spec{Target: plain.Target, Noise: engine.InTimeAsItIs, Estimator: estimator, Terms: plan.TimeTerms}
+func (plan Plan) inTime(p engine.Problem, plain engine.Spec, estimator engine.Estimator, plainSteps []engine.Step) (engine.Spec, []engine.Step) {
+	spec := engine.Spec{Noise: engine.InTime{Scale: engine.AsItIs}, Terms: plan.TimeTerms}
 	if p.Table.Schema().Features[p.Timeline.Time].Aside {
 		spec.Terms = slices.Concat(features.Terms{{Kind: features.Trend, Feature: p.Timeline.Time}}, spec.Terms)
 	}
 	if (plan.CommonScale || plan.TryCommonScale) && plan.Link != model.IdentityLink {
-		spec.Noise = engine.InTime
+		spec.Noise = engine.InTime{Scale: engine.Root}
 	}
 	steps := plan.termSteps()
 	if !plan.CommonScale {
@@ -47,7 +47,7 @@ func (plan Plan) inTime(p engine.Problem, estimator engine.Estimator, plain engi
 	if plan.InTime {
 		return spec, steps
 	}
-	steps = append(steps, engine.Independent(plain, len(spec.Terms)))
+	steps = append(steps, engine.Independent(plain, estimator, len(spec.Terms)))
 	for _, step := range plainSteps {
 		steps = append(steps, engine.IfIndependent(step))
 	}

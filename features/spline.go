@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/internal/kernel"
 )
@@ -21,10 +22,12 @@ type Spline struct {
 	// Values and Bends hold, for each knot, each basis function's value and second derivative.
 	Values [][]float64 `json:"values"`
 	Bends  [][]float64 `json:"bends"`
+	// Unit, if positive, puts the knots on the scale asinh(x/Unit), which is that of a logarithm beyond the unit.
+	Unit float64 `json:"unit,omitempty"`
 }
 
 func (s *Spline) sound() bool {
-	if len(s.Knots) < 2 || len(s.Values) != len(s.Knots) || len(s.Bends) != len(s.Knots) || len(s.Values[0]) == 0 {
+	if s.Unit < 0 || len(s.Knots) < 2 || len(s.Values) != len(s.Knots) || len(s.Bends) != len(s.Knots) || len(s.Values[0]) == 0 {
 		return false
 	}
 	for k, knot := range s.Knots {
@@ -33,6 +36,15 @@ func (s *Spline) sound() bool {
 		}
 	}
 	return true
+}
+
+// Places returns the knots in the feature's own unit.
+func (s *Spline) Places() []float64 {
+	places := slices.Clone(s.Knots)
+	for k := 0; s.Unit > 0 && k < len(places); k++ {
+		places[k] = s.Unit * math.Sinh(places[k])
+	}
+	return places
 }
 
 // weights returns the knot k at which x's piece starts, and the weights of the values and the bends at k and k + 1.
@@ -57,6 +69,9 @@ func (s *Spline) weights(x float64) (k int, w [4]float64) {
 // evaluate fills the first len(dst) basis functions.
 func (s *Spline) evaluate(dst [][]float64, values []float64) {
 	for row, x := range values {
+		if s.Unit > 0 {
+			x = math.Asinh(x / s.Unit)
+		}
 		k, w := s.weights(x)
 		left, right, leftBend, rightBend := s.Values[k][:len(dst)], s.Values[k+1][:len(dst)], s.Bends[k][:len(dst)], s.Bends[k+1][:len(dst)]
 		for i, column := range dst {
@@ -95,6 +110,42 @@ func NewSpline(sample []float64) *Spline {
 	s.Knots = knots
 	for _, own := range s.Bends {
 		kernel.Scale(own, 1/width/width, own)
+	}
+	return s
+}
+
+// NewLogSpline is NewSpline on the scale of the feature's logarithm, with that logarithm for its first function.
+// It returns nil unless the sample is skewed to the right, and less skewed on that scale.
+func NewLogSpline(sample []float64) *Spline {
+	// A skew of 1 is where a textbook calls it high. The logarithm's prior is wider than any bend's, since it is the likeliest shape.
+	const leastSkew, logarithmSize = 1, 2
+	var sizes []float64
+	for _, x := range sample {
+		if x != 0 {
+			sizes = append(sizes, math.Abs(x))
+		}
+	}
+	skew := stat.Skew(sample, nil)
+	if !(skew > leastSkew) {
+		return nil
+	}
+	// Nearly all values lie beyond the unit, and a zero lies just short of them.
+	slices.Sort(sizes)
+	unit, logs := sizes[len(sizes)/100]/2, make([]float64, len(sample))
+	for i, x := range sample {
+		logs[i] = math.Asinh(x / unit)
+	}
+	if !(math.Abs(stat.Skew(logs, nil)) < skew) {
+		return nil
+	}
+	s := NewSpline(logs)
+	if s == nil {
+		return nil
+	}
+	mean, deviation := stat.MeanStdDev(logs, nil)
+	s.Unit = unit
+	for k, knot := range s.Knots {
+		s.Values[k], s.Bends[k] = append([]float64{logarithmSize * (knot - mean) / deviation}, s.Values[k]...), append([]float64{0}, s.Bends[k]...)
 	}
 	return s
 }

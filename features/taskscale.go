@@ -2,7 +2,6 @@ package features
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -37,13 +36,9 @@ func TaskScales(s Sample) (scales []float64, spread float64) {
 // and the variance of the true logarithms. A variance of zero or without freedom gets the mean.
 func ShrunkLogVariances(variances, freedom []float64) (logs []float64, mean, between float64) {
 	logs = make([]float64, len(variances))
-	noise := slices.Repeat([]float64{math.Inf(1)}, len(variances))
+	noise := make([]float64, len(variances))
 	for t, variance := range variances {
-		if variance > 0 && freedom[t] > 0 {
-			// The logarithm of a χ² variable is biased, and has about this variance.
-			half := freedom[t] / 2
-			logs[t], noise[t] = math.Log(variance)-mathext.Digamma(half)+math.Log(half), 1/half+1/(half*half)
-		}
+		logs[t], noise[t] = logVariance(variance, freedom[t])
 	}
 	for range 10 {
 		var sum, total float64
@@ -67,6 +62,21 @@ func ShrunkLogVariances(variances, freedom []float64) (logs []float64, mean, bet
 		logs[t] = mean + (value-mean)*between/(between+noise[t])
 	}
 	return logs, mean, between
+}
+
+// ShrunkLogVariance is [ShrunkLogVariances] for one more variance, given the mean and the variance of the true logarithms.
+func ShrunkLogVariance(variance, freedom, mean, between float64) float64 {
+	log, noise := logVariance(variance, freedom)
+	return mean + (log-mean)*between/(between+noise)
+}
+
+// logVariance returns the logarithm of a χ² variable without its bias, and about the variance that it has.
+func logVariance(variance, freedom float64) (log, noise float64) {
+	if !(variance > 0 && freedom > 0) {
+		return 0, math.Inf(1)
+	}
+	half := freedom / 2
+	return math.Log(variance) - mathext.Digamma(half) + math.Log(half), 1/half + 1/(half*half)
 }
 
 // targetCentre returns the mean of the target or, for targets on a common scale, the

@@ -32,6 +32,8 @@ const (
 	Curve TermKind = "curve"
 	// Effects looks up a number for each level. An unseen level has zero.
 	Effects TermKind = "effects"
+	// ByValue is Effects for a number that acts as a label does. A value that Values lacks has zero.
+	ByValue TermKind = "by value"
 	// Table looks up a number for each combination of the bins of up to three features. Feature is the first of them.
 	Table TermKind = "table"
 )
@@ -45,6 +47,7 @@ type Term struct {
 	Spline    *Spline      `json:"spline,omitempty"`
 	Gaps      [][2]float64 `json:"gaps,omitempty"`
 	Effects   []float64    `json:"effects,omitempty"`
+	Values    []float64    `json:"values,omitempty"`
 	Grid      *Grid        `json:"grid,omitempty"`
 	Holidays  *Holidays    `json:"holidays,omitempty"`
 }
@@ -108,11 +111,11 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 				dst[0][row] = 1
 			}
 		}
-	case Effects:
-		for row, level := range values {
+	case Effects, ByValue:
+		for row, value := range values {
 			dst[0][row] = 0
-			if level >= 0 && level < float64(len(t.Effects)) {
-				dst[0][row] = t.Effects[int(level)]
+			if level := t.Level(value); level >= 0 {
+				dst[0][row] = t.Effects[level]
 			}
 		}
 	case Trend:
@@ -130,6 +133,18 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 	}
 }
 
+// Level returns the place in Effects of a value of the feature, or −1.
+func (t *Term) Level(value float64) int {
+	if t.Kind == ByValue {
+		if place, found := slices.BinarySearch(t.Values, value); found {
+			return place
+		}
+	} else if value >= 0 && value < float64(len(t.Effects)) {
+		return int(value)
+	}
+	return -1
+}
+
 // Validate refuses a term that does not fit the features, as one from a damaged file may not.
 func (t *Term) Validate(features []data.Column) error {
 	var sound bool
@@ -145,6 +160,8 @@ func (t *Term) Validate(features []data.Column) error {
 		sound = t.Spline != nil && t.Spline.sound()
 	case t.Kind == Effects:
 		sound = len(t.Effects) == len(features[t.Feature].Levels)
+	case t.Kind == ByValue:
+		sound = len(t.Effects) == len(t.Values) && slices.IsSorted(t.Values)
 	default:
 		sound = t.Kind == Gap || t.Kind == Trend || calendarLevels[t.Kind] != nil
 	}
@@ -175,7 +192,7 @@ func (terms Terms) Extend(features []data.Column) []data.Column {
 }
 
 // Append returns the cleaned features and then the terms' columns, which live in *buffer.
-// A curve, a trend or a table reads the cleaned values; every other term reads the raw ones, with their gaps.
+// A curve, a trend, effects by value or a table reads the cleaned values; every other term reads the raw ones, with their gaps.
 func (terms Terms) Append(raw, cleaned [][]float64, buffer *[]float64) [][]float64 {
 	return terms.AppendFor(nil, raw, cleaned, buffer)
 }
@@ -197,7 +214,7 @@ func (terms Terms) AppendFor(taskOf []int32, raw, cleaned [][]float64, buffer *[
 		case Table:
 			clear(free[0])
 			t.Grid.AddTo(free[0], cleaned, taskOf)
-		case Curve, Trend:
+		case Curve, Trend, ByValue:
 			t.Compute(free[:t.Width()], cleaned[t.Feature])
 		default:
 			t.Compute(free[:t.Width()], raw[t.Feature])

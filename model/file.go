@@ -104,7 +104,9 @@ func Read(text []byte) (*Model, error) {
 func (m *Model) version() int {
 	typed := func(c data.Column) bool { return c.Hours || c.Duration || c.Zone != "" || c.TaskZones != nil }
 	switch {
-	case slices.ContainsFunc(m.Features, func(c data.Column) bool { return c.Mixed || c.Clock }):
+	case slices.ContainsFunc(m.Features, func(c data.Column) bool { return c.Mixed || c.Clock }),
+		m.Holds != nil || m.Coefficients.Limits != nil && m.Coefficients.Limits.NeverNegative,
+		slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Kind == features.ByValue || t.Spline != nil && t.Spline.Unit > 0 }):
 		return 4
 	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.Link != "" || m.Settings.TargetOrder != nil || m.Parameter != 0 || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
 		slices.ContainsFunc(m.Features, typed),
@@ -138,6 +140,8 @@ func (m *Model) validate() error {
 		return errors.New("the lengths of its shares or ranges disagree with its columns")
 	case slices.ContainsFunc(m.Clips, func(clip features.Clip) bool { return clip.Feature < 0 || clip.Feature >= len(m.Features) }):
 		return errors.New("it clips a feature that it does not have")
+	case slices.ContainsFunc(m.Holds, func(h features.Hold) bool { return h.Feature < 0 || h.Feature >= len(m.Features) || !(h.Low <= h.High) }):
+		return errors.New("it holds a feature that it does not have, or to an empty range")
 	case slices.ContainsFunc(m.Terms, func(t features.Term) bool {
 		return t.Grid != nil && slices.ContainsFunc(t.Grid.Tasks(), func(task int) bool { return task >= len(m.Tasks) })
 	}):

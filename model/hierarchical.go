@@ -53,6 +53,8 @@ type Variances struct {
 	Unsteadied bool
 	// Damping, from −1 to 1, takes that share off the variances of the slopes after they are fitted.
 	Damping float64
+	// Widening, if positive, multiplies every variance after it is fitted.
+	Widening float64
 	// Dependence, if above 1, is the number of rows that say as much as one independent row would.
 	Dependence float64
 	// SharedSlopes lets only the intercept vary between the tasks, and the groups whose role says that they must.
@@ -211,15 +213,15 @@ func (h *Hierarchical) listParts() {
 
 // Fit fits the model with the given kind of variances.
 func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, error) {
-	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= -1 && variances.Damping <= 1
+	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= -1 && variances.Damping <= 1 && variances.Widening >= 0
 	if !valid || variances.Common && variances.Nu > 0 {
-		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, and the damping from −1 to 1: %+v", variances)
+		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, the damping from −1 to 1, and the widening not negative: %+v", variances)
 	}
 	if h.followed != nil && slices.ContainsFunc(h.followed.variances, h.lacks) {
 		return nil, errors.New("the fit to follow is of a design with other groups or columns")
 	}
-	damping := variances.Damping
-	variances.Damping, h.base = 0, Variances{Dependence: variances.Dependence, SharedSlopes: variances.SharedSlopes}
+	damping, widening := variances.Damping, cmp.Or(variances.Widening, 1)
+	variances.Damping, variances.Widening, h.base = 0, 0, Variances{Dependence: variances.Dependence, SharedSlopes: variances.SharedSlopes}
 	found, err := h.solve(ctx, variances)
 	if err != nil {
 		return nil, err
@@ -227,6 +229,7 @@ func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, erro
 	parts := slices.Clone(found.parts)
 	for i := range parts {
 		g := parts[i].group
+		parts[i].Variance *= widening
 		if parts[i].Varying && g >= 0 && (h.options.Drifting == nil || h.options.Drifting[g]) {
 			parts[i].Variance *= 1 - damping
 		}

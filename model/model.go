@@ -34,6 +34,8 @@ type Model struct {
 	FillUnasked bool          `json:"fill_unasked,omitempty"`
 	// TaskFills comes before Fill, and gives the error of a filled value.
 	TaskFills features.TaskFills `json:"task_fills,omitempty"`
+	// Holds keeps the features near their training ranges, after the Clips. Intervals go by the values as they are.
+	Holds features.Holds `json:"holds,omitempty"`
 	// Clips replaces far-out values as training did, and Ranges holds the least and greatest training value of each feature.
 	Clips        features.Clips `json:"clips,omitempty"`
 	Ranges       [][2]float64   `json:"ranges,omitempty"`

@@ -101,7 +101,7 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 	if err != nil {
 		return 0, err
 	}
-	derived, err := m.derive(taskOf, columns)
+	derived, unheld, err := m.derive(taskOf, columns)
 	if err != nil {
 		return 0, err
 	}
@@ -111,7 +111,7 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 		out.Far.Held += held
 		m.markOutOfRange(out.Far, columns)
 		m.countTimes(out.Far, taskOf, derived)
-		m.Uncertainty.CountFarRows(out.Far, &m.Coefficients, m.encoding, taskOf, derived)
+		m.Uncertainty.CountFarRows(out.Far, &m.Coefficients, m.encoding, taskOf, unheld)
 	}
 	if out.Contributions != nil {
 		err = m.contribute(out.Contributions, etas, taskOf, columns, derived)
@@ -122,7 +122,7 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 	copy(out.Linear, etas)
 	if out.Lower != nil {
 		lower, upper := m.Uncertainty.Ends(level)
-		forecasts := m.Uncertainty.Forecasts(&m.Coefficients, m.encoding, etas, taskOf, derived)
+		forecasts := m.Uncertainty.Forecasts(&m.Coefficients, m.encoding, etas, taskOf, unheld)
 		m.addGapVariance(forecasts, taskOf, columns)
 		for row, forecast := range forecasts {
 			out.Lower[row], out.Upper[row] = family.BoundOf(lower, forecast), family.BoundOf(upper, forecast)
@@ -163,21 +163,26 @@ func (m *Model) checkShapes(out Predictions, level float64, rows int, columns []
 	return m.CheckInterval(level)
 }
 
-// derive treats raw features as training did, and adds the terms' columns.
-func (m *Model) derive(taskOf []int32, raw [][]float64) ([][]float64, error) {
+// derive treats raw features as training did, and adds the terms' columns: with the Holds, and without.
+func (m *Model) derive(taskOf []int32, raw [][]float64) (columns, unheld [][]float64, err error) {
 	filled := m.Fill.Columns(m.TaskFills.Columns(raw, taskOf))
 	if !m.FillUnasked {
 		// The impute stage came first, so no term saw a gap.
 		raw = filled
 	}
-	columns := m.Terms.AppendFor(taskOf, raw, m.Clips.Columns(filled), new([]float64))
+	clipped := m.Clips.Columns(filled)
+	unheld = m.Terms.AppendFor(taskOf, raw, clipped, new([]float64))
+	columns = unheld
+	if held, changed := m.Holds.Columns(clipped); changed {
+		columns = m.Terms.AppendFor(taskOf, raw, held, new([]float64))
+	}
 	for _, f := range m.predictor.Features() {
 		if kernel.HasNaN(columns[f]) {
-			return nil, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage",
+			return nil, nil, fmt.Errorf("feature %q is missing in row %d, and the model was fitted without an impute stage",
 				m.encoding.Features[f].Name, slices.IndexFunc(columns[f], math.IsNaN)+1)
 		}
 	}
-	return columns, nil
+	return columns, unheld, nil
 }
 
 // ExposureError tells of a row, counted from 0 among those given, whose exposure is missing or negative, or zero where something was counted.

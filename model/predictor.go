@@ -56,9 +56,11 @@ func (p *Predictor) Predict(dst []float64, taskOf []int32, columns [][]float64) 
 	return unseen
 }
 
+// A run of rows goes through the columns one by one, and keeps its slopes in the cache meanwhile.
+const runRows = 128
+
 func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) (unseen, held int) {
-	// A run of rows goes through the columns one by one, and keeps its slopes in the cache meanwhile.
-	var slopes [128][]float64
+	var slopes [runRows][]float64
 	var indicators [len(slopes)]float64
 	c, width := p.coefficients, len(p.terms)
 	for from := 0; from < len(dst); from += len(slopes) {

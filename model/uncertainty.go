@@ -50,6 +50,9 @@ type Uncertainty struct {
 	Growth float64 `json:"growth,omitempty"`
 	// Errors, if set, holds each task's standard errors: of its intercept, and then of its slopes.
 	Errors []float64 `json:"errors,omitempty"`
+
+	// noises is what Noise was estimated from. It is not stored.
+	noises *noiseEvidence
 }
 
 // LevelVariance is the variance of the effects that a derived feature holds.

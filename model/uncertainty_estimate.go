@@ -160,7 +160,8 @@ func (e *uncertaintyEstimate) estimateNoise() {
 	}
 	pooled := max(floats.Sum(squares)/floats.Sum(freedom), leastNoise)
 	variances := floats.DivTo(make([]float64, len(tasks)), squares, freedom)
-	logs, _, _ := features.ShrunkLogVariances(variances, freedom)
+	logs, typical, between := features.ShrunkLogVariances(variances, freedom)
+	e.noises = &noiseEvidence{squares, freedom, logs, typical, between}
 	// Shrinking logarithms loses some of the mean, which is put back.
 	var total float64
 	for place, value := range logs {
@@ -169,6 +170,25 @@ func (e *uncertaintyEstimate) estimateNoise() {
 	}
 	floats.Scale(pooled*floats.Sum(freedom)/total, variances)
 	e.Uncertainty.Noise, e.MeanNoise = variances, pooled
+}
+
+// noiseEvidence has each task's sum of squares with its freedom and its shrunk log variance, and the mean and the variance of the true ones.
+type noiseEvidence struct {
+	squares, freedom, logs []float64
+	typical, between       float64
+}
+
+// NoiseShareWithout returns what a task's Noise would be multiplied by if it had lacked a training row, which added square to its sum of squares.
+// An error that is judged by a noise that it has helped to set seems smaller than a new one would. It is 1 for a model that was read from a file.
+func (u *Uncertainty) NoiseShareWithout(c *Coefficients, task int, square float64) float64 {
+	place, seen := slices.BinarySearch(c.Tasks, task)
+	if u.noises == nil || !seen {
+		return 1
+	}
+	n := u.noises
+	freedom := n.freedom[place] - 1
+	without := features.ShrunkLogVariance(max(n.squares[place]-square, 0)/freedom, freedom, n.typical, n.between)
+	return math.Exp(without - n.logs[place])
 }
 
 // leastNoise keeps an exact fit from dividing by zero.

@@ -121,7 +121,7 @@ func TestCurvesWhereValidationSupportsThem(t *testing.T) {
 	requireText(t, "x2 (curve)", bent.fixed(t, "fit.estimator=least_squares", "encode.curves=true").ActiveGroups...)
 
 	far := table{bent[0]}
-	for _, x := range []string{"10", "20", "30"} {
+	for _, x := range []string{"4", "4.25", "4.5"} {
 		far = append(far, []string{"t1", "", "", "0", x, "0", "0"})
 	}
 	p := far.predictions(t, bent.fit(t))

@@ -166,7 +166,7 @@ func TestTheReasonsForCandidates(t *testing.T) {
 	small := recipe{seed: 1, tasks: 200, rows: 16, features: 3, cells: func(d draw) []any {
 		return []any{d.coin(2 * (d.own[0] + d.own[1]*d.x[0] + d.own[2]*d.x[1] + d.own[3]*d.x[2]))}
 	}}.table()
-	requireText(t, "variances doubled", chosenIn(small.fixed(t).Tuning)...)
+	requireText(t, "variances widened", chosenIn(small.fixed(t).Tuning)...)
 	for _, visits := range []int{4, 16} {
 		var x []float64
 		var y float64

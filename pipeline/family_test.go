@@ -158,7 +158,8 @@ func countRecipe() recipe {
 
 func TestCountsWithAnExposure(t *testing.T) {
 	cells := countRecipe().table()
-	requireText(t, "holds counts, but some predictions are negative", cells.fixed(t, "encode.curves=false", "fit.link=identity").Warnings...)
+	straight := cells.fit(t, "encode.curves=false", "fit.link=identity")
+	requireWithin(t, "the least prediction of a straight model", slices.Min(cells.predictions(t, straight)), 0, 0)
 	bothEstimators(t, func(t *testing.T, estimator string) {
 		unit, m := cells.fixed(t, estimator, "data.exposure=days"), cells.fit(t, estimator, "data.exposure=days")
 		requireWithin(t, "the dispersion", unit.Dispersion.Number, 2.6, 3.4)

@@ -84,7 +84,7 @@ func (s *State) model(ctx context.Context, uncertainty *model.Uncertainty) (*mod
 	}
 	m, target := model.New(s.Schema, s.Groups, s.Fit), s.setting.target
 	m.Features, m.Terms = m.Features[:len(m.Features)-s.terms.Width()], s.terms
-	m.Fill, m.FillUnasked, m.Clips, m.Uncertainty = s.Fill, s.fillUnasked, s.clips, uncertainty
+	m.Fill, m.FillUnasked, m.Clips, m.Holds, m.Uncertainty = s.Fill, s.fillUnasked, s.clips, s.holds, uncertainty
 	m.Outcomes, m.Exposure, m.Settings.Version = target.outcomes, target.Exposure, version.String()
 	family := s.family()
 	m.Parameter = family.Parameter

@@ -44,6 +44,7 @@ type FitOptions struct {
 	Phi      string  `yaml:"phi,omitempty"`
 	PhiShape float64 `yaml:"phi_shape,omitempty" above:"0"`
 
+	// Folds is the number of tuning folds. Unless it is set, a hierarchical model of random rows needs none, and any other has five.
 	Folds int `yaml:"folds,omitempty" min:"2" max:"1000"`
 	// Metric names a registered metric to tune by, in place of the loss.
 	Metric string `yaml:"metric,omitempty"`
@@ -58,7 +59,7 @@ type FitOptions struct {
 
 // resolve fills in the defaults that depend on other options, and refuses options that contradict each other.
 func (o *FitOptions) resolve() error {
-	o.Estimator, o.Folds, o.Intercept = cmp.Or(o.Estimator, autoEstimator), cmp.Or(o.Folds, defaultFolds), cmp.Or(o.Intercept, new(true))
+	o.Estimator, o.Intercept = cmp.Or(o.Estimator, autoEstimator), cmp.Or(o.Intercept, new(true))
 	if err := o.resolveFamily(); err != nil {
 		return err
 	}

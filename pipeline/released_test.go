@@ -27,7 +27,11 @@ func TestReleasedResultsOpen(t *testing.T) {
 		fixture := filepath.Join("testdata", name)
 		var summary strings.Builder
 		err := must(store.Read(fixture)).Summarize().WriteJSON(&summary)
-		if err != nil || withoutLastDigits(summary.String()) != withoutLastDigits(string(must(os.ReadFile(filepath.Join(fixture, "summary.json"))))) {
+		got, want := summary.String(), string(must(os.ReadFile(filepath.Join(fixture, "summary.json"))))
+		if name == "results-v3" {
+			got, want = withoutLastDigits(got), withoutLastDigits(want)
+		}
+		if err != nil || got != want {
 			t.Errorf("%s: the stored units no longer give the stored summary (%v):\n%s", name, err, &summary)
 		}
 	}

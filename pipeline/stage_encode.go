@@ -30,6 +30,8 @@ type EncodeOptions struct {
 	Gaps *bool `yaml:"gaps,omitempty"`
 	// Curves lets the fit offer curves. Unless it is set, the fit does so if its own keys leave room for them.
 	Curves *bool `yaml:"curves,omitempty"`
+	// Values lets the fit give an effect to each value of a number that acts as a label does. Unless it is set, it is as for Interactions.
+	Values *bool `yaml:"values,omitempty"`
 	// Interactions lets the fit look for tables over two or three features. Unless it is set, the fit does so
 	// if its own keys leave room for them and Curves is not false. Pairs names some to include in any case;
 	// it is a pointer so that the options can be compared.
@@ -72,7 +74,11 @@ func (s encodeStage) Run(ctx context.Context, state *State) error {
 		return nil
 	}
 	open := new(!state.setting.needs.plain)
-	state.offers = eval.Plan{Curves: *cmp.Or(s.Curves, open), Interactions: *cmp.Or(s.Interactions, new(*open && *cmp.Or(s.Curves, open))), Tables: s.pairs(), MonthDays: *s.Dates && *open}
+	curves := *cmp.Or(s.Curves, open)
+	state.offers = eval.Plan{
+		Curves: curves, Values: *cmp.Or(s.Values, new(*open && curves)), Interactions: *cmp.Or(s.Interactions, new(*open && curves)), Tables: s.pairs(),
+		MonthDays: *s.Dates && *open, Guarded: *open,
+	}
 	extent, err := state.Data.Data.Extent(ctx)
 	if err != nil {
 		return err

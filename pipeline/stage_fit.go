@@ -49,7 +49,7 @@ func (s fitStage) Needs() Needs {
 	family, _ := model.FamilyNamed(o.Family)
 	builtIn := o.Estimator == autoEstimator || o.Estimator == hierarchicalEstimator
 	needs := Needs{
-		Folds: o.Folds, twoValued: family == nil || family.TwoValued, named: o.namedFeatures(), forecasts: o.Noise == noiseInTime,
+		Folds: cmp.Or(o.Folds, defaultFolds), twoValued: family == nil || family.TwoValued, named: o.namedFeatures(), forecasts: o.Noise == noiseInTime,
 		plain: !builtIn || o.MaxGroups > 0 || o.GroupSize > 0 || o.unsteadied(),
 	}
 	if o.Estimator == leastSquaresEstimator && !o.search().NeedsFolds() {
@@ -88,6 +88,7 @@ func (s fitStage) prepare(state *State) (eval.Tuner, error) {
 	}
 	state.Groups, state.Options, state.Intercept, state.metric = groups, options, *s.options.Intercept, s.metric
 	state.tuningTasks = cmp.Or(s.options.TuningTasks, eval.TuningTasksFor(state.Schema))
+	s.options.Folds = cmp.Or(s.options.Folds, defaultFolds)
 	tuner, err := s.estimator(s.options, groups)
 	if err == nil && tuner == nil {
 		err = fmt.Errorf("the estimator %s has no tuner", s.options.Estimator)
@@ -110,7 +111,7 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	o, needs := &s.options, state.setting.needs
 	plan := state.offers
 	plan.Estimator, plan.Effects, plan.MaxGroups = tuner, true, o.MaxGroups
-	plan.Link = o.link(needs)
+	plan.Link, plan.LeaveOneOut = o.link(needs), o.Folds == 0
 	plan.CommonScale, plan.TryCommonScale = o.ScaleTargets != nil && *o.ScaleTargets, o.triesCommonScale()
 	plan.InTime, plan.TryInTime = o.Noise == noiseInTime, o.Noise != noiseIndependent && needs.automatic && !needs.plain
 	if o.MaxGroups > 0 && (plan.Interactions || plan.Tables != nil) {
@@ -150,11 +151,13 @@ func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
 	if len(terms) == 0 {
 		return nil
 	}
-	for _, curve := range tuned.Curves {
-		if curve.Kind != features.Curve {
-			continue
+	for _, term := range terms {
+		switch name := state.Schema.Features[term.Feature].Name; term.Kind {
+		case features.Curve:
+			state.note("validation supported curves, and %q was offered one; encode.curves=false keeps every effect straight", name)
+		case features.ByValue:
+			state.note("the values of %q act as labels do, so each got a shrunk effect; encode.values=false leaves it a plain number", name)
 		}
-		state.note("validation supported curves, and %q was offered one; encode.curves=false keeps every effect straight", state.Schema.Features[curve.Feature].Name)
 	}
 	if slices.ContainsFunc(tuned.Effects, func(t features.Term) bool { return t.Kind == features.Table }) && state.offers.Interactions {
 		state.note("validation supported interactions; encode.interactions=false keeps the effects separate")
@@ -210,13 +213,6 @@ func (s fitStage) checkFamily(ctx context.Context, state *State) error {
 		state.Warn("fewer than %d training rows have the rarer outcome, too few for the probabilities or the choice of features to be trusted", fewestEvents)
 	case s.options.Family == autoFamily && !rows && variance > 0 && math.Abs(variance-mean*(1-mean)) < 1e-9*variance:
 		state.Warn("the target seems to hold 0 and 1, but moments allow least squares only; run on the rows for fit.family=binomial")
-	case target.counts:
-		least, err := state.Data.TrainRows().LeastPrediction(ctx, &state.Fit.Coefficients)
-		// An exact fit to a zero may be below it by rounding.
-		if least < -1e-6*math.Sqrt(variance) {
-			state.Warn("the target holds counts, but some predictions are negative")
-		}
-		return err
 	}
 	return nil
 }

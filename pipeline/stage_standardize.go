@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks"
 )
@@ -35,6 +36,9 @@ func (s standardizeStage) Run(ctx context.Context, state *State) error {
 		sample, err = state.Data.TrainRows().Sampled(ctx)
 		if err == nil {
 			err = s.treatFarOut(ctx, state, sample)
+		}
+		if err == nil && *s.Clip && state.offers.Guarded {
+			err = holdFeatures(ctx, state)
 		}
 		if err != nil {
 			return err
@@ -110,6 +114,37 @@ func (s standardizeStage) treatFarOut(ctx context.Context, state *State, sample 
 	}
 	if state.clips != nil {
 		state.Data = state.Data.Through(state.clips.Apply)
+	}
+	return nil
+}
+
+// holdFeatures keeps a new row that is far out in one feature from getting a wild prediction. No training row changes.
+// Ahead in time, any feature may be drifting as the time does.
+func holdFeatures(ctx context.Context, state *State) error {
+	rows := state.Data.TrainRows()
+	sample, err := rows.Sampled(ctx)
+	if err != nil {
+		return err
+	}
+	extent, err := state.Data.Data.Extent(ctx)
+	if err != nil || state.Data.Split.Partition.Forward() {
+		return err
+	}
+	binds := func(c features.Hold) bool { return extent.Low[c.Feature] < c.Low || extent.High[c.Feature] > c.High }
+	holds := features.NewHolds(rows.Schema(), sample, nil, nil)
+	if slices.ContainsFunc(holds, binds) {
+		// The sample may lack a training row that is farther out.
+		all, err := (&eval.Dataset{Source: rows}).Extent(ctx)
+		if err != nil {
+			return err
+		}
+		holds = features.NewHolds(rows.Schema(), sample, all.Low, all.High)
+	}
+	state.holds = slices.DeleteFunc(holds, func(c features.Hold) bool {
+		return state.Schema.Features[c.Feature].Name == state.setting.target.Exposure
+	})
+	if slices.ContainsFunc(state.holds, binds) {
+		state.Data = state.Data.Through(state.holds.Apply)
 	}
 	return nil
 }

@@ -50,6 +50,7 @@ type State struct {
 	tuned             *eval.Tuned
 	metric            *eval.Metric
 	clips             features.Clips
+	holds             features.Holds
 	predictionsPath   string
 	weightsUndeclared bool
 	// edited tells that EditRows changed values, which a model file cannot record.

@@ -82,9 +82,9 @@ func TestWithoutSelectionTheFitIsLME4s(t *testing.T) {
 func TestSelectionIsSparseAndSteadyOnRealData(t *testing.T) {
 	sets := readSuite(t)
 	for _, curves := range []string{"encode.curves=true", "encode.curves=false"} {
-		sparse := sets["parkinsons"].run(t, "parkinsons", curves, "encode.interactions=false")
+		sparse := sets["parkinsons"].run(t, "parkinsons", curves, "encode.interactions=false", "encode.values=false")
 		requireWithin(t, "the groups of parkinsons", len(sparse.ActiveGroups), 1, 8)
-		requireWithin(t, "its error over that of all groups", sparse.MSE/sets["parkinsons"].run(t, "parkinsons", curves, "encode.interactions=false", "fit.nu=0").MSE, 0, 1.01)
+		requireWithin(t, "its error over that of all groups", sparse.MSE/sets["parkinsons"].run(t, "parkinsons", curves, "encode.interactions=false", "encode.values=false", "fit.nu=0").MSE, 0, 1.01)
 	}
 	var errors []float64
 	for seed := range 5 {

@@ -25,8 +25,6 @@ type target struct {
 	// outcomes names the two values of a yes/no target, of which the second is the event. event is that one's number in the data.
 	outcomes []string
 	event    *float64
-	// counts tells that the family was left open for whole numbers that are not negative.
-	counts bool
 	// thirdValue tells that it was left open, and that the target would be a yes/no one but for some rows.
 	thirdValue bool
 }
@@ -98,7 +96,6 @@ func (in *input) familyName(ctx context.Context, options *FitOptions, t *target)
 	if zeroAndOne || len(found.Values) == 2 && schema.TotalRows() >= fewestRows {
 		return model.BinomialName, err
 	}
-	t.counts = found.Counts
 	t.thirdValue = len(found.Values) > 2 && found.Values[0].Rows+found.Values[1].Rows+found.Values[2].Rows >= fewestRows
 	return model.GaussianName, err
 }

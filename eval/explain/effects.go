@@ -123,7 +123,7 @@ func (r *reader) effect(group model.Group) Effect {
 	switch {
 	case wholeTerm && term.Kind == features.Table:
 		e.Table = r.table(term.Grid)
-	case wholeTerm && term.Kind == features.Effects:
+	case wholeTerm && (term.Kind == features.Effects || term.Kind == features.ByValue):
 		e.Parts = r.levelEffects(term)
 	case wholeTerm && term.Kind == features.Season:
 		e.Curve = r.season(term, group.Columns)
@@ -167,7 +167,12 @@ func (r *reader) termAt(feature int) *features.Term {
 }
 
 func (r *reader) levelEffects(term *features.Term) (parts []Part) {
-	for level, name := range r.Features[term.Feature].Levels {
+	feature := r.Features[term.Feature]
+	names := slices.Clone(feature.Levels)
+	for _, value := range term.Values {
+		names = append(names, timeText(feature.Time, value))
+	}
+	for level, name := range names {
 		parts = append(parts, Part{name, estimate(term.Effects[level], math.NaN())})
 	}
 	return parts
@@ -209,7 +214,7 @@ func (r *reader) season(term *features.Term, columns []int) *Curve {
 func (r *reader) bentEffect(e *entry) *Curve {
 	var places []float64
 	if e.spline != nil {
-		places = slices.Clone(e.spline.Spline.Knots)
+		places = e.spline.Spline.Places()
 	}
 	if e.steps != nil {
 		edges := e.steps.Grid.Axes[0].Edges

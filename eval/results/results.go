@@ -15,7 +15,7 @@ import (
 const (
 	// FormatVersion is the first.
 	FormatVersion       = 1
-	NewestFormatVersion = 3
+	NewestFormatVersion = 4
 )
 
 // Split is the outcome of one split under one setting, as summary.json lists it.

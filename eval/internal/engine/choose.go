@@ -1,245 +1,355 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"reflect"
+	"math"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/model"
 )
 
 // Step proposes an alternative to the model so far, or none.
 type Step func(ctx context.Context, current *Candidate) (*Proposal, error)
 
-// Proposal is a Spec whose setting is open. Name and Instead are what the trace calls it and the model so far.
+// Proposal is a rival to the model so far. Name and Instead are what the trace calls the two.
 type Proposal struct {
 	Spec
 	Name, Instead string
-	// Simpler tells that it is the model so far that has to win clearly.
-	Simpler bool
+	// Estimator, if set, gives the setting anew. Unless Afresh, it is the one that the model so far has.
+	Estimator Estimator
+	Afresh    bool
+	// ahead puts off the comparison until both models have been through so many further steps.
+	ahead  int
+	Burden Burden
 }
 
-// Candidate is a Spec at one setting, with what is known of it.
+// Before returns a step and then others. Its proposal is compared only once both models have been through those, which may make up for either's faults.
+func Before(step Step, next ...Step) []Step {
+	early := func(ctx context.Context, current *Candidate) (*Proposal, error) {
+		proposal, err := step(ctx, current)
+		if proposal != nil {
+			proposal.ahead = len(next)
+		}
+		return proposal, err
+	}
+	return append([]Step{early}, next...)
+}
+
+// Candidate is a Spec with what is known of it. Fitted, which is of the tasks that tuning uses, is nil if the fit diverged.
 type Candidate struct {
-	Spec    Spec
-	Setting Setting
-	// Rivals scores the settings of its estimator, if there were several.
-	Rivals []Entry
+	Spec      Spec
+	Estimator Estimator
+	Offer     Offer
+	Fitted    *Fitted
+	// Rivals scores the settings of its estimator, if there were several. Trace has two entries for each proposal that led to it.
+	Rivals, Trace []Entry
 
-	validator *Validator
-	// verdict is complete if scored is set.
+	*chooser
+	// offers lists its estimator's settings, and place is that of its own.
+	offers []Offer
+	place  int
+	// pilot is the fit to all rows that its estimator's search started from, if any.
+	pilot *Fitted
+	// compared tells that its estimator's settings have been compared on this very model.
+	compared bool
+	// held and verdict are set once it is judged.
+	held    HeldOut
 	verdict Verdict
-	scored  bool
-	fitted  *Fitted
 }
 
-// Entry is a line of the trace. A model that was given up has the cost NaN.
+// Entry is a line of the trace. A model that diverged has the cost NaN.
 type Entry struct {
 	Name   string
 	Cost   float64
 	Chosen bool
 }
 
-// Choice is the model that won, fitted to all rows.
+// Choice is the model that won. Whole is its fit to all rows.
 type Choice struct {
 	*Candidate
-	Fitted *Fitted
-	// Trace has two entries for each proposal.
-	Trace    []Entry
+	Whole    *Fitted
 	Warnings []string
 }
 
-// Estimate returns the loss on the validation rows, if anything was compared.
+// chooser holds what the candidates of one problem share.
+type chooser struct {
+	folds  *refitted
+	judge  Judge
+	scorer *scorer
+}
+
+func newChooser(p *Problem) *chooser {
+	p.extent = &extent{rows: p.Rows}
+	c := &chooser{folds: newRefitted(p)}
+	c.judge = c.folds
+	if p.LeaveOneOut {
+		c.judge = leftOut{}
+	}
+	return c
+}
+
+// Choose fits start with its estimator, and lets each step in turn propose a rival. Of the models that it compares, the
+// simplest stands unless another clearly beats it, and one that diverges has lost. With too few rows for folds, the simplest is taken.
+func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, steps []Step) (*Choice, error) {
+	origin := &Candidate{chooser: newChooser(&p)}
+	if err := start.closeParameter(ctx, &p); err != nil {
+		return nil, err
+	}
+	current, err := origin.rival(ctx, &Proposal{Spec: start, Estimator: estimator, Afresh: true, Name: "all rows"})
+	if err == nil {
+		current, err = current.improved(ctx, steps)
+	}
+	if err == nil && start.inTime() {
+		// The intervals need these fits to the folds anyway, and the score tells what to expect.
+		err = current.score(ctx, nil)
+	}
+	if err != nil && (current == nil || !cannotValidate(err)) {
+		return nil, err
+	}
+	if current.Fitted == nil {
+		return nil, ErrDiverged
+	}
+	c := &Choice{Candidate: current, Whole: current.Fitted}
+	if len(c.offers) > 1 && c.held == nil {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("%v, so the simplest setting (%s) was taken", ErrTooFewRows, c.Offer.Name))
+	}
+	if c.Rivals != nil && slices.ContainsFunc(c.held, func(part heldOut) bool { return part.fit != c.Fitted && !part.fit.Converged }) {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("some fits of the chosen setting (%s) to the tuning folds did not converge", c.Offer.Name))
+	}
+	if c.folds.mask == nil {
+		return c, nil
+	}
+	p.made, p.doing = c.Offer.Made, "all rows"
+	c.Whole, err = Fit(ctx, &p, c.Spec, cmp.Or(c.pilot, c.Fitted))
+	return c, err
+}
+
+func cannotValidate(err error) bool {
+	return errors.Is(err, ErrTooFewRows) || errors.Is(err, ErrNoRefit)
+}
+
+// Given returns a fit that was made elsewhere as a Choice. setting, which may be nil, fits it to other rows.
+func Given(ctx context.Context, p Problem, fit *model.Fit, setting Setting) (*Choice, error) {
+	c := &Candidate{Spec: Spec{Noise: Equal{}, Setting: setting}, chooser: newChooser(&p)}
+	f, err := newFitted(ctx, &p, c.Spec, nil)
+	if err == nil && !f.isLeastSquares() {
+		err = f.begin(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	f.Fit, f.at, f.prepared = fit, f.at.movedTo(&fit.Coefficients), &Prepared{Problem: f.Problem}
+	if !f.isLeastSquares() {
+		f.at.measureScales(f.sample, true)
+	}
+	c.Fitted = f
+	return &Choice{Candidate: c, Whole: f}, nil
+}
+
+// Estimate returns the loss on the held-out rows, if anything was compared.
 func (c *Candidate) Estimate() (loss float64, known bool) {
-	if !c.scored {
+	if c.held == nil {
 		return 0, false
 	}
 	return c.verdict.Loss(), true
 }
 
-// Choose tunes start, and lets each step in turn propose a rival. Of the models that it
-// compares, the simplest stands unless another clearly beats it. With too few rows for folds, the simplest is taken.
-func Choose(ctx context.Context, p Problem, start Spec, steps []Step) (*Choice, error) {
-	start.Target = start.of(p.Rows)
-	if err := start.closeParameter(ctx, p); err != nil {
-		return nil, err
-	}
-	c, err := open(ctx, p, start, nil)
-	if err == nil && c.validator.start.at != nil && !p.hasPilot() && c.Setting.Searched {
-		// Without a pilot that search saw the loss as it is at the model without features, so its fit serves as one.
-		c.Fitted, err = c.fit(ctx)
-		if err == nil {
-			c, err = open(ctx, p, c.Spec, c.Fitted)
+// improved returns the model that is left once each step has proposed a rival. One that cannot be validated is passed over.
+func (c *Candidate) improved(ctx context.Context, steps []Step) (*Candidate, error) {
+	for i := 0; i < len(steps); i++ {
+		// The other steps build on a fit, so only the last can follow one that diverged.
+		if c.Fitted == nil && i < len(steps)-1 {
+			continue
 		}
-	}
-	for i := 0; err == nil && i < len(steps); i++ {
-		var proposal *Proposal
-		proposal, err = steps[i](ctx, c.Candidate)
-		if err == nil && proposal != nil {
-			err = c.consider(ctx, p, proposal)
+		proposal, err := steps[i](ctx, c)
+		if err != nil {
+			return nil, err
 		}
-	}
-	if err == nil && !c.scored && start.Noise.inTime() {
-		// The intervals need these fits to the folds anyway, and the score tells what to expect.
-		_, err = race(ctx, []*Candidate{c.Candidate}, "the fit", Verdict{})
-	}
-	if err == nil || errors.Is(err, ErrTooFewRows) && start.Noise.inTime() && c != nil {
-		c.Fitted, err = c.fit(ctx)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if c.scored && c.Spec.Family.Estimate != nil {
-		// Test rows will be scored at the fit's own value of the parameter.
-		v := *c.validator
-		v.spec.Family = c.Fitted.Spec.Family
-		c.verdict = v.Judge(c.Setting.FoldFits)
-	}
-	if c.Rivals != nil && slices.ContainsFunc(c.Setting.FoldFits, func(fit *model.Fit) bool { return !fit.Converged }) {
-		c.Warnings = append(c.Warnings, fmt.Sprintf("some fits of the chosen setting (%s) to the tuning folds did not converge", c.Setting.Name))
+		if proposal == nil {
+			continue
+		}
+		better, err := c.after(ctx, proposal, steps[i+1:][:proposal.ahead])
+		switch {
+		case cannotValidate(err):
+			continue
+		case err != nil:
+			return nil, err
+		}
+		c, i = better, i+proposal.ahead
 	}
 	return c, nil
 }
 
-// open returns the best setting of the first Spec.
-func open(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Choice, error) {
-	folds, err := newLinearFolds(ctx, p, spec, warm, newTuningFolds(p))
+// after returns the better of c and a proposal. Both go through the next steps first.
+func (c *Candidate) after(ctx context.Context, proposal *Proposal, next []Step) (*Candidate, error) {
+	if proposal == otherSettings {
+		return c.bestSetting(ctx)
+	}
+	rival, err := c.rival(ctx, proposal)
 	if err != nil {
 		return nil, err
 	}
-	v := &Validator{linearFolds: folds}
+	if rival.Fitted != nil && c.Fitted != nil && rival.Fitted.Fit == c.Fitted.Fit {
+		// It added nothing.
+		return c.improved(ctx, next)
+	}
+	if rival.Fitted != nil {
+		rival, err = rival.improved(ctx, next)
+	}
+	if err == nil {
+		c, err = c.improved(ctx, next)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(c.score(ctx, nil), rival.score(ctx, c.held)); err != nil {
+		return nil, err
+	}
+	ours, theirs := c.verdict, rival.verdict
+	wins := proposal.Burden.met(theirs, ours, c.folds.whole.Forward)
+	if wins {
+		c = rival
+	}
+	c.Trace = append(slices.Clip(c.Trace), Entry{proposal.Instead, ours.Cost(), !wins}, Entry{proposal.Name, theirs.Cost(), wins})
+	return c, nil
+}
+
+// rival fits a proposal, starting from c.
+func (c *Candidate) rival(ctx context.Context, proposal *Proposal) (_ *Candidate, err error) {
+	rival := &Candidate{Spec: proposal.Spec, Estimator: c.Estimator, chooser: c.chooser, offers: c.offers, place: c.place, Rivals: c.Rivals, Trace: c.Trace}
+	if proposal.Estimator != nil {
+		v := &Validator{problem: c.folds.whole, spec: proposal.Spec, source: c.folds, start: c.Fitted}
+		v.spec.Setting, v.problem.made = nil, nil
+		rival.Estimator = proposal.Estimator
+		rival.offers, err = proposal.Estimator(ctx, v)
+		if errors.Is(err, ErrDiverged) {
+			return rival, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		if v.start != c.Fitted {
+			rival.pilot = v.start
+		}
+		if proposal.Afresh || len(rival.offers) != len(c.offers) {
+			rival.place, rival.Rivals = 0, nil
+		}
+	}
+	if err := rival.fit(ctx, proposal.Name, cmp.Or(rival.pilot, c.Fitted)); err != nil {
+		return nil, err
+	}
+	// The likelihood's own choice is a sound start on random rows. Elsewhere the steps could build on a setting that is far off.
+	if !proposal.Afresh || rival.Fitted != nil && c.folds.whole.LeaveOneOut {
+		return rival, nil
+	}
+	best, err := rival.bestSetting(ctx)
+	if cannotValidate(err) {
+		return rival, nil
+	}
+	return best, err
+}
+
+// fit fits the candidate's Spec at the setting in its place.
+func (c *Candidate) fit(ctx context.Context, name string, warm *Fitted) (err error) {
+	c.Offer = c.offers[c.place]
+	c.Spec.Setting = c.Offer.Setting
+	p := c.folds.problem
+	p.made, p.doing = c.Offer.Made, name
+	p.announce("fitting %s", name)
+	c.Fitted, err = Fit(ctx, p, c.Spec, warm)
+	if errors.Is(err, ErrDiverged) {
+		c.Fitted, err = nil, nil
+	}
+	if err == nil && c.Fitted != nil && c.scorer == nil {
+		c.scorer = c.Fitted.newScorer()
+	}
+	return err
+}
+
+// newScorer lets small tasks count too, if the problem asks for that.
+func (f *Fitted) newScorer() *scorer {
+	p := f.Problem
+	s := &scorer{metric: p.Metric}
 	switch {
 	case p.Scaling != nil && p.Scaling.TargetScale != nil:
-		v.sizes = p.Scaling.TargetScale
-	case spec.Noise == BySize:
-		v.sizes, _ = folds.start.first.sizes()
-	case p.Balanced && spec.Noise.inTime() && spec.Additive():
-		v.sizes = p.unequalSizes()
-	case p.Balanced && !spec.Noise.inTime():
-		v.sizes = folds.start.first.unequalSizes()
+		s.sizes = p.Scaling.TargetScale
+	case f.Spec.Noise == BySize{}:
+		s.sizes, _ = f.linear.sizes()
+	case p.Balanced && (p.Additive() || !f.Spec.inTime()):
+		s.sizes, s.balanced = f.linear.unequalSizes(), true
 	}
-	field, err := v.candidates(ctx, spec)
-	if err != nil {
-		return nil, err
-	}
-	c := &Choice{Candidate: field[0]}
-	if len(field) > 1 {
-		c.Candidate, err = race(ctx, field, "the settings", Verdict{})
-	}
-	if errors.Is(err, ErrTooFewRows) {
-		return &Choice{Candidate: field[0], Warnings: []string{fmt.Sprintf("%v, so the simplest setting (%s) was taken", err, field[0].Setting.Name)}}, nil
-	}
-	return c, err
+	return s
 }
 
-// Given returns a fit that was made elsewhere as a Choice. solver, which may be nil, fits its setting to other rows.
-func Given(ctx context.Context, p Problem, target Target, fit *model.Fit, solver Solver) (*Choice, error) {
-	spec := Spec{Target: target.of(p.Rows), Solver: solver}
-	folds, err := newLinearFolds(ctx, p, spec, &Fitted{at: &linearization{coefficients: &fit.Coefficients}}, newTuningFolds(p))
-	if err != nil {
-		return nil, err
+// score judges the candidate, unless that is done. One that diverges on a fold, or whose cost is not finite, keeps a verdict that loses.
+func (c *Candidate) score(ctx context.Context, warm HeldOut) error {
+	if c.held != nil || c.Fitted == nil {
+		return nil
 	}
-	v := &Validator{Whole: *folds.start.first, spec: spec, linearFolds: folds}
-	return &Choice{Candidate: &Candidate{Spec: spec, validator: v}, Fitted: folds.start}, nil
-}
-
-func newLinearFolds(ctx context.Context, p Problem, spec Spec, warm *Fitted, source *tuningFolds) (*linearFolds, error) {
-	start, err := approximate(ctx, p, spec, warm)
-	if err != nil {
-		return nil, err
-	}
-	first, err := start.linearized(ctx)
-	start.first = &first
-	return &linearFolds{start: start, source: source}, err
-}
-
-// candidates returns the settings of a Spec that has the validator's terms.
-func (v Validator) candidates(ctx context.Context, spec Spec) (field []*Candidate, err error) {
-	v.spec, v.Whole = spec, spec.prepare(*v.start.first, v.start.at.offsetCount()).Problem
-	v.Whole.announce("tuning")
-	settings, err := spec.Estimator(ctx, &v)
-	for _, setting := range settings {
-		spec.Solver = setting.Solver
-		field = append(field, &Candidate{Spec: spec, Setting: setting, validator: &v})
-	}
-	return field, err
-}
-
-// consider lets a proposal's settings race against the model so far. One that cannot be validated is passed over.
-func (c *Choice) consider(ctx context.Context, p Problem, proposal *Proposal) (err error) {
-	current, v := c.Candidate, *c.validator
-	if !current.scored {
-		_, err = race(ctx, []*Candidate{current}, "the fit", Verdict{})
-	}
-	otherFilter := proposal.Noise != current.Spec.Noise && (proposal.Noise.inTime() || current.Spec.Noise.inTime())
-	otherLink := proposal.Family.LinkName != current.Spec.Family.LinkName
-	if err == nil && otherLink {
-		current.verdict, err = current.validator.judgeByRows(ctx, current.Setting.FoldFits)
-	}
-	if err == nil && (otherFilter || otherLink || len(proposal.Offsets) != len(current.Spec.Offsets) || !reflect.DeepEqual(proposal.Terms, current.Spec.Terms)) {
-		v.linearFolds, err = newLinearFolds(ctx, p, proposal.Spec, v.start, v.source)
-	}
-	var field []*Candidate
-	if err == nil {
-		field, err = v.candidates(ctx, proposal.Spec)
-	}
-	var rival *Candidate
-	if err == nil {
-		rival, err = race(ctx, field, proposal.Name, current.verdict)
-	}
-	if errors.Is(err, ErrTooFewRows) || errors.Is(err, ErrNoRefit) {
+	held, err := c.judge.Errors(ctx, c.Fitted, warm)
+	c.Fitted.Problem.Tick()
+	if errors.Is(err, ErrDiverged) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	ours, theirs := current.verdict.acrossSpecs(), Verdict{}
-	if rival != nil {
-		theirs = rival.verdict.acrossSpecs()
-		if theirs.ClearlyBeats(ours) || proposal.Simpler && !ours.ClearlyBeats(theirs) {
-			if rival.Rivals == nil && len(field) == 1 && proposal.Noise == current.Spec.Noise {
-				// The setting was chosen before.
-				rival.Rivals = current.Rivals
-			}
-			c.Candidate = rival
-		}
+	if verdict := c.scorer.judge(held); !math.IsInf(verdict.Cost(), 0) {
+		c.held, c.verdict = held, verdict
 	}
-	c.Trace = append(c.Trace, Entry{proposal.Instead, ours.Cost(), c.Candidate == current}, Entry{proposal.Name, theirs.Cost(), c.Candidate != current})
 	return nil
 }
 
-// fit returns the fit to all rows, which the first call makes.
-func (c *Candidate) fit(ctx context.Context) (_ *Fitted, err error) {
-	start, made := c.validator.start, c.Setting.Fit
-	start.Problem.announce("fitting all rows")
-	switch {
-	case c.fitted != nil:
-	case start.at == nil && made != nil && !c.validator.Whole.Exceeds(made):
-		c.fitted = new(*start)
-		c.fitted.Spec = c.Spec
-		c.fitted.Fit, err = inTime(ctx, start.solved(), c.Spec.Target, made)
-	default:
-		c.fitted, err = start.complete(ctx, c.Spec)
+// Settings is the Step that compares the estimator's settings, unless that has been done for the model as it is.
+func Settings(context.Context, *Candidate) (*Proposal, error) { return otherSettings, nil }
+
+var otherSettings = &Proposal{}
+
+// bestSetting returns the model at the first of its estimator's settings that no other clearly beats.
+func (c *Candidate) bestSetting(ctx context.Context) (*Candidate, error) {
+	if len(c.offers) < 2 || c.compared {
+		return c, nil
 	}
-	return c.fitted, err
+	if err := c.score(ctx, nil); err != nil {
+		return nil, err
+	}
+	var field []*Candidate
+	for place, offer := range c.offers {
+		other := c
+		if place != c.place {
+			other = &Candidate{Spec: c.Spec, Estimator: c.Estimator, Trace: c.Trace, chooser: c.chooser, offers: c.offers, place: place, pilot: c.pilot}
+			if err := other.fit(ctx, offer.Name, c.Fitted); err != nil {
+				return nil, err
+			}
+		}
+		if err := other.score(ctx, c.held); err != nil {
+			return nil, err
+		}
+		field = append(field, other)
+	}
+	winner := c
+	for _, candidate := range slices.Backward(field) {
+		beats := func(rival *Candidate) bool {
+			return rival.verdict.Beats(candidate.verdict, rival.marginOver(candidate))
+		}
+		if candidate.held != nil && !slices.ContainsFunc(field, beats) {
+			winner = candidate
+		}
+	}
+	winner.Rivals, winner.compared = nil, true
+	for _, candidate := range field {
+		winner.Rivals = append(winner.Rivals, Entry{candidate.Offer.Name, candidate.verdict.Cost(), candidate == winner})
+	}
+	return winner, nil
 }
 
-// settled returns the Spec with an estimator that has this setting alone.
-func (c *Candidate) settled() Spec {
-	spec, setting := c.Spec, c.Setting
-	setting.Fit, setting.FoldFits = nil, nil
-	spec.Estimator = func(context.Context, *Validator) ([]Setting, error) { return []Setting{setting}, nil }
-	return spec
-}
-
-// TargetScale returns what each task's target was divided by, or nil.
-func (c *Candidate) TargetScale() []float64 {
-	noise := c.validator.start.noise
-	scaled := c.Spec.Noise == BySize || noise != nil && (noise.Scale != "" || noise.units != nil)
-	if !scaled || !c.Spec.Additive() {
-		return nil
+func (c *Candidate) marginOver(simpler *Candidate) float64 {
+	if c.Offer.Selecting != nil && simpler.Offer.Selecting == nil {
+		return policy.UnselectedGain
 	}
-	return c.validator.Whole.Scaling.TargetScale
+	return policy.ClearGain
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/eval/internal/policy"
@@ -16,25 +17,42 @@ import (
 
 // Curves is the Step that offers splines to the numeric features along which the residuals are most nonlinear, in all tasks or in each.
 func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
-	p := current.validator.start.Problem
+	return current.proposeCurves(ctx, features.NewSpline, "curves", "straight")
+}
+
+// LogCurves is Curves on the scale of the logarithm, for the features that are skewed. It also replaces the curves that those have.
+func LogCurves(ctx context.Context, current *Candidate) (*Proposal, error) {
+	if current.Spec.inTime() {
+		return nil, nil
+	}
+	return current.proposeCurves(ctx, features.NewLogSpline, "logarithms", "no logarithms")
+}
+
+func (c *Candidate) proposeCurves(ctx context.Context, newSpline func([]float64) *features.Spline, name, instead string) (*Proposal, error) {
+	p := c.Fitted.Problem
 	if p.Table == nil || p.Groups.Columns == nil {
 		return nil, nil
 	}
-	room, eligible := current.validator.roomForCurves()
-	if room <= 0 || len(eligible) == 0 {
+	room, eligible := c.Fitted.roomForCurves()
+	if len(eligible) == 0 {
 		return nil, nil
 	}
-	r, err := current.residuals(ctx)
+	r, err := c.Fitted.residuals(ctx)
 	if err != nil {
 		return nil, err
 	}
+	terms := slices.Clone(c.Spec.Terms)
 	var curves features.Terms
 	var evidence []float64
 	for _, f := range eligible {
-		spline := features.NewSpline(r.knotValues(f, p.rowWeight()))
-		if spline != nil {
-			curves = append(curves, features.Term{Kind: features.Curve, Feature: f, Spline: spline})
-			evidence = append(evidence, r.evidenceFor(&curves[len(curves)-1]))
+		curve := features.Term{Kind: features.Curve, Feature: f, Spline: newSpline(r.knotValues(f, p.rowWeight()))}
+		i := curveOf(terms, f)
+		switch {
+		case curve.Spline == nil:
+		case i < 0:
+			curves, evidence = append(curves, curve), append(evidence, r.evidenceFor(&curve))
+		case curve.Spline.Unit > 0:
+			terms[i] = curve
 		}
 	}
 	var offered features.Terms
@@ -43,34 +61,41 @@ func Curves(ctx context.Context, current *Candidate) (*Proposal, error) {
 			offered, room = append(offered, curves[i]), room-curves[i].Width()
 		}
 	}
-	if offered == nil {
+	slices.SortFunc(offered, func(a, b features.Term) int { return cmp.Compare(a.Feature, b.Feature) })
+	spec := c.Spec
+	spec.Terms = append(terms, offered...)
+	if equal(spec.Terms, c.Spec.Terms) {
 		return nil, nil
 	}
-	slices.SortFunc(offered, func(a, b features.Term) int { return cmp.Compare(a.Feature, b.Feature) })
-	spec := current.Spec
-	spec.Terms = slices.Concat(spec.Terms, offered)
-	return &Proposal{Spec: spec, Name: "curves", Instead: "straight"}, nil
+	return &Proposal{Spec: spec, Estimator: c.Estimator, Name: name, Instead: instead}, nil
+}
+
+// curveOf returns the place of a feature's curve among some terms, or −1.
+func curveOf(terms features.Terms, feature int) int {
+	return slices.IndexFunc(terms, func(t features.Term) bool { return t.Kind == features.Curve && t.Feature == feature })
 }
 
 // roomForCurves returns how many columns may be added, and the features that may have a curve.
 // Under a split in time a date may not: its last slope would be carried on for ever.
-func (v *Validator) roomForCurves() (room int, eligible []int) {
-	p := v.start.Problem
+func (f *Fitted) roomForCurves() (room int, eligible []int) {
+	p := f.Problem
 	size, encoding := p.Size(), p.encoding()
+	if size.DistinctRows < policy.WideRowsPerColumn*f.origin.Size().Groups {
+		return 0, nil
+	}
 	affordable := int(math.Sqrt(2 * policy.MostMomentValues / float64(size.Tasks*p.Table.Cells())))
-	room = min(policy.MostCurveColumns, size.DistinctRows/policy.AmpleRowsPerColumn-size.Columns, max(affordable-size.Columns, policy.LeastCurveColumns))
-	for f, feature := range encoding.Features {
+	room = min(policy.MostCurveColumns, size.DistinctRows/policy.AmpleRowsPerColumn-size.Columns, affordable-size.Columns)
+	for i, feature := range encoding.Features {
 		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" || feature.Time && p.Forward {
 			continue
 		}
-		j, _ := encoding.Span(f)
+		j, _ := encoding.Span(i)
 		constant := p.Scaling != nil && p.Scaling.Deviation[j] == 0
-		curved := slices.ContainsFunc(v.spec.Terms, func(t features.Term) bool { return t.Kind == features.Curve && t.Feature == f })
-		if !constant && !curved && p.groupOf(encoding, f) >= 0 {
-			eligible = append(eligible, f)
+		if !constant && p.groupOf(encoding, i) >= 0 {
+			eligible = append(eligible, i)
 		}
 	}
-	return room, eligible
+	return max(room, policy.LeastCurveColumns), eligible
 }
 
 // knotValues returns enough of a feature's values to place knots by, with the least and the greatest.
@@ -94,6 +119,14 @@ func (r *residualRows) evidenceFor(curve *features.Term) float64 {
 	r.basis = slices.Grow(r.basis[:0], width*n)[:width*n]
 	basis := slices.Collect(slices.Chunk(r.basis, n))
 	curve.Compute(basis, r.rows.Features[curve.Feature])
+	if curve.Spline.Unit > 0 {
+		// The fit has taken what is straight already, which these functions are not free of.
+		values := r.rows.Features[curve.Feature]
+		for _, column := range basis {
+			_, slope := stat.LinearRegression(values, column, r.weights, false)
+			kernel.Axpy(column, -slope, values)
+		}
+	}
 	// own sums each task's χ² less its mean, and ownCount counts them.
 	var own, ownCount, shared, evidence float64
 	// With very many rows a nonlinearity can be certain, and still too slight to matter.

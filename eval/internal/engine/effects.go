@@ -4,95 +4,157 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// levelEffects is a shrunk effect for each level of a feature that is set aside: a random intercept, crossed with the tasks.
-type levelEffects struct {
-	feature int
-	// variance is that of the true effects, relative to the noise's.
-	variance, noise float64
-	// effects and weights follow the levels; the latter sums the rows' working weights.
-	effects, weights []float64
-	gain             float64
-}
+// Levels is the Offset of a shrunk effect for each level of a feature, or for each value of a number: a random intercept, crossed with the tasks.
+type Levels struct{ Feature int }
 
-// LevelEffects returns an offset of zero for each categorical feature that is set aside.
+// LevelEffects returns an Offset for each categorical feature that is set aside.
 func LevelEffects(schema *data.Schema) (all []Offset) {
 	for f, feature := range schema.Features {
 		if feature.Aside && len(feature.Levels) > 0 {
-			all = append(all, &levelEffects{feature: f, effects: make([]float64, len(feature.Levels))})
+			all = append(all, Levels{f})
 		}
 	}
 	return all
 }
 
-func (e *levelEffects) addTo(offsets []float64, b *data.Batch) {
-	for row, level := range b.Features[e.feature] {
-		if level >= 0 {
-			offsets[row] += e.effects[int(level)]
+type levelEffects struct {
+	// term has the effects. weights and counts follow them, with the sum of the rows' working weights and their number.
+	term    features.Term
+	weights []float64
+	counts  []int
+	// variance is that of the true effects, relative to the noise's.
+	variance, noise, gain float64
+}
+
+func (o Levels) fitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
+	return (&levelEffects{term: zeroEffects(l.schema, o.Feature, f.sample)}).refitted(ctx, l, f)
+}
+
+// zeroEffects returns a term with an effect for each level of a feature or, if it is a number, for each value in the training rows.
+func zeroEffects(schema *data.Schema, feature int, rows *data.Batch) features.Term {
+	levels := len(schema.Features[feature].Levels)
+	if levels > 0 {
+		return features.Term{Kind: features.Effects, Feature: feature, Effects: make([]float64, levels)}
+	}
+	var values []float64
+	for row, value := range rows.Features[feature] {
+		if rows.WeightOf(row) > 0 {
+			values = append(values, value)
 		}
 	}
+	slices.Sort(values)
+	values = slices.Clone(slices.Compact(values))
+	return features.Term{Kind: features.ByValue, Feature: feature, Values: values, Effects: make([]float64, len(values))}
+}
+
+// eachLevel visits the rows that have an effect, with its place.
+func (e *levelEffects) eachLevel(b *data.Batch, visit func(row, level int)) {
+	for row, value := range b.Features[e.term.Feature] {
+		if level := e.term.Level(value); level >= 0 {
+			visit(row, level)
+		}
+	}
+}
+
+func (e *levelEffects) addTo(offsets []float64, b *data.Batch) {
+	e.eachLevel(b, func(row, level int) { offsets[row] += e.term.Effects[level] })
 }
 
 func (e *levelEffects) evidence() (gain, unseenVariance float64) { return e.gain, e.variance * e.noise }
 
 func (e *levelEffects) takesTurns() bool { return true }
 
-func (e *levelEffects) terms() features.Terms {
-	return features.Terms{{Kind: features.Effects, Feature: e.feature, Effects: e.effects}}
+func (e *levelEffects) terms() features.Terms { return features.Terms{e.term} }
+
+func (e *levelEffects) leaveOutLone(v *rowValues, b *data.Batch) {
+	e.eachLevel(b, func(row, level int) {
+		if e.counts[level] == 1 {
+			v.forget(row, e.term.Effects[level], e.variance)
+		}
+	})
 }
 
-func (e *levelEffects) leaveOut(v *rowValues, b *data.Batch) {
-	for row, level := range b.Features[e.feature] {
-		if level >= 0 && e.variance > 0 {
-			own := v.scores[row] / (max(0, e.weights[int(level)]-v.weights[row]) + 1/e.variance)
-			v.offsets[row] -= own
-			v.scores[row] += v.weights[row] * own
+func (e *levelEffects) addVariances(variances, weights []float64, b *data.Batch) {
+	e.eachLevel(b, func(row, level int) {
+		if e.counts[level] > 1 {
+			variances[row] += 1 / (max(0, e.weights[level]-weights[row]) + 1/e.variance)
 		}
-	}
+	})
 }
 
 // levelSums is what the rows say of the levels once the rest of the model is taken out.
 type levelSums struct {
 	// weights and sums hold each level's Σw and Σwe, for the working residuals e.
 	weights, sums []float64
+	counts        []int
 	// squares is Σwe² over so many rows, and noise its known mean, or zero.
 	squares, rows, noise float64
 }
 
-func (e *levelEffects) refitted(ctx context.Context, l *linearization, f *Fitted) (Offset, error) {
-	s := levelSums{weights: make([]float64, len(e.effects)), sums: make([]float64, len(e.effects)), noise: l.knownNoise()}
+func (e *levelEffects) newSums(noise float64) *levelSums {
+	n := len(e.term.Effects)
+	return &levelSums{weights: make([]float64, n), sums: make([]float64, n), counts: make([]int, n), noise: noise}
+}
+
+// gather adds some rows to the sums. A row of rowWeight is one row.
+func (e *levelEffects) gather(s *levelSums, b *data.Batch, scores, weights []float64, rowWeight float64) {
+	e.eachLevel(b, func(row, level int) {
+		if weight := weights[row]; weight > 0 {
+			sum := scores[row] + weight*e.term.Effects[level]
+			s.weights[level] += weight
+			s.sums[level] += sum
+			s.counts[level]++
+			s.squares, s.rows = s.squares+sum*sum/weight, s.rows+max(1, b.WeightOf(row)/min(1, rowWeight))
+		}
+	})
+}
+
+func (e *levelEffects) refitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
+	s, without := e.newSums(l.knownNoise()), e.newSums(l.knownNoise())
+	others := slices.DeleteFunc(slices.Clone(l.offsets), func(o offset) bool { return o == offset(e) })
 	var v rowValues
 	err := f.rows.Scan(ctx, func(b *data.Batch) error {
-		l.evaluate(&v, b, false)
-		for row, level := range b.Features[e.feature] {
-			weight := v.weights[row]
-			if level >= 0 && weight > 0 {
-				sum := v.scores[row] + weight*e.effects[int(level)]
-				s.weights[int(level)] += weight
-				s.sums[int(level)] += sum
-				s.squares, s.rows = s.squares+sum*sum/weight, s.rows+max(1, b.WeightOf(row)/min(1, l.rowWeight))
-			}
+		l.evaluate(&v, b, leaveNone)
+		v.leaveOut(others, b, leaveNone, leaveLone)
+		e.gather(s, b, v.scores, v.weights, l.rowWeight)
+		if !f.holding {
+			v.leaveOut(others, b, leaveLone, leaveAll)
+			e.gather(without, b, v.scores, v.weights, l.rowWeight)
 		}
 		return nil
 	})
-	refitted := &levelEffects{feature: e.feature, variance: s.bestVariance(e.variance), effects: make([]float64, len(e.effects)), weights: s.weights}
-	if err != nil || refitted.variance == 0 {
-		return refitted, err
+	refitted := *e
+	refitted.term.Effects, refitted.weights, refitted.counts = make([]float64, len(s.weights)), s.weights, s.counts
+	if !f.holding {
+		refitted.variance = without.bestVariance(e.variance)
+		refitted.gain, refitted.noise = without.gain(refitted.variance)
+		if setting, ok := f.Spec.Setting.(Variances); ok {
+			refitted.variance *= cmp.Or(setting.Kind.Widening, 1)
+		}
 	}
-	refitted.gain, refitted.noise = s.gain(refitted.variance)
+	if err != nil || refitted.variance == 0 {
+		return &refitted, err
+	}
 	// At the optimum the effects sum to zero. The intercept would take many iterations to see to that.
 	var total, response float64
 	for level, weight := range s.weights {
 		total, response = total+s.sums[level]/(weight+1/refitted.variance), response+weight/(weight+1/refitted.variance)
 	}
 	for level, weight := range s.weights {
-		refitted.effects[level] = (s.sums[level] - weight*total/response) / (weight + 1/refitted.variance)
+		effect, before := (s.sums[level]-weight*total/response)/(weight+1/refitted.variance), e.term.Effects[level]
+		if !l.Additive() {
+			effect = min(max(effect, before-policy.LongestStep), before+policy.LongestStep)
+		}
+		refitted.term.Effects[level] = effect
 	}
-	return refitted, nil
+	return &refitted, nil
 }
 
 func (s *levelSums) noiseAfter(explained float64) float64 {

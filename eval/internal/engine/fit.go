@@ -3,11 +3,10 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"math"
+	"reflect"
 	"slices"
-
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
@@ -18,202 +17,207 @@ import (
 // Fitted is a Spec fitted to some rows. It does not change.
 type Fitted struct {
 	*model.Fit
+	// Spec has what the fit learned of its noise and of its family's parameter.
 	Spec Spec
-	// Problem has the columns of the Spec's terms, and the rows' own targets.
+	// Problem has the columns of the Spec's terms, its family, and the rows' own targets.
 	Problem Problem
 	// Unsettled tells that the iteration ran out.
 	Unsettled bool
 
-	// at is the linearization at the fit. It is nil, and the rest unset, if one least squares problem is all there is.
-	at *linearization
-	// origin is the table before any terms. rows serves the scans, and sample follows the progress.
-	origin Table
-	rows   data.Source
-	sample *data.Batch
-	// intercept is the η of the model without features.
+	// origin is the problem as it was given, and at the linearization at the fit.
+	origin *Problem
+	at     *linearization
+	// linear is the least squares problem of the last turn. prepared is that with its noise evened, and solved with only the groups that it could keep.
+	linear           Problem
+	prepared, solved *Prepared
+	// left is how that turn took the offsets, and holding tells that it kept their variances.
+	left    leaving
+	holding bool
+	// These are set if there are several turns. rows serves the scans, sample follows the progress, and intercept is the η of the model without features.
+	rows      data.Source
+	sample    *data.Batch
 	intercept float64
-	// first caches the problem of the first iteration from here.
-	first *Problem
-	// noise is set if the Spec's is in time, and white then holds the whitened rows.
-	noise *timeNoise
-	white Rows
 }
 
-// Fit fits a model. It knows nothing of folds, and learns everything from the problem's
-// rows. warm, if set, is a fit with the same target to start from.
-func Fit(ctx context.Context, p Problem, spec Spec, warm *Fitted) (*Fitted, error) {
-	start, err := approximate(ctx, p, spec, warm)
-	if err != nil {
-		return nil, err
-	}
-	return start.complete(ctx, spec)
-}
-
-// complete fits a Spec that has the terms of f.
-func (f Fitted) complete(ctx context.Context, spec Spec) (_ *Fitted, err error) {
-	f.Spec = spec
-	if f.at == nil {
-		f.Fit, err = spec.solve(ctx, spec.prepare(f.solved(), 0))
-		if err == nil {
-			f.Fit, err = inTime(ctx, f.solved(), spec.Target, f.Fit)
-		}
-		return &f, err
-	}
-	settled, err := f.iterate(ctx, spec, policy.FinalChange)
-	if err == nil && spec.Family.Estimate != nil {
-		settled.Spec.Family = spec.Family.With(settled.at.Family.Parameter)
-	}
-	if err == nil && !spec.Additive() && !f.Problem.IsFold {
-		settled.Fit = new(*settled.Fit)
-		settled.Limits, err = settled.measureLimits(ctx)
+// Fit fits a model. It knows nothing of folds, and learns everything from the problem's rows. warm may be
+// any earlier fit, or nil: whatever of it suits this one saves time. A fit that gives no finite numbers ends in ErrDiverged.
+func Fit(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (*Fitted, error) {
+	f, err := start(ctx, p, spec, warm)
+	if err == nil && f.repeats(warm) {
+		same := *warm
+		same.Spec.Offsets = spec.Offsets
+		return &same, nil
 	}
 	if err == nil {
-		settled.Fit, err = inTime(ctx, f.Problem, spec.Target, settled.Fit)
-	}
-	return settled, err
-}
-
-// solved returns the problem of a fit that needs no linearization.
-func (f *Fitted) solved() Problem {
-	p := f.Problem
-	if f.noise != nil {
-		p.Rows = f.white
-	}
-	return p
-}
-
-// approximate returns a start for the iteration: warm, or else a pilot fit, which also selects the offsets.
-func approximate(ctx context.Context, p Problem, spec Spec, warm *Fitted) (f *Fitted, err error) {
-	spec.Target = spec.of(p.Rows)
-	f = &Fitted{Spec: spec, origin: p.Table}
-	f.Problem, err = p.with(ctx, spec.Terms)
-	if err == nil && spec.Noise.inTime() && p.whitened == nil {
-		f.noise, err = fitTimeNoise(ctx, f.Problem, spec, cmp.Or(warm, f).noise)
-		if err == nil {
-			f.white, err = f.noise.whiten(ctx, f.Problem)
-		}
-		return f, err
-	}
-	// Offsets that other rows have shaped would take many iterations to forget them.
-	resumes := warm != nil && warm.noise == nil && (warm.Spec.Family == nil || warm.Spec.Family.LinkName == spec.Family.LinkName) && (len(spec.Offsets) == 0 || warm.origin == f.origin)
-	further := spec.Offsets
-	if resumes {
-		further = spec.Offsets[min(len(spec.Offsets), len(warm.Spec.Offsets)):]
-	}
-	direct := p.at != nil || p.whitened != nil || spec.Family.Quadratic && len(further) == 0 && (len(spec.Offsets) == 0 || warm.at == nil)
-	if err != nil || direct {
-		return f, err
-	}
-	if err := f.begin(ctx); err != nil {
-		return nil, err
-	}
-	pilot := spec
-	if p.hasPilot() {
-		pilot.Noise, pilot.Solver, pilot.unlimited = Equal, pilotSolver(), true
-	}
-	needsPilot := pilot.Solver != nil
-	switch {
-	case resumes && warm.at != nil:
-		f.at = f.at.movedTo(warm.at.coefficients)
-		f.at.offsets = warm.at.offsets
-		f.at.measureScales(f.sample, true)
-		// New terms can move η too far for one Newton step, and further offsets would take up what they should explain.
-		needsPilot = needsPilot && (len(further) > 0 || len(spec.Terms) > len(warm.Spec.Terms) && p.hasPilot() && !spec.Family.Quadratic)
-	case p.hasPilot() && spec.Family.Start != nil:
-		f.at = f.at.movedTo(nil)
-	}
-	if needsPilot {
-		f, err = f.iterate(ctx, pilot, policy.PilotChange)
-	}
-	if err != nil || len(further) == 0 {
-		return f, err
-	}
-	// Offsets that take turns settle before any is fitted to what they leave.
-	once := slices.IndexFunc(further, func(offset Offset) bool { return !offset.takesTurns() })
-	if once < 0 {
-		once = len(further)
-	}
-	err = f.selectOffsets(ctx, further[:once])
-	if err == nil && once > 0 && len(f.at.offsets) > 0 && pilot.Solver != nil {
-		f, err = f.iterate(ctx, pilot, policy.BackfitChange)
+		f, err = f.iterate(ctx, f.Spec, policy.FinalChange)
 	}
 	if err == nil {
-		err = f.selectOffsets(ctx, further[once:])
+		err = f.finish(ctx)
 	}
-	if err == nil && len(f.at.offsets) == 0 && spec.Family.Quadratic {
-		f.at = nil
+	var overflow *features.NotFiniteError
+	if errors.As(err, &overflow) {
+		// The user's numbers are to blame only if they overflow as they are.
+		_, own := p.Design()
+		err = cmp.Or(own, ErrDiverged)
 	}
 	return f, err
 }
 
-// begin linearizes at the model without features.
-func (f *Fitted) begin(ctx context.Context) (err error) {
-	p := f.Problem
-	count, _ := features.Total(p.Sample)
-	switch {
-	case p.Table == nil:
-		return fmt.Errorf("the family %s weighs the rows anew in each round: %w", f.Spec.Family.Name, ErrNoRows)
-	case count == 0:
-		_, err = p.Design()
-		return err
+// start returns where the iteration begins: at warm, or else at a pilot fit. It also selects the offsets.
+func start(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fitted, err error) {
+	f, err = newFitted(ctx, p, spec, warm)
+	if err != nil || f.takesRowsAsTheyAre() {
+		return f, err
 	}
-	f.sample, err = p.Table.Sampled(ctx)
+	resumes, further := f.resumes(warm), spec.Offsets
+	if resumes {
+		f.at.offsets, further = warm.at.offsets, further[len(warm.Spec.Offsets):]
+	}
+	if f.isLeastSquares() && len(further) == 0 {
+		return f, nil
+	}
+	if err := f.begin(ctx); err != nil {
+		return nil, err
+	}
+	rough := f.Spec
+	if p.hasPilot() {
+		rough.Noise, rough.Setting = Equal{}, pilot{Common: true}
+	}
+	needsPilot := rough.Setting != nil
+	switch {
+	case resumes:
+		f.at = f.at.movedTo(warm.at.coefficients)
+		f.at.measureScales(f.sample, true)
+		// New terms can move η too far for one Newton step, and further offsets would take up what they should explain.
+		newTerms := len(spec.Terms) > len(warm.Spec.Terms)
+		needsPilot = needsPilot && newTerms && (len(further) > 0 || p.hasPilot() && !f.Problem.Family.Quadratic)
+	case p.hasPilot() && f.Problem.Family.Start != nil:
+		f.at = f.at.movedTo(nil)
+	}
+	prepared := f.prepared
+	if needsPilot {
+		f.prepared = nil
+		f, err = f.iterate(ctx, rough, policy.PilotChange)
+	}
 	if err == nil {
-		f.rows, err = p.Table.Held(ctx, count)
+		f, err = f.addOffsets(ctx, further, rough)
+	}
+	if err == nil {
+		f.prepared = prepared
+	}
+	return f, err
+}
+
+// newFitted returns a fit that has its columns and its noise, and no coefficients yet.
+func newFitted(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fitted, err error) {
+	warm = cmp.Or(warm, &Fitted{})
+	f = &Fitted{Spec: spec, Problem: warm.Problem, origin: p}
+	sameColumns := warm.origin == p && equal(warm.Spec.Terms, spec.Terms)
+	if !sameColumns {
+		f.Problem, err = p.with(ctx, spec.Terms)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	null := &linearization{Target: f.Spec.Target, schema: p.Table.Schema(), rowWeight: p.rowWeight()}
-	if p.Intercept {
-		f.intercept = f.typicalEta()
+	f.Problem.Target, f.Problem.made, f.Problem.doing = spec.target(p.Target), p.made, p.doing
+	f.Problem.extent = cmp.Or(f.Problem.extent, &extent{rows: p.Rows})
+	f.at = &linearization{Target: f.Problem.Target, rowWeight: p.rowWeight()}
+	if p.at != nil {
+		*f.at = *p.at
 	}
-	null = null.movedTo(model.Constant(f.intercept))
-	unit, rows, sample := math.NaN(), f.rows, f.sample
-	null.lambdaUnit = func(ctx context.Context) (_ float64, err error) {
-		if !math.IsNaN(unit) {
-			return unit, nil
-		}
-		null.measureScales(sample, false)
-		p.Rows, err = null.encode(ctx, p.Table, null.working(rows, false, nil))
-		if err != nil {
-			return 0, err
-		}
-		_, estimator, err := p.Estimator()
-		if err == nil {
-			unit = estimator.LambdaAt(1)
-		}
-		return unit, err
+	if p.Table != nil {
+		f.at.schema = f.Problem.Table.Schema()
 	}
-	f.at = new(*null)
-	f.at.measureScales(f.sample, true)
-	return nil
+	if sameColumns && warm.Spec.LogLink == spec.LogLink && warm.Spec.OpenNoise() == spec.OpenNoise() && warm.isLeastSquares() {
+		f.Spec.Noise, f.linear, f.prepared = warm.Spec.Noise, warm.linear, warm.prepared
+	}
+	f.Spec.Noise, err = f.Spec.Noise.learned(ctx, f.Problem, warm.Spec.Noise)
+	return f, err
 }
 
-// typicalEta is that of the mean target per unit of exposure or, for a robust family, of the median.
-func (f *Fitted) typicalEta() float64 {
-	target, sample := f.Spec.Target, f.sample
-	if target.Family.Scale != nil && sample.Len() > 0 {
-		targets, weights := slices.Clone(sample.Target), slices.Clone(sample.Weight)
-		stat.SortWeighted(targets, weights)
-		return stat.Quantile(0.5, stat.Empirical, targets, weights)
+// OpenNoise returns the noise without what a fit has learned of it.
+func (s Spec) OpenNoise() Noise {
+	if noise, timed := s.Noise.(InTime); timed {
+		return InTime{Scale: noise.Scale}
 	}
-	_, column := f.Problem.Sample.Shape()
-	mean, _ := features.Spread(f.Problem.Sample, column)
-	if target.Exposure == "" || sample.Len() == 0 {
-		return target.Family.Link(mean)
-	}
-	exposures := make([]float64, sample.Len())
-	target.AddExposure(exposures, f.Problem.Table.Schema(), sample)
-	return target.Family.Link(mean / stat.Mean(ToMeans(target.Family, exposures), sample.Weight))
+	return s.Noise
 }
 
-// linearized returns the least squares problem at the fit, with residuals as large as those of new rows.
-func (f *Fitted) linearized(ctx context.Context) (p Problem, err error) {
-	p = f.solved()
+// takesRowsAsTheyAre reports whether the family's loss is left to something else: to a fit that has handed these rows on, or to the scale of a series.
+func (f *Fitted) takesRowsAsTheyAre() bool {
+	return f.Problem.at != nil || f.Problem.whitened != nil || f.Spec.inTime()
+}
+
+// isLeastSquares reports whether the rows need no linearization.
+func (f *Fitted) isLeastSquares() bool {
+	return f.takesRowsAsTheyAre() || f.Problem.Family.Quadratic && len(f.at.offsets) == 0
+}
+
+// resumes reports whether warm's coefficients and offsets mean the same here. Offsets that other rows have shaped would take many turns to forget them.
+func (f *Fitted) resumes(warm *Fitted) bool {
+	if warm == nil || warm.at == nil || warm.at.coefficients == nil || warm.Spec.inTime() || warm.Spec.LogLink != f.Spec.LogLink {
+		return false
+	}
+	sameRows := warm.origin == f.origin
+	return startsWith(f.Spec.Terms, warm.Spec.Terms) && startsWith(f.Spec.Offsets, warm.Spec.Offsets) && (sameRows || len(f.Spec.Offsets) == 0)
+}
+
+// repeats reports whether the fit would be warm over again, since it only differs by offsets that were not selected.
+func (f *Fitted) repeats(warm *Fitted) bool {
+	if !f.resumes(warm) || warm.origin != f.origin || len(f.Spec.Offsets) == len(warm.Spec.Offsets) || len(f.at.offsets) != len(warm.at.offsets) {
+		return false
+	}
+	return len(f.Spec.Terms) == len(warm.Spec.Terms) && f.Spec.Noise == warm.Spec.Noise && reflect.DeepEqual(f.Spec.Setting, warm.Spec.Setting) && f.Problem.MaxGroups == 0
+}
+
+func equal[T any](a, b []T) bool { return len(a) == len(b) && startsWith(a, b) }
+
+func startsWith[T any](list, start []T) bool {
+	return len(start) == 0 || len(start) <= len(list) && reflect.DeepEqual(list[:len(start)], start)
+}
+
+// addOffsets selects among further offsets. Those that take turns settle, with the rough Spec, before any is fitted to what they leave.
+func (f *Fitted) addOffsets(ctx context.Context, further []Offset, rough Spec) (_ *Fitted, err error) {
+	levels := slices.IndexFunc(further, func(o Offset) bool { _, once := o.(Tables); return once })
+	if levels < 0 {
+		levels = len(further)
+	}
+	before := len(f.at.offsets)
+	if levels > 0 {
+		err = f.selectOffsets(ctx, further[:levels])
+	}
+	if err == nil && len(f.at.offsets) > before && rough.Setting != nil {
+		f, err = f.iterate(ctx, rough, policy.BackfitChange)
+	}
+	if err == nil && levels < len(further) {
+		err = f.selectOffsets(ctx, further[levels:])
+	}
+	return f, err
+}
+
+// finish adds what predictions need beside the coefficients.
+func (f *Fitted) finish(ctx context.Context) (err error) {
+	if f.Problem.Family.Estimate != nil && !f.takesRowsAsTheyAre() {
+		f.Spec.Parameter = f.at.Family.Parameter
+		f.Problem.Target = f.Spec.target(f.Problem.Target)
+	}
+	f.Fit = new(*f.Fit)
+	if !f.takesRowsAsTheyAre() {
+		f.Limits, err = f.measureLimits(ctx)
+	}
+	if f.Problem.IsFold {
+		// Several folds are alive at a time.
+		f.rows = nil
+	}
+	return cmp.Or(err, f.addTimeline(ctx))
+}
+
+// linearized returns the least squares problem at the fit.
+func (f *Fitted) linearized(ctx context.Context, way leaving) (p Problem, err error) {
+	p = f.Problem
 	p.Folds = nil
-	if f.at != nil {
-		p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(f.rows, true, nil))
+	if !f.isLeastSquares() {
+		p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(cmp.Or(f.rows, data.Source(p.Table)), way, nil))
 	}
 	return p, err
 }
@@ -221,35 +225,48 @@ func (f *Fitted) linearized(ctx context.Context) (p Problem, err error) {
 // OffsetTerms returns the offsets that the fit kept, as the terms that a model stores.
 func (f *Fitted) OffsetTerms() features.Terms { return f.at.terms() }
 
-// Saturated returns the share of the training rows whose mean the fit takes all the way to its bound.
-func (f *Fitted) Saturated() (share float64) {
-	if f.at == nil || f.at.Family.Saturation == 0 {
-		return 0
+// TargetScale returns what each task's target was divided by, or nil.
+func (f *Fitted) TargetScale() []float64 {
+	white := f.prepared.whitened
+	scaled := f.Spec.Noise == BySize{} || f.Spec.inTime() && (white.Scale != "" || white.timeScale.units != nil)
+	if !scaled || !f.Problem.Additive() {
+		return nil
 	}
-	var v rowValues
-	f.at.locate(&v, f.sample)
-	for row := range v.linear {
-		eta, family := v.eta(row), f.at.Family
-		if f.sample.WeightOf(row) > 0 && math.Abs(eta) > family.Saturation && math.Abs(family.Mean(2*eta)-family.Mean(eta)) < 1e-3 {
-			share += 1 / float64(f.sample.Len())
-		}
-	}
-	return share
+	return f.prepared.Scaling.TargetScale
 }
 
-// PaperEstimator returns the paper's estimator of a problem, on the loss of the target's family.
-func PaperEstimator(ctx context.Context, p Problem, target Target) (_ *model.Estimator, err error) {
-	f := &Fitted{Spec: Spec{Target: target.of(p.Rows)}, Problem: p}
-	if p.at == nil && p.whitened == nil && !f.Spec.Family.Quadratic {
-		if err := f.begin(ctx); err != nil {
-			return nil, err
-		}
-		p, err = f.linearized(ctx)
-		if err != nil {
-			return nil, err
-		}
-		p = f.withExactLoss(p, new(false))
+// predict returns the η of rows that have the columns of the Spec's terms, as the stored model would.
+func (f *Fitted) predict(rows *data.Batch) []float64 {
+	c, terms, schema := f.Coefficients, f.OffsetTerms(), f.Problem.Table.Schema()
+	if f.Problem.whitened != nil {
+		c = *f.Problem.whitened.withStates(&c)
 	}
-	_, estimator, err := p.Estimator()
-	return estimator, err
+	encoding := features.NewEncoding(terms.Extend(schema.Features))
+	for i := range terms {
+		c.AddOffset(encoding.Width() - len(terms) + i)
+	}
+	etas := make([]float64, rows.Len())
+	c.Predictor(encoding).Predict(etas, rows.Task, terms.AppendFor(rows.Task, rows.Features, rows.Features, new([]float64)))
+	f.Problem.AddExposure(etas, schema, rows)
+	return etas
+}
+
+// closeParameter sets a family's parameter once, from a pilot fit, where the rounds cannot move it: noise in time has
+// no rounds, and an amount's parameter changes the unit of the weights, in which penalties are tuned.
+func (s *Spec) closeParameter(ctx context.Context, p *Problem) error {
+	if p.Family.Estimate == nil || p.Family.Counts && !s.inTime() || p.at != nil || p.whitened != nil {
+		return nil
+	}
+	s.Parameter = p.Family.Parameter
+	f, err := start(ctx, p, Spec{Terms: s.Terms, Offsets: s.Offsets, Parameter: s.Parameter, Noise: Equal{}}, nil)
+	if errors.Is(err, ErrDiverged) {
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("estimating the family's %s: %w", p.Family.ParameterName, err)
+	}
+	f.at.Family = p.Family
+	f.at.estimateParameter(f.sample)
+	s.Parameter = f.at.Family.Parameter
+	return nil
 }

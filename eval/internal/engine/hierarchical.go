@@ -30,84 +30,90 @@ var (
 	// Noise that is uneven or has heavy tails looks to the likelihood like slopes that vary, most of all in small tasks.
 	sharedSlopes = varianceKind{"selected, shared slopes", model.Variances{Nu: model.DefaultNu, SharedSlopes: true}}
 	empty        = varianceKind{"no features", model.Variances{Nu: infiniteCost}}
-	// Penalized quasi-likelihood understates the variances of small yes/no tasks.
-	doubled = varianceKind{"all groups, variances doubled", model.Variances{Damping: dampingToDouble}}
+	// Penalized quasi-likelihood understates the variances of yes/no effects that have few rows each, or that all but decide them.
+	widened = varianceKind{"selected, variances widened", model.Variances{Nu: model.DefaultNu, Widening: policy.Widening}}
 
 	usualKinds = []varianceKind{selected, sharedSlopes, allGroups, common}
 	// Rows that belong together say less than as many independent ones, and the likelihood would take their common noise for effects.
 	dependentKinds = []varianceKind{selected.dependent(16), selected.dependent(4), selected, sharedSlopes, allGroups, common}
-	// Ahead in time, a likelihood that takes the noise for independent may be too sure of every effect.
-	forwardKinds = append(slices.Clip(usualKinds), empty)
 )
 
-// infiniteCost is the ν that no group can pay, and dampingToDouble takes −100% off the variances.
-const infiniteCost, dampingToDouble = math.MaxFloat64, -1
+// infiniteCost is the ν that no group can pay.
+const infiniteCost = math.MaxFloat64
 
 func (k varianceKind) dependent(rows float64) varianceKind {
 	k.name, k.Dependence = fmt.Sprintf("%s, %v rows as one", k.name, rows), rows
 	return k
 }
 
-// Settings is an Estimator.
-func (h Hierarchical) Settings(_ context.Context, v *Validator) (settings []Setting, err error) {
-	kinds := usualKinds
+// Offers is an Estimator.
+func (h Hierarchical) Offers(_ context.Context, v *Validator) (offers []Offer, err error) {
+	p, kinds := v.problem, usualKinds
 	switch {
 	case h.Only != nil:
-		return h.list([]varianceKind{{"as set", *h.Only}}), nil
-	case v.Whole.whitened != nil:
+		return []Offer{{Name: "as set", Setting: Variances{h.Options, *h.Only}}}, nil
+	case v.spec.inTime() || p.whitened != nil:
 		// This likelihood allows for what lasts, and judges the groups better than a few forward folds can.
 		kinds = []varianceKind{selected}
-	case v.Whole.Forward:
-		kinds = forwardKinds
-	case v.Whole.Grouped || v.Whole.SharedRows:
+	case (p.Grouped || p.SharedRows) && !p.Forward:
 		kinds = dependentKinds
 	}
-	if v.spec.Family.TwoValued {
-		kinds = append(slices.Clip(kinds), doubled)
+	if p.Family.TwoValued {
+		kinds = append(slices.Clip(kinds), widened)
 	}
-	_, columns := v.Whole.Sample.Shape()
+	_, columns := p.Sample.Shape()
 	kinds = slices.DeleteFunc(slices.Clone(kinds), func(k varianceKind) bool {
-		return k.Nu == 0 && (v.Whole.MaxGroups > 0 || !k.Common && columns > policy.OwnVarianceColumns)
+		return k.Nu == 0 && (p.MaxGroups > 0 || !k.Common && columns > policy.OwnVarianceColumns)
 	})
-	settings = h.list(kinds)
-	for i, kind := range kinds {
-		if kind.Nu == 0 {
-			settings[i].Selecting = func(context.Context) (Solver, error) { return settings[0].Solver, nil }
-		}
-	}
-	return settings, nil
-}
-
-// Solver fits one kind of variances.
-func (h Hierarchical) Solver(variances model.Variances) Solver {
-	return h.list([]varianceKind{{Variances: variances}})[0].Solver
-}
-
-// list returns the kinds as settings. Each fit starts from the variances of the one before.
-func (h Hierarchical) list(kinds []varianceKind) []Setting {
-	var start model.HierarchicalStart
-	var fromFold bool
-	var names []string
 	for _, kind := range kinds {
-		names = append(names, kind.name)
+		offer := Offer{Name: kind.name, Setting: Variances{h.Options, kind.Variances}, Searched: len(kinds) > 1}
+		if kind.Nu == 0 {
+			offer.Selecting = func(context.Context) (Setting, error) { return offers[0].Setting, nil }
+		}
+		offers = append(offers, offer)
 	}
-	return List(names, func(p Problem) (func(context.Context, int) (*model.Fit, error), error) {
-		estimator, err := h.estimator(p)
+	return offers, nil
+}
+
+// Means returns the Step that proposes each task's shrunk mean, with only the groups that have to be kept and these offsets.
+func (h Hierarchical) Means(noise Noise, offsets []Offset) Step {
+	return func(_ context.Context, current *Candidate) (*Proposal, error) {
+		if f := current.Fitted; f != nil && (f.Spec.inTime() || len(f.Active)+len(f.at.offsets) == 0 && f.Spec.Noise == noise) {
+			return nil, nil
+		}
+		spec, setting := Spec{Offsets: offsets, Parameter: current.Spec.Parameter, Noise: noise}, Variances{h.Options, empty.Variances}
+		return &Proposal{Spec: spec, Name: "the tasks' means", Instead: "the features", Burden: NoWorse, Estimator: offering(Offer{Name: "the tasks' means", Setting: setting, Searched: true})}, nil
+	}
+}
+
+func offering(offer Offer) Estimator {
+	return func(context.Context, *Validator) ([]Offer, error) { return []Offer{offer}, nil }
+}
+
+// Variances is the Setting of the hierarchical estimator.
+type Variances struct {
+	Options model.HierarchicalOptions
+	Kind    model.Variances
+}
+
+// Solve implements Setting. The kinds share one estimator, in which each starts from those before it.
+func (v Variances) Solve(ctx context.Context, p *Prepared) (_ *model.Fit, err error) {
+	estimator, made := p.Shared.(*model.Hierarchical)
+	if !made {
+		estimator, err = v.estimator(p.Problem)
 		if err != nil {
 			return nil, err
 		}
-		if !p.IsFold && fromFold {
-			// Selection has local optima, and the seed of the folds must not choose among them.
-			start = model.HierarchicalStart{}
+		if p.start != nil {
+			estimator.StartFrom(p.start)
 		}
-		fromFold = p.IsFold
-		estimator.StartFrom(&start)
 		estimator.Follow(p.Earlier, p.Hold)
-		return func(ctx context.Context, i int) (*model.Fit, error) { return estimator.Fit(ctx, kinds[i].Variances) }, nil
-	})
+		p.Shared = estimator
+	}
+	return estimator.Fit(ctx, v.Kind)
 }
 
-func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
+func (v Variances) estimator(p Problem) (*model.Hierarchical, error) {
 	if p.Scaling == nil {
 		p.Scaling = features.Standardize(p.Sample, false)
 	}
@@ -115,7 +121,7 @@ func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := h.Options
+	options := v.Options
 	options.MaxGroups = p.MaxGroups
 	if options.Phi == nil {
 		options.Phi = p.Options.Phi
@@ -123,7 +129,7 @@ func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 	if p.Curves != nil {
 		// A curve may vary in its broadest functions, unless its feature must not.
 		options.Roles, options.VaryingColumns = make([]model.Role, len(p.Groups.Names)), slices.Repeat([]int{math.MaxInt}, len(p.Groups.Names))
-		copy(options.Roles, h.Options.Roles)
+		copy(options.Roles, v.Options.Roles)
 		for curve, feature := range p.Curves {
 			options.VaryingColumns[curve] = policy.VaryingCurveColumns
 			if options.Roles[feature] == model.Shared {
@@ -144,14 +150,18 @@ func (h Hierarchical) estimator(p Problem) (*model.Hierarchical, error) {
 }
 
 // Size is what decides whether the hierarchical estimator suits a problem. Tasks counts those with rows.
-type Size struct{ Tasks, Columns, Rows, DistinctRows int }
+// It is the groups that need rows, each for its variance: the columns of one, such as a category's indicators, shrink together.
+type Size struct{ Tasks, Groups, Columns, Rows, DistinctRows int }
 
 // Size measures the problem.
 func (p Problem) Size() (size Size) {
 	taskCount, columns := p.Sample.Shape()
 	for t := range taskCount {
 		rows, _ := p.Sample.Count(t)
-		size = Size{size.Tasks + min(rows, 1), columns, size.Rows + rows, max(size.DistinctRows, rows)}
+		size = Size{size.Tasks + min(rows, 1), columns, columns, size.Rows + rows, max(size.DistinctRows, rows)}
+	}
+	if p.Groups.Columns != nil {
+		size.Groups = len(p.Groups.Names)
 	}
 	if !p.SharedRows {
 		size.DistinctRows = size.Rows
@@ -161,23 +171,24 @@ func (p Problem) Size() (size Size) {
 
 // SuitsHierarchy reports whether the hierarchical estimator is affordable, and has the rows that it needs.
 func (s Size) SuitsHierarchy() bool {
-	worthTrying := s.Columns <= policy.CheapColumns || s.DistinctRows >= policy.WideRowsPerColumn*s.Columns
-	return s.Columns <= policy.MostColumns && worthTrying && s.Rows >= policy.LeastRowsPerColumn*s.Columns
+	worthTrying := s.Groups <= policy.CheapColumns || s.DistinctRows >= policy.WideRowsPerColumn*s.Groups
+	return s.Columns <= policy.MostColumns && worthTrying && s.Rows >= policy.LeastRowsPerColumn*s.Groups
 }
 
 func (p Problem) hasPilot() bool {
 	return p.Size().SuitsHierarchy() && p.Intercept && p.Groups.Columns != nil
 }
 
-// pilotSolver is a quick fit with all groups and nothing to tune. Tasks of any size get their due.
-func pilotSolver() Solver {
-	solve := Hierarchical{Options: model.HierarchicalOptions{Tolerance: policy.PilotGradient}}.Solver(common.Variances)
-	return func(ctx context.Context, p *Prepared) (*model.Fit, error) {
-		if p.unequalSizes() != nil {
-			p = &Prepared{Problem: p.scaled()}
-		}
-		return solve(ctx, p)
+// pilot is the Setting of a quick fit with all groups, whatever their limit, and nothing to tune.
+type pilot model.Variances
+
+func (kind pilot) Solve(ctx context.Context, p *Prepared) (*model.Fit, error) {
+	own := &Prepared{Problem: p.Problem, start: p.start}
+	// Tasks of any size get their due.
+	if p.whitened == nil && p.unequalSizes() != nil {
+		own.Problem = p.scaled()
 	}
+	return Variances{model.HierarchicalOptions{Tolerance: policy.PilotGradient}, model.Variances(kind)}.Solve(ctx, own)
 }
 
 // withoutOwnCycle keeps the terms of the clock's cycle from varying, since each task has a season of its own for that.

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -11,53 +10,64 @@ import (
 
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// Uncertainty returns that of the fit, calibrated on its errors out of fold where there are rows for that.
+// Uncertainty returns that of the fit, calibrated on its errors on held-out rows where there are rows for that.
 func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncertainty, error) {
-	solved, err := c.Fitted.linearized(ctx)
+	u, err := c.Whole.uncertainty(ctx, fit, true)
 	if err != nil {
 		return nil, err
 	}
-	var sample *data.Batch
-	if solved.Table != nil {
-		sample, err = solved.Table.Sampled(ctx)
-	}
-	if err != nil {
-		return nil, err
-	}
-	u, err := c.uncertaintyOf(fit, solved, sample)
-	if err == nil && solved.Table != nil && c.Spec.Family.Standardize != nil {
-		err = c.calibrate(ctx, fit, solved.Rows, u)
+	if c.Whole.Problem.Table != nil && c.Whole.Problem.Family.Standardize != nil {
+		err = c.calibrate(ctx, u)
 	}
 	u.Round()
-	if errors.Is(err, ErrTooFewRows) || errors.Is(err, ErrNoRefit) {
+	if cannotValidate(err) || errors.Is(err, ErrDiverged) {
 		return u, nil
 	}
 	return u, err
 }
 
-// uncertaintyOf returns that of a fit to some rows, before calibration. Their offsets' columns follow the features.
-func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch) (u *model.Uncertainty, err error) {
-	evidence := model.Evidence{Train: rows.Sample, RowWeight: rows.rowWeight(), Noise: rows.at.knownNoise(), OwnNoise: c.Spec.Family.Standardize != nil}
-	if rows.Table != nil {
-		evidence.Encoding, evidence.Rows, evidence.Additive = rows.encoding(), sample, c.Spec.Additive()
+// uncertainty returns that of a fit to the rows of f, before calibration. Their offsets' columns follow the features. Only one that ships has standard errors.
+func (f *Fitted) uncertainty(ctx context.Context, fit *model.Fit, ships bool) (u *model.Uncertainty, err error) {
+	rows := f.prepared.Problem
+	if !f.isLeastSquares() {
+		rows, err = f.linearized(ctx, leaveAll)
 	}
-	evidence.Crowded = c.Fitted.Problem.Size().DistinctRows < policy.JointRowsPerColumn*len(cmp.Or(c.Fitted.Fit, fit).Columns)
+	if err != nil {
+		return nil, err
+	}
+	evidence := model.Evidence{Train: rows.Sample, RowWeight: rows.rowWeight(), Noise: rows.at.knownNoise(), OwnNoise: rows.Family.Standardize != nil}
+	if rows.Table != nil {
+		evidence.Encoding, evidence.Additive = rows.encoding(), rows.Additive()
+	}
+	if rows.Table != nil && ships {
+		evidence.Rows, err = rows.Table.Sampled(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	evidence.Crowded = f.origin.Size().DistinctRows < policy.JointRowsPerColumn*len(f.Columns)
 	if rows.whitened != nil {
 		evidence.Train, evidence.Whitened, evidence.Crowded = rows.whitened.raw, rows.whitened.aboutLevels(), false
 	}
 	var sizes []float64
-	if c.Spec.Noise == BySize && !c.Spec.Additive() {
+	if (f.Spec.Noise == BySize{}) && !rows.Additive() {
 		sizes, _ = rows.sizes()
 		evidence.Train = rows.scaled().Sample
 	}
 	u = model.NewUncertainty(fit, evidence)
-	if !rows.IsFold {
+	if u.Joint != nil && u.Joint.NeverNegative {
+		least, _, err := rows.targetRange(ctx)
+		if err != nil {
+			return nil, err
+		}
+		u.Joint.NeverNegative = least >= 0
+	}
+	if ships {
 		if rows.whitened != nil {
 			evidence.Train = rows.Sample
 		}
@@ -67,42 +77,44 @@ func (c *Choice) uncertaintyOf(fit *model.Fit, rows Problem, sample *data.Batch)
 		size := sizes[fit.Tasks[place]]
 		u.Noise[place] *= size * size
 	}
-	for i := range rows.at.offsetCount() {
-		_, variance := rows.at.offsets[i].evidence()
-		if variance > 0 {
-			u.UnseenLevels = append(u.UnseenLevels, model.LevelVariance{Feature: len(rows.at.schema.Features) + i, Variance: variance})
+	terms := 0
+	for _, offset := range f.at.offsets {
+		if _, variance := offset.evidence(); variance > 0 {
+			u.UnseenLevels = append(u.UnseenLevels, model.LevelVariance{Feature: len(f.at.schema.Features) + terms, Variance: variance})
 		}
+		terms += len(offset.terms())
 	}
 	return u, err
 }
 
-// calibrate fits u to the chosen model's errors on the validation rows. Where nothing was
-// tuned and the rows dwarf the coefficients, the fit's errors on its own rows serve as well.
-func (c *Choice) calibrate(ctx context.Context, fit *model.Fit, solved Rows, u *model.Uncertainty) error {
-	v, forward := c.validator, c.validator.Whole.Forward
-	rows, _ := features.Total(solved.Sample)
-	ample := rows >= policy.OwnRowsPerCoefficient*len(fit.Tasks)*(1+len(fit.Columns)) && solved.at.offsetCount() == 0
-	var errs heldOutErrors
-	if ample && !c.Setting.Searched && !c.scored && !forward {
-		err := c.addErrors(ctx, &errs, Fold{solved, solved}, fit, u)
-		c.followPrediction(&errs, u)
-		u.Calibrate(errs.deviates, false)
-		return err
+// calibrate fits u to the chosen model's errors on held-out rows. Where nothing was
+// judged and the rows dwarf the coefficients, the fit's errors on its own rows serve as well.
+func (c *Choice) calibrate(ctx context.Context, u *model.Uncertainty) (err error) {
+	f, forward, held := c.Whole, c.Whole.Problem.Forward, c.held
+	rows, _ := features.Total(f.Problem.Sample)
+	ample := rows >= policy.OwnRowsPerCoefficient*len(f.Tasks)*(1+len(f.Columns)) && len(f.at.offsets) == 0
+	switch {
+	case held != nil:
+	case ample && !c.Offer.Searched && !forward:
+		held = HeldOut{{fit: f}}
+		err = held[0].predict(ctx, f.Problem.Rows)
+	default:
+		held, err = c.judge.Errors(ctx, c.Fitted, nil)
 	}
-	folds, err := v.Folds(ctx)
-	for k := 0; err == nil && k < len(folds) && (forward || len(errs.deviates) < policy.CalibrationRows); k++ {
-		p := v.On(folds[k])
-		var foldFit *model.Fit
-		var own *model.Uncertainty
-		foldFit, err = c.foldFit(ctx, k, p)
-		if err == nil {
-			foldFit, err = inTime(ctx, p.Problem, c.Spec.Target, foldFit)
+	if err == nil && held[0].rowShare > policy.MostRowShare {
+		// Tasks this small are not the same without a row, and the uncertainty of what is left would have to be worked out anew.
+		if folded, err := c.folds.Errors(ctx, c.Fitted, nil); err == nil {
+			held = folded
 		}
-		if err == nil {
-			own, err = c.uncertaintyOf(foldFit, v.Whole.On(folds[k].Train), nil)
+	}
+	var errs heldOutErrors
+	for k := 0; err == nil && k < len(held) && (forward || len(errs.deviates) < policy.CalibrationRows); k++ {
+		own := u
+		if held[k].fit != f {
+			own, err = held[k].fit.uncertainty(ctx, held[k].fit.Fit, false)
 		}
-		if err == nil {
-			err = c.addErrors(ctx, &errs, folds[k], foldFit, own)
+		if err == nil && held[k].rows != nil {
+			errs.add(held[k], own)
 		}
 	}
 	if err != nil {
@@ -124,13 +136,15 @@ type heldOutErrors struct {
 	// These are what each deviate was made from.
 	targets   []float64
 	forecasts []model.Forecast
+	// etaNoise sums the variances of the targets, on the scale of η.
+	etaNoise float64
 }
 
 // followPrediction gives u a noise curve if the errors call for one, and standardizes them with it.
 func (c *Choice) followPrediction(errs *heldOutErrors, u *model.Uncertainty) {
-	family := c.Fitted.Spec.Family
+	family := c.Whole.Problem.Family
 	// A distribution, or the root of a series, says itself how the noise grows.
-	if c.Spec.Noise.inTime() || !c.Spec.Additive() && family.Name != model.GaussianName {
+	if c.Spec.inTime() || !c.Whole.Problem.Additive() && family.Name != model.GaussianName {
 		return
 	}
 	u.NoiseCurve = errs.fitNoiseCurve(u.MeanNoise)
@@ -139,32 +153,43 @@ func (c *Choice) followPrediction(errs *heldOutErrors, u *model.Uncertainty) {
 	}
 }
 
-func (c *Choice) addErrors(ctx context.Context, errs *heldOutErrors, fold Fold, fit *model.Fit, u *model.Uncertainty) error {
-	rows, err := c.validator.heldOut(ctx, fold)
-	if err != nil {
-		return err
+// add standardizes the errors of some rows by the uncertainty of the fit that predicted them.
+func (e *heldOutErrors) add(part heldOut, u *model.Uncertainty) {
+	f, rows := part.fit, part.rows
+	columns := f.OffsetTerms().AppendFor(rows.Task, rows.Features, rows.Features, new([]float64))
+	if part.squares != nil {
+		f.forgetLoneLevels(columns[len(rows.Features):], rows)
 	}
-	columns := fold.Train.at.terms().AppendFor(rows.Task, rows.Features, rows.Features, new([]float64))
-	if l := fit.Timeline; l != nil && rows.Len() > 0 {
-		first, _, _ := kernel.Range(columns[l.Time])
-		l.End = l.Clock.Add(first, -1)
-	}
-	family := c.Fitted.Spec.Family
-	if fold.Train.at != nil {
-		// The noise of u is relative to the parameter that this fit had.
-		family = fold.Train.at.Family
-	}
-	for row, forecast := range u.Forecasts(&fit.Coefficients, rows.encoding, rows.etas(&fit.Coefficients), rows.Task, columns) {
-		deviate := family.Standardize(rows.Target[row], forecast)
+	for row, forecast := range u.Forecasts(&f.Coefficients, f.Problem.encoding(), part.etas, rows.Task, columns) {
+		if part.squares != nil {
+			forecast.Noise *= u.NoiseShareWithout(&f.Coefficients, int(rows.Task[row]), part.squares[row]/f.at.rowWeight)
+		}
+		deviate := f.Problem.Family.Standardize(rows.Target[row], forecast)
 		if rows.WeightOf(row) == 0 || !(math.Abs(deviate) < 1e100) {
 			continue
 		}
-		errs.deviates, errs.targets, errs.forecasts = append(errs.deviates, deviate), append(errs.targets, rows.Target[row]), append(errs.forecasts, forecast)
-		if fit.Timeline != nil {
-			errs.logsAhead = append(errs.logsAhead, math.Log(max(1, fit.Ahead(rows.Task[row], columns[fit.Timeline.Time][row]))))
+		e.deviates, e.targets, e.forecasts = append(e.deviates, deviate), append(e.targets, rows.Target[row]), append(e.forecasts, forecast)
+		_, weight := f.Problem.Family.Working(f.Problem.Family.Mean(forecast.Eta), forecast.Eta, 1)
+		e.etaNoise += min(forecast.Noise/weight, 1e100)
+		if f.Timeline != nil {
+			e.logsAhead = append(e.logsAhead, math.Log(max(1, f.Ahead(rows.Task[row], columns[f.Timeline.Time][row]))))
 		}
 	}
-	return nil
+}
+
+// forgetLoneLevels clears the effects that rest on one training row, since without that row the level is an unseen one.
+func (f *Fitted) forgetLoneLevels(effects [][]float64, rows *data.Batch) {
+	for _, o := range f.at.offsets {
+		if e, ofLevels := o.(*levelEffects); ofLevels {
+			own := effects[0]
+			e.eachLevel(rows, func(row, level int) {
+				if e.counts[level] == 1 {
+					own[row] = 0
+				}
+			})
+		}
+		effects = effects[len(o.terms()):]
+	}
 }
 
 // removeGrowth finds the power of the periods ahead with which the errors' variance grows, from the

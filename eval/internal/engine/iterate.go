@@ -1,45 +1,51 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
 
-// iterate runs IRLS and backfitting from f until an iteration changes little. Each takes one scan, and one for each offset.
+// iterate runs IRLS and backfitting from f until a turn changes little. Each takes one scan, and one for each offset.
+// Where the rows are a least squares problem already, there is one turn and no scan.
 func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fitted, error) {
 	previous, holdVariances, holdScales := math.Inf(1), false, false
-	first, doing := f.first, "fitting all rows"
+	start := new(model.HierarchicalStart)
+	doing := "fitting " + cmp.Or(f.Problem.doing, "all rows")
 	if tolerance > policy.FinalChange {
 		doing = "a first rough fit"
 	}
-	f.Fit, f.first = nil, nil
+	f.Fit = nil
 	for iteration := 1; ; iteration++ {
-		f.Problem.announce("%s, round %d", doing, iteration)
-		// The first fit selects, so it must not take what the offsets have absorbed for a lack of noise.
+		switch {
+		case iteration == 1:
+			f.left = leaveAll
+		case holdVariances:
+			f.left = leaveLone
+		default:
+			f.left = leaveLevels
+		}
+		if !f.isLeastSquares() {
+			f.Problem.announce("%s, round %d", doing, iteration)
+		}
+		f.holding = holdVariances
+		exact, err := f.turn(ctx, spec, start)
+		if err != nil {
+			return nil, err
+		}
+		if f.isLeastSquares() {
+			f.at = f.at.movedTo(&f.Coefficients)
+			return &f, nil
+		}
+		// Tables do not follow the solver, so a turn that has left them out has not solved the problem itself.
 		leaveOut := iteration == 1 && len(f.at.offsets) > 0
-		p, err := f.Problem, error(nil)
-		if iteration == 1 && first != nil {
-			p = *first
-		} else {
-			p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(f.rows, leaveOut, nil))
-		}
-		if err != nil {
-			return nil, err
-		}
-		p.Earlier, p.Hold = f.Fit, holdVariances
-		exact := false
-		if !f.at.Family.Quadratic {
-			p = f.withExactLoss(p, &exact)
-		}
-		f.Fit, err = spec.solve(ctx, spec.prepare(p, len(f.at.offsets)))
-		if err != nil {
-			return nil, err
-		}
 		next := f.stepTowards(&f.Coefficients, exact)
 		if !holdScales {
 			next.measureScales(f.sample, true)
@@ -48,18 +54,22 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 			return nil, err
 		}
 		change, flattening := f.distanceTo(next.movedTo(&f.Coefficients))
+		if math.IsNaN(change) {
+			return nil, ErrDiverged
+		}
 		// A few far rows can hold Newton's steps short while their weights fade, however far the optimum is.
 		near := func(limit float64) bool {
 			return !leaveOut && change <= limit && (!flattening || change <= policy.FinalChange)
 		}
-		onlyTheLossMoves := next.Family.Scale == nil && next.Family.Estimate == nil && !slices.ContainsFunc(next.offsets, Offset.takesTurns)
+		onlyTheLossMoves := next.Family.Scale == nil && next.Family.Estimate == nil && !slices.ContainsFunc(next.offsets, offset.takesTurns)
 		solved := onlyTheLossMoves && (exact || next.Family.Quadratic) && !leaveOut
 		f.Unsettled = !near(tolerance) && !solved
 		// Scoring is still a good part of its last step from the optimum, where Newton's method has all but arrived.
 		closingIn := next.Family.Scoring && tolerance == policy.FinalChange && !solved && !f.Problem.IsFold &&
-			change > policy.ScoringChange && change < policy.StalledShare*previous && !slices.ContainsFunc(next.offsets, Offset.takesTurns)
+			change > policy.ScoringChange && change < policy.StalledShare*previous && !slices.ContainsFunc(next.offsets, offset.takesTurns)
 		if !f.Unsettled && !closingIn || iteration == policy.MaxIterations {
-			f.at, f.Converged = f.at.movedTo(&f.Coefficients), f.Converged && !f.Unsettled
+			f.at, f.Converged, f.holding = f.at.movedTo(&f.Coefficients), f.Converged && !f.Unsettled, false
+			f.at.offsets = next.offsets
 			return &f, nil
 		}
 		stalled := iteration > policy.FreeIterations && change > policy.StalledShare*previous && !flattening
@@ -70,6 +80,36 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 	}
 }
 
+// turn solves the least squares problem at f.at. It reports whether the solver went on to the family's loss itself.
+func (f *Fitted) turn(ctx context.Context, spec Spec, start *model.HierarchicalStart) (exact bool, err error) {
+	if f.prepared == nil || !f.isLeastSquares() {
+		f.linear, err = f.linearized(ctx, f.left)
+		if err != nil {
+			return false, err
+		}
+		if !f.isLeastSquares() && !f.at.Family.Quadratic {
+			f.linear = f.withExactLoss(f.linear, &exact)
+		}
+		f.prepared, err = spec.prepare(ctx, f.linear)
+		if err != nil {
+			return false, err
+		}
+		f.prepared.start = start
+	}
+	if f.Fit != nil {
+		f.prepared.Earlier, f.prepared.Hold = f.Fit, f.holding
+	}
+	f.Fit, f.solved, err = spec.solve(ctx, f.prepared, f.Problem.made[f.prepared.Sample])
+	if err == nil && !finite(f.Levels, f.Slopes, f.MeanSlopes) {
+		err = ErrDiverged
+	}
+	return exact, err
+}
+
+func finite(lists ...[]float64) bool {
+	return !slices.ContainsFunc(lists, func(values []float64) bool { return math.IsNaN(0 * floats.Sum(values)) })
+}
+
 // stepTowards returns the linearization at c, or as far towards it as is safe. c minimizes a quadratic model plus a
 // convex penalty. So whatever that penalty, the objective falls unless the loss curves far more than the model.
 func (f *Fitted) stepTowards(c *model.Coefficients, exact bool) *linearization {
@@ -78,7 +118,7 @@ func (f *Fitted) stepTowards(c *model.Coefficients, exact bool) *linearization {
 		return next
 	}
 	var before, after rowValues
-	f.at.evaluate(&before, f.sample, false)
+	f.at.evaluate(&before, f.sample, leaveNone)
 	for length := 1.0; length > math.Exp2(-policy.MaxHalvings); length /= 2 {
 		next.locate(&after, f.sample)
 		copy(after.targets, before.targets)
@@ -101,8 +141,8 @@ func (f *Fitted) stepTowards(c *model.Coefficients, exact bool) *linearization {
 // of the noise, and whether the loss loses much of its curvature on the way.
 func (f *Fitted) distanceTo(next *linearization) (change float64, flattening bool) {
 	var before, after rowValues
-	f.at.evaluate(&before, f.sample, false)
-	next.evaluate(&after, f.sample, false)
+	f.at.evaluate(&before, f.sample, leaveNone)
+	next.evaluate(&after, f.sample, leaveNone)
 	var moved, curved, deviance, total, size float64
 	for row, weight := range before.weights {
 		step, unit := after.eta(row)-before.eta(row), math.Pow(f.at.scale(f.sample.Task[row]), 2)
@@ -136,7 +176,7 @@ func (f *Fitted) withExactLoss(p Problem, used *bool) Problem {
 		return &model.Loss{Start: start, Linearize: func(ctx context.Context, c *model.Coefficients) (design *features.Design, deviance float64, err error) {
 			*used = true
 			at := fixed.movedTo(c)
-			p.Rows, err = at.encode(ctx, p.Table, at.working(rows, false, &deviance))
+			p.Rows, err = at.encode(ctx, p.Table, at.working(rows, leaveNone, &deviance))
 			if err == nil {
 				design, err = p.Design()
 			}

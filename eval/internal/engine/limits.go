@@ -6,51 +6,133 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// measureLimits scans the rows for the range of η, without the exposure, and of each time.
-func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
-	limits, encoding := &model.Limits{Low: math.Inf(1), High: math.Inf(-1)}, f.Problem.encoding()
-	var times []int
-	for i, feature := range encoding.Features {
-		if feature.Time && !feature.Aside {
-			column, _ := encoding.Span(i)
-			times, limits.Trends = append(times, i), append(limits.Trends, model.Trend{Column: column, Low: math.Inf(1), High: math.Inf(-1)})
-		}
+// extent is the range of the target and of each feature over all training rows, which the first use measures.
+type extent struct {
+	rows        Rows
+	measured    bool
+	least, most float64
+	lows, highs []float64
+}
+
+func (e *extent) measure(ctx context.Context) error {
+	if e.measured {
+		return nil
 	}
-	at := *f.at
+	width := len(e.rows.Table.Schema().Features)
+	e.least, e.most, e.lows, e.highs = math.Inf(1), math.Inf(-1), slices.Repeat([]float64{math.Inf(1)}, width), slices.Repeat([]float64{math.Inf(-1)}, width)
+	var weighty data.Batch
+	add := func(b *data.Batch) error {
+		if slices.Contains(b.Weight, 0) {
+			weighty.Truncate()
+			weighty.AppendRows(b, slices.DeleteFunc(upTo(b.Len()), func(row int) bool { return b.Weight[row] == 0 }))
+			b = &weighty
+		}
+		least, most, _ := kernel.Range(b.Target)
+		e.least, e.most = min(e.least, least), max(e.most, most)
+		for f, values := range b.Features {
+			low, high, _ := kernel.Range(values)
+			e.lows[f], e.highs[f] = min(e.lows[f], low), max(e.highs[f], high)
+		}
+		return nil
+	}
+	sample, err := e.rows.Table.Sampled(ctx)
+	if err != nil {
+		return err
+	}
+	source := data.Source(e.rows.Table)
+	if count, _ := features.Total(e.rows.Sample); sample.Weight == nil && sample.Len() >= count {
+		source = data.FromBatch(source.Schema(), sample)
+	}
+	err = source.Scan(ctx, add)
+	e.measured = err == nil
+	return err
+}
+
+func (p Problem) targetRange(ctx context.Context) (least, most float64, err error) {
+	err = p.extent.measure(ctx)
+	return p.extent.least, p.extent.most, err
+}
+
+// measureLimits returns the range that η may have, or nil. Under a link it takes a scan for the training rows' own, without the exposure.
+func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
+	p := f.Problem
+	if p.Additive() && (!p.Guarded || p.Table == nil || p.Timeline != nil) {
+		return nil, nil
+	}
+	least, most, err := p.targetRange(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if p.Additive() {
+		margin := policy.RangeMargin * (most - least)
+		return &model.Limits{Low: least - margin, High: most + margin, Trends: f.trends(), NeverNegative: least >= 0}, nil
+	}
+	limits, at := &model.Limits{Low: math.Inf(1), High: math.Inf(-1), Trends: f.trends()}, *f.at
 	at.Exposure = ""
 	var v rowValues
-	highs := slices.Repeat([]float64{math.Inf(-1)}, len(at.schema.Tasks))
-	err := f.rows.Scan(ctx, func(b *data.Batch) error {
+	err = f.rows.Scan(ctx, func(b *data.Batch) error {
 		at.locate(&v, b)
-		for row, t := range b.Task {
-			if b.WeightOf(row) == 0 {
-				continue
-			}
-			limits.Low, highs[t] = min(limits.Low, v.eta(row)), max(highs[t], v.eta(row))
-			for i, feature := range times {
-				trend := &limits.Trends[i]
-				trend.Low, trend.High = min(trend.Low, b.Features[feature][row]), max(trend.High, b.Features[feature][row])
+		for row := range b.Task {
+			if b.WeightOf(row) > 0 {
+				limits.Low, limits.High = min(limits.Low, v.eta(row)), max(limits.High, v.eta(row))
 			}
 		}
 		return nil
 	})
-	low, high := limits.Low, slices.Max(highs)
-	limits.Low, limits.High = low-policy.LimitMargin, high+policy.LimitMargin
+	limits.Low -= policy.LimitMargin
+	// The largest amounts decide a squared error.
 	if !at.isAmount() {
-		return limits, err
+		limits.High += policy.LimitMargin
 	}
-	// The largest amounts decide a squared error, and a task's own rows show best how large its next can be.
-	for t, own := range highs {
-		rows, weight := f.Problem.Sample.Count(t)
-		highs[t] = high
-		if rows > 0 {
-			highs[t] = min(highs[t], own+(high-low)/math.Sqrt(weight/min(1, at.rowWeight)))
+	return limits, err
+}
+
+// trends lists the columns whose slopes go on beyond their range: those of times and, unless a link would make that explode, of all numbers without a curve.
+func (f *Fitted) trends() (trends []model.Trend) {
+	extent, encoding := f.Problem.extent, f.Problem.encoding()
+	for i, feature := range encoding.Features[:len(extent.lows)] {
+		straight := f.Problem.Additive() && len(feature.Levels) == 0 && feature.Term == "" && curveOf(f.Spec.Terms, i) < 0
+		column, _ := encoding.Span(i)
+		if !feature.Aside && (feature.Time || straight) && slices.Contains(f.Columns, column) {
+			trends = append(trends, model.Trend{Column: column, Low: extent.lows[i], High: extent.highs[i]})
 		}
 	}
-	limits.TaskHighs = highs
-	return limits, err
+	return trends
+}
+
+// hold keeps the η of some training rows, which has their exposure, within limits that may be nil.
+func (l *linearization) hold(etas []float64, rows *data.Batch, limits *model.Limits) {
+	if limits == nil {
+		return
+	}
+	exposures := make([]float64, len(etas))
+	l.AddExposure(exposures, l.schema, rows)
+	for row, exposure := range exposures {
+		etas[row] = min(max(etas[row], limits.Low+exposure), limits.High+exposure)
+		if limits.NeverNegative {
+			etas[row] = max(etas[row], 0)
+		}
+	}
+}
+
+// Saturated returns the share of the training rows whose mean the fit takes all the way to its bound.
+func (f *Fitted) Saturated() (share float64) {
+	if f.sample == nil || f.at.Family.Saturation == 0 {
+		return 0
+	}
+	var v rowValues
+	f.at.locate(&v, f.sample)
+	for row := range v.linear {
+		eta, family := v.eta(row), f.at.Family
+		if f.sample.WeightOf(row) > 0 && math.Abs(eta) > family.Saturation && math.Abs(family.Mean(2*eta)-family.Mean(eta)) < 1e-3 {
+			share += 1 / float64(f.sample.Len())
+		}
+	}
+	return share
 }

@@ -22,7 +22,7 @@ type linearization struct {
 	// coefficients is nil at the start, where each row is linearized at its own target.
 	coefficients *model.Coefficients
 	predictor    *model.Predictor
-	offsets      []Offset
+	offsets      []offset
 	// scales holds each task's scale under a robust loss, and curvature that loss's mean second derivative.
 	scales    []float64
 	curvature float64
@@ -34,7 +34,7 @@ type linearization struct {
 // movedTo returns the linearization at other coefficients.
 func (l linearization) movedTo(c *model.Coefficients) *linearization {
 	l.coefficients = c
-	if c != nil {
+	if c != nil && l.schema != nil {
 		l.predictor = c.Predictor(features.NewEncoding(l.schema.Features))
 	}
 	return &l
@@ -113,14 +113,49 @@ func (l *linearization) locate(v *rowValues, b *data.Batch) {
 	}
 }
 
-// evaluate sets all of v. With leaveOut, each row's offsets lack what its own target did
-// to them, so that its residual is as large as a new row's. The scores are then those at that η.
-func (l *linearization) evaluate(v *rowValues, b *data.Batch, leaveOut bool) {
+// leaving tells which offsets are taken without what a training row's own target has added to them.
+// Such a row has the residual of a new one, and weighs less by what is then unknown of its offset.
+type leaving uint8
+
+const (
+	leaveNone leaving = iota
+	// leaveLone is exact, so turns that use it still descend. Others only serve to estimate variances,
+	// which would otherwise take what the offsets have absorbed for a lack of noise.
+	leaveLone
+	leaveLevels
+	leaveAll
+)
+
+// evaluate sets all of v.
+func (l *linearization) evaluate(v *rowValues, b *data.Batch, way leaving) {
 	l.locate(v, b)
 	l.score(v, b)
-	for i := 0; leaveOut && i < len(l.offsets); i++ {
-		l.offsets[i].leaveOut(v, b)
+	v.leaveOut(l.offsets, b, leaveNone, way)
+}
+
+// leaveOut goes from one way of leaving out to a later one.
+func (v *rowValues) leaveOut(offsets []offset, b *data.Batch, from, to leaving) {
+	for i := 0; from < leaveLone && to >= leaveLone && i < len(offsets); i++ {
+		offsets[i].leaveOutLone(v, b)
 	}
+	if to < leaveLevels || len(offsets) == 0 {
+		return
+	}
+	variances := make([]float64, b.Len())
+	for _, offset := range offsets {
+		if to == leaveAll || offset.takesTurns() {
+			offset.addVariances(variances, v.weights, b)
+		}
+	}
+	for row, variance := range variances {
+		v.forget(row, v.scores[row]*variance, variance)
+	}
+}
+
+// forget takes something off a row's offset, which leaves that with a variance.
+func (v *rowValues) forget(row int, own, variance float64) {
+	kept := 1 / (1 + v.weights[row]*variance)
+	v.offsets[row], v.scores[row], v.weights[row] = v.offsets[row]-own, kept*(v.scores[row]+v.weights[row]*own), kept*v.weights[row]
 }
 
 // score sets the scores and weights of rows that v has located.
@@ -149,11 +184,11 @@ func (l *linearization) deviance(v *rowValues, b *data.Batch, row int) float64 {
 }
 
 // working returns the rows with their working targets and weights. If deviance is not nil, a scan adds the rows' to it.
-func (l *linearization) working(rows data.Source, leaveOut bool, deviance *float64) data.Source {
+func (l *linearization) working(rows data.Source, way leaving, deviance *float64) data.Source {
 	return data.Mapped(rows, rows.Schema(), func() func(*data.Batch) {
 		var v rowValues
 		return func(b *data.Batch) {
-			l.evaluate(&v, b, leaveOut)
+			l.evaluate(&v, b, way)
 			for row, weight := range v.weights {
 				if deviance != nil {
 					*deviance += l.deviance(&v, b, row)

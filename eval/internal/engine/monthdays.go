@@ -14,7 +14,7 @@ const secondsPerDay = 86400
 
 // MonthDays is the Step that offers the day of the month, where the residuals of daily or hourly rows follow it.
 func MonthDays(ctx context.Context, current *Candidate) (*Proposal, error) {
-	p := current.validator.start.Problem
+	p := current.Fitted.Problem
 	if p.Timeline == nil || p.Groups.Columns == nil || !p.Timeline.Clock.Dated || p.Timeline.Clock.Months || p.Timeline.Clock.Step > secondsPerDay {
 		return nil, nil
 	}
@@ -22,13 +22,13 @@ func MonthDays(ctx context.Context, current *Candidate) (*Proposal, error) {
 	if slices.ContainsFunc(current.Spec.Terms, func(t features.Term) bool { return t.Kind == term.Kind }) {
 		return nil, nil
 	}
-	r, err := current.residuals(ctx)
+	r, err := current.Fitted.residuals(ctx)
 	if err != nil || !(r.dailyEvidence(&term) > policy.CurveEvidence) {
 		return nil, err
 	}
 	spec := current.Spec
 	spec.Terms = append(slices.Clip(spec.Terms), term)
-	return &Proposal{Spec: spec, Name: "the day of the month", Instead: "no day of the month"}, nil
+	return &Proposal{Spec: spec, Estimator: current.Estimator, Name: "the day of the month", Instead: "no day of the month"}, nil
 }
 
 // dailyEvidence returns by how many standard deviations the levels of a term explain more of

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -10,24 +11,27 @@ import (
 	"github.com/mscra/mscra/features"
 )
 
-// Noise tells how a task's rows are scaled.
-type Noise uint8
+// Noise turns each task's rows into independent ones of equal variance. It is [Equal], [BySize] or [InTime].
+type Noise interface {
+	// learned returns the noise with what it leaves open taken from the rows. warm may be nil.
+	learned(ctx context.Context, p Problem, warm Noise) (Noise, error)
+	whiten(ctx context.Context, p Problem) (Problem, error)
+}
 
-// The kinds of noise.
-const (
-	// Equal takes the rows as they are.
-	Equal Noise = iota
-	// BySize keeps a large task from drowning a small one. An additive target is divided
-	// by its size, so that slopes scale with it too. Counts are weighed by their dispersion.
-	BySize
-	// InTime gives each task a level, a passing part and a season, and whitens its rows. It takes the root of a target that is never negative.
-	InTime
-	// InTimeAsItIs takes no root, and InTimeOfLog the logarithm of a positive target.
-	InTimeAsItIs
-	InTimeOfLog
-)
+// Equal takes the rows as they are.
+type Equal struct{}
 
-func (n Noise) inTime() bool { return n >= InTime }
+func (n Equal) learned(context.Context, Problem, Noise) (Noise, error) { return n, nil }
+
+func (Equal) whiten(_ context.Context, p Problem) (Problem, error) { return p, nil }
+
+// BySize keeps a large task from drowning a small one. An additive target is divided
+// by its size, so that slopes scale with it too. Counts are weighed by their dispersion.
+type BySize struct{}
+
+func (n BySize) learned(context.Context, Problem, Noise) (Noise, error) { return n, nil }
+
+func (BySize) whiten(_ context.Context, p Problem) (Problem, error) { return p.scaled(), nil }
 
 // scaled returns the problem with each task's rows scaled by its size.
 func (p Problem) scaled() Problem {

@@ -24,6 +24,10 @@ func (e *heldOutErrors) fitNoiseCurve(meanNoise float64) *model.NoiseCurve {
 	for i, f := range e.forecasts {
 		etas[i], sizes[i] = f.Eta, math.Abs(e.deviates[i])
 	}
+	// Predictions that hardly differ do so by the very rows that they leave out, which would seem to explain those rows' errors.
+	if !(stat.Variance(etas, nil) > policy.NoiseCurveSpread*e.etaNoise/float64(len(etas))) {
+		return nil
+	}
 	slices.Sort(etas)
 	for _, share := range noiseKnots {
 		curve.Etas = append(curve.Etas, stat.Quantile(share, stat.Empirical, etas, nil))

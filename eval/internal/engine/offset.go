@@ -12,13 +12,21 @@ import (
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// Offset is a part of η that takes turns with the solver, so that no matrix has a row for each of its values. It does not change.
+// Offset describes a part of η that takes turns with the solver, so that no matrix has a row for each of its values. It is [Levels] or [Tables].
 type Offset interface {
+	// fitted returns the offset that suits the model that l is at, for the rows of f.
+	fitted(ctx context.Context, l *linearization, f *Fitted) (offset, error)
+}
+
+// offset is an Offset with its values. It does not change.
+type offset interface {
 	addTo(offsets []float64, b *data.Batch)
-	// leaveOut takes from each row's offset what the row itself added to it.
-	leaveOut(v *rowValues, b *data.Batch)
-	// refitted returns the offset that suits the rest of the model that l is at, for the rows of f. takesTurns tells that it does so more than once.
-	refitted(ctx context.Context, l *linearization, f *Fitted) (Offset, error)
+	// leaveOutLone integrates out the values that rest on one training row each.
+	leaveOutLone(v *rowValues, b *data.Batch)
+	// addVariances adds, for the other training rows, the variance of each one's offset without that row, over the noise's.
+	addVariances(variances, weights []float64, b *data.Batch)
+	// refitted is Offset.fitted once more, which changes nothing unless it takesTurns.
+	refitted(ctx context.Context, l *linearization, f *Fitted) (offset, error)
 	takesTurns() bool
 	// evidence returns how far the deviance would rise without the offset, and the variance of a value that no row has shown.
 	evidence() (gain, unseenVariance float64)
@@ -31,7 +39,7 @@ type Offset interface {
 func (f *Fitted) selectOffsets(ctx context.Context, further []Offset) error {
 	f.at = f.at.movedTo(f.at.coefficients)
 	for _, offset := range further {
-		offset, err := offset.refitted(ctx, f.at, f)
+		offset, err := offset.fitted(ctx, f.at, f)
 		if err != nil {
 			return err
 		}

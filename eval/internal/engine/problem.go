@@ -1,9 +1,8 @@
 // Package engine fits models and chooses among them. A [Spec] describes a model, [Fit] fits one to
-// some rows, a [Step] proposes another, and [Choose] compares them on folds.
+// some rows, a [Judge] gives its errors on rows that it has not seen, a [Step] proposes another model, and [Choose] compares them.
 package engine
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,6 +19,7 @@ var (
 	ErrTooFewRows = errors.New("there are too few training rows to cross-validate")
 	ErrNoFit      = errors.New("the estimator returned no fit")
 	ErrNoRefit    = errors.New("the estimator's Tuned has no Refit")
+	ErrDiverged   = errors.New("the fit diverged")
 )
 
 // Table gives the rows behind a sample.
@@ -95,6 +95,7 @@ type Shape struct{ SharedRows, Forward, Grouped bool }
 // Problem is training rows, with how their columns are scaled, grouped and penalized.
 type Problem struct {
 	Rows
+	Target
 	Intercept bool
 	Scaling   *features.Scaling
 	Groups    features.Groups
@@ -106,11 +107,15 @@ type Problem struct {
 	Kept      []int
 	// Timeline is set if the rows have a time, and are to be followed by later ones.
 	Timeline *model.Timeline
+	// Guarded gives limits to the predictions of an identity link too.
+	Guarded bool
 
 	// These serve Choose alone. TuningTasks, if positive, is the most tasks to tune on.
 	Shape
 	Folds       func() ([]Fold, error)
 	TuningTasks int
+	// LeaveOneOut judges each model from its own fit, which must be hierarchical, in place of the folds.
+	LeaveOneOut bool
 	// Metric, if set, gives the cost of predictions in place of the loss.
 	Metric func(rows *data.Batch, predictions []float64) float64
 	// Balanced makes small tasks count in the cost too, where the tasks differ much in size.
@@ -118,7 +123,7 @@ type Problem struct {
 	Progress func()
 	Announce func(doing string)
 
-	// These tell a Solver what the fit is for. TaskShare is the share of the weight that a sample of the tasks has, or zero.
+	// These tell a Setting what the fit is for. TaskShare is the share of the weight that a sample of the tasks has, or zero.
 	IsFold    bool
 	TaskShare float64
 	// Earlier, if set, is the last iteration's fit, whose selection is to be kept, and with Hold its variances too.
@@ -126,6 +131,11 @@ type Problem struct {
 	Hold    bool
 	// exactLoss, if set, made Options.Loss, which goes with the scaling.
 	exactLoss func(Problem) *model.Loss
+	// made holds fits of the Setting at hand that a search has made already, and doing names the model for Announce.
+	made  map[features.Sample]*model.Fit
+	doing string
+	// extent is shared with the problems of the folds.
+	extent *extent
 }
 
 // Design returns the block design of the rows.
@@ -210,15 +220,6 @@ func (p Problem) groupOf(encoding *features.Encoding, feature int) int {
 type Target struct {
 	Family   *model.Family
 	Exposure string
-}
-
-// of returns the target of rows that may be linearized already.
-func (t Target) of(rows Rows) Target {
-	if rows.at != nil {
-		return rows.at.Target
-	}
-	t.Family = cmp.Or(t.Family, model.Gaussian())
-	return t
 }
 
 // Additive reports whether the target is η plus noise, so that dividing it by a size divides η too.

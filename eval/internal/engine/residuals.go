@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -29,38 +28,13 @@ type residualRows struct {
 	noise float64
 }
 
-// approximation returns a fit of the model so far. A pilot serves as well as a fit that a further term would make needless.
-func (c *Candidate) approximation(ctx context.Context) (*Fitted, error) {
-	if start := c.validator.start; start.at != nil && start.Fit != nil {
-		return start, nil
-	}
-	return c.fit(ctx)
-}
-
-// atFit returns the linearization at the fit's coefficients.
-func (f *Fitted) atFit() *linearization {
-	return cmp.Or(f.at, &linearization{Target: f.Spec.Target, schema: f.Problem.Table.Schema(), rowWeight: f.Problem.rowWeight()}).movedTo(&f.Coefficients)
-}
-
-// residuals returns those of the model so far.
-func (c *Candidate) residuals(ctx context.Context) (*residualRows, error) {
-	f, err := c.approximation(ctx)
-	switch {
-	case err != nil:
-		return nil, err
-	case f.noise != nil:
-		return f.innovations(ctx)
-	}
-	return f.residuals(ctx)
-}
-
-func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
-	schema := f.Problem.Table.Schema()
-	sample, err := f.Problem.Table.Sampled(ctx)
+// screened returns the training rows, or a random part of many, in the order of their tasks. Every model of the rows gets the same.
+func (p Problem) screened(ctx context.Context) (*data.Batch, error) {
+	sample, err := p.Table.Sampled(ctx)
 	if err != nil {
 		return nil, err
 	}
-	byTask := make([][]int, len(schema.Tasks))
+	byTask := make([][]int, len(p.Table.Schema().Tasks))
 	limit := math.MaxUint64 / uint64(max(sample.Len(), policy.ScreenedRows)) * policy.ScreenedRows
 	for row, t := range sample.Task {
 		if sample.WeightOf(row) > 0 && (sample.Len() <= policy.ScreenedRows || permute.Mix(uint64(t)<<32+uint64(sample.Rank[row])) <= limit) {
@@ -68,18 +42,29 @@ func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
 		}
 	}
 	order := slices.Concat(byTask...)
-	r := &residualRows{rows: data.BatchWithRoom(schema, len(order)), noise: f.at.knownNoise()}
-	r.rows.AppendRows(sample, order)
-	var v rowValues
-	f.atFit().evaluate(&v, r.rows, false)
-	r.scores, r.weights, r.copies = v.scores, v.weights, slices.Repeat([]float64{1}, len(order))
-	if r.rows.Weight != nil && f.Problem.rowWeight() > 1+1e-9 {
-		r.copies = r.rows.Weight
+	rows := data.BatchWithRoom(p.Table.Schema(), len(order))
+	rows.AppendRows(sample, order)
+	return rows, nil
+}
+
+func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
+	if f.Spec.inTime() {
+		return f.innovations(ctx)
 	}
-	end := 0
-	for _, rows := range byTask {
-		end += len(rows)
-		r.endTask(end)
+	rows, err := f.Problem.screened(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var v rowValues
+	f.at.evaluate(&v, rows, leaveNone)
+	r := &residualRows{rows: rows, noise: f.at.knownNoise(), scores: v.scores, weights: v.weights, copies: slices.Repeat([]float64{1}, rows.Len())}
+	if rows.Weight != nil && f.Problem.rowWeight() > 1+1e-9 {
+		r.copies = rows.Weight
+	}
+	for row, t := range rows.Task {
+		if row+1 == rows.Len() || rows.Task[row+1] != t {
+			r.endTask(row + 1)
+		}
 	}
 	return r, nil
 }

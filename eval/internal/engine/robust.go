@@ -61,6 +61,18 @@ func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
 	l.curvature = max(sum/max(total, math.SmallestNonzeroFloat64), leastCurvature)
 }
 
+// estimateParameter sets the family's from the residuals of a sample, and leaves it open for the next round.
+func (l *linearization) estimateParameter(sample *data.Batch) {
+	var v rowValues
+	l.locate(&v, sample)
+	means, weights, estimate := make([]float64, sample.Len()), make([]float64, sample.Len()), l.Family.Estimate
+	for row := range means {
+		means[row], weights[row] = l.Family.Mean(v.eta(row)), sample.WeightOf(row)
+	}
+	l.Family = l.Family.With(estimate(sample.Target, means, weights))
+	l.Family.Estimate = estimate
+}
+
 // repeated returns the values of some rows, each about as often as its row weighs, given the mean weight. It reorders the rows.
 func repeated(values []float64, sample *data.Batch, rows []int, rowWeight float64) (copies []float64) {
 	// Heavier weights would take memory, and place no quantile better.

@@ -24,21 +24,23 @@ type timeScale struct {
 	units []float64
 	// trend is the column of the time itself, or −1.
 	trend int
+	// positive tells that every target is.
+	positive bool
 }
 
 // newTimeScale takes the root of a target that is never negative, since its noise and its effects usually grow with it.
-func newTimeScale(ctx context.Context, p Problem, spec Spec) (*timeScale, error) {
-	s := &timeScale{Target: spec.Target, Timeline: *p.Timeline, trend: p.trendColumn()}
-	s.Log = !s.Additive()
-	sample, err := p.Table.Sampled(ctx)
+func newTimeScale(ctx context.Context, p Problem, wanted Scale) (*timeScale, error) {
+	least, _, err := p.targetRange(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if !s.Log && (spec.Noise == InTimeAsItIs || !neverNegative(sample)) {
+	s := &timeScale{Target: p.Target, Timeline: *p.Timeline, trend: p.trendColumn(), positive: least > 0}
+	s.Log = !s.Additive()
+	if !s.Log && (wanted == AsItIs || least < 0) {
 		return s, nil
 	}
 	s.Scale, s.leastSize = model.RootScale, math.Inf(1)
-	if spec.Noise == InTimeOfLog || s.Log && s.Family.Name == model.GaussianName && slices.Min(sample.Target) > 0 {
+	if wanted == Logarithm || s.Log && s.Family.Name == model.GaussianName && s.positive {
 		s.Scale = model.LogScale
 	}
 	taskCount, target := p.Sample.Shape()
@@ -52,15 +54,6 @@ func newTimeScale(ctx context.Context, p Problem, spec Spec) (*timeScale, error)
 		s.leastSize = 1
 	}
 	return s, nil
-}
-
-func neverNegative(rows *data.Batch) bool {
-	for row, y := range rows.Target {
-		if y < 0 && rows.WeightOf(row) > 0 {
-			return false
-		}
-	}
-	return true
 }
 
 // series is one task's rows in time order. It reuses its memory.

@@ -12,109 +12,96 @@ import (
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// Spec describes one model. It holds nothing that was learned from targets but the choices themselves.
+// Spec describes one model of a problem. It is plain data, but for the Setting of an estimator that a caller has written.
 type Spec struct {
-	Target
 	// Terms adds columns to the problem's, and Offsets are fitted by turns with the rest.
 	Terms   features.Terms
 	Offsets []Offset
-	Noise   Noise
-	// Estimator lists the settings that Choose compares. Solver is the one that Fit uses.
-	Estimator Estimator
-	Solver    Solver
-
-	// unlimited frees a pilot of the limit on groups.
-	unlimited bool
+	// LogLink gives a target of squared error the log link. Parameter, if positive, is that of a family that leaves it open.
+	LogLink   bool
+	Parameter float64
+	Noise     Noise
+	Setting   Setting
 }
 
-// Solver fits an estimator at one setting to least squares problems.
-type Solver func(ctx context.Context, p *Prepared) (*model.Fit, error)
+// Setting is an estimator with all its values, which solves least squares problems.
+type Setting interface {
+	Solve(ctx context.Context, p *Prepared) (*model.Fit, error)
+}
 
-// Prepared is a problem as a Spec hands it to a Solver.
+// Prepared is a problem as a Spec hands it to a Setting.
 type Prepared struct {
 	Problem
-	// shared is what the settings of a List have in common.
-	shared func(ctx context.Context, setting int) (*model.Fit, error)
+	// Shared is for what the settings of one estimator have in common on these rows.
+	Shared any
+	// start carries variances from one turn of a fit to the next.
+	start *model.HierarchicalStart
 }
 
-// Estimator returns the settings that are worth comparing, the simplest first. It may use the folds to find them.
-type Estimator func(ctx context.Context, v *Validator) ([]Setting, error)
-
-// Setting is a Solver under a name.
-type Setting struct {
-	Name   string
-	Solver Solver
-	// Searched tells that the data had a say in the setting.
-	Searched bool
-	// Fit and FoldFits, if set, are those to the Validator's whole problem and folds, which the search made anyway.
-	Fit      *model.Fit
-	FoldFits []*model.Fit
-	// Selecting is set where the setting aims at prediction. It finds one that selects groups.
-	Selecting func(ctx context.Context) (Solver, error)
-	// Search is the estimator's own record, which the engine only hands back.
-	Search any
-}
-
-// List returns settings that share the work of prepare on each problem.
-func List(names []string, prepare func(Problem) (func(context.Context, int) (*model.Fit, error), error)) (settings []Setting) {
-	for i, name := range names {
-		solve := func(ctx context.Context, p *Prepared) (_ *model.Fit, err error) {
-			if p.shared == nil {
-				p.shared, err = prepare(p.Problem)
-			}
-			if err != nil {
-				return nil, err
-			}
-			return p.shared(ctx, i)
-		}
-		settings = append(settings, Setting{Name: name, Solver: solve, Searched: len(names) > 1})
+// target returns what the Spec makes of a problem's.
+func (s Spec) target(t Target) Target {
+	switch {
+	case s.LogLink:
+		t.Family = model.LogLinked(1)
+	case s.Parameter > 0:
+		t.Family = t.Family.With(s.Parameter)
 	}
-	return settings
+	return t
 }
 
-// prepare scales the rows of a least squares problem, and leaves it the groups that its offsets have not taken.
-func (s Spec) prepare(p Problem, offsets int) *Prepared {
-	if s.Noise == BySize {
-		p = p.scaled()
+// prepare evens the noise of a least squares problem, and leaves it the groups that its offsets have not taken.
+func (s Spec) prepare(ctx context.Context, p Problem) (*Prepared, error) {
+	offsets := p.at.offsetCount()
+	p, err := s.Noise.whiten(ctx, p)
+	if err != nil {
+		return nil, err
 	}
 	if p.whitened != nil {
 		p.Scaling = p.Scaling.Overall().WithTargetScale(p.whitened.moments.Columns, p.whitened.units)
 	}
-	if s.unlimited {
+	if _, isPilot := s.Setting.(pilot); isPilot {
 		p.MaxGroups = 0
 	}
 	if p.MaxGroups > 0 && offsets == p.MaxGroups {
 		p = p.only(nil)
 	}
 	p.MaxGroups = max(0, p.MaxGroups-offsets)
-	return &Prepared{Problem: p}
+	return &Prepared{Problem: p, start: new(model.HierarchicalStart)}, nil
 }
 
-// solve holds any solver to the limit on groups: one that exceeds it is given its most important groups alone.
-func (s Spec) solve(ctx context.Context, p *Prepared) (*model.Fit, error) {
-	if s.Solver == nil {
-		return nil, ErrNoRefit
+// solve holds any setting to the limit on groups: one that exceeds it is given its most important groups alone.
+// It returns the problem that was solved in the end. made, if set, is the setting's fit to p.
+func (s Spec) solve(ctx context.Context, p *Prepared, made *model.Fit) (fit *model.Fit, _ *Prepared, err error) {
+	fit = made
+	switch {
+	case made != nil:
+	case s.Setting == nil:
+		err = ErrNoRefit
+	default:
+		fit, err = s.Setting.Solve(ctx, p)
 	}
-	fit, err := s.Solver(ctx, p)
 	if err == nil && fit == nil {
 		err = ErrNoFit
 	}
-	if err == nil {
+	again := func(groups []int) {
+		p = &Prepared{Problem: p.only(groups), start: new(model.HierarchicalStart)}
+		fit, err = s.Setting.Solve(ctx, p)
+	}
+	if err == nil && s.Setting != nil {
 		if others := p.withoutMimickedTrend(fit); others != nil {
-			p = &Prepared{Problem: p.only(others)}
-			fit, err = s.Solver(ctx, p)
+			again(others)
 		}
 	}
-	if err == nil && p.Exceeds(fit) && p.Groups.Columns != nil {
+	if err == nil && s.Setting != nil && p.Exceeds(fit) && p.Groups.Columns != nil {
 		if p.Earlier != nil && len(p.Earlier.Active) == p.MaxGroups {
 			fit = p.Earlier
 		}
-		fit, err = s.Solver(ctx, &Prepared{Problem: p.only(largest(p.importances(fit), p.MaxGroups))})
+		again(largest(p.importances(fit), p.MaxGroups))
 	}
 	if err == nil && p.Exceeds(fit) {
 		err = fmt.Errorf("the estimator keeps %d groups, and cannot be held to max_groups", len(fit.Active))
 	}
-	return fit, err
+	return fit, p, err
 }
 
 // Exceeds reports whether a fit has more groups than the limit.

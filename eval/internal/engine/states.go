@@ -92,20 +92,17 @@ func (w *whitened) aboutLevels() features.Sample {
 	return moments
 }
 
-// inTime returns a fit to some rows with its timeline, and with the tasks' states if the rows are whitened.
-func inTime(ctx context.Context, p Problem, target Target, fit *model.Fit) (*model.Fit, error) {
+// addTimeline gives the fit its timeline, with the tasks' states if the rows were whitened.
+func (f *Fitted) addTimeline(ctx context.Context) error {
+	p := f.Problem
 	if p.Timeline == nil || p.Table == nil {
-		return fit, nil
+		return nil
 	}
-	sample, err := p.Table.Sampled(ctx)
-	if err != nil {
-		return nil, err
+	f.Timeline = new(*p.Timeline)
+	if f.prepared.whitened != nil {
+		f.Coefficients = *f.prepared.whitened.withStates(&f.Coefficients)
 	}
-	fit = new(*fit)
-	fit.Timeline = new(*p.Timeline)
-	if p.whitened != nil {
-		fit.Coefficients = *p.whitened.withStates(&fit.Coefficients)
-	}
-	fit.Timeline.NeverNegative = target.Additive() && neverNegative(sample)
-	return fit, nil
+	least, _, err := p.targetRange(ctx)
+	f.Timeline.NeverNegative = p.Additive() && least >= 0
+	return err
 }

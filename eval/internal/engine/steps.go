@@ -8,23 +8,18 @@ import (
 )
 
 // CommonScale is the Step that scales the rows by size, in a Balanced problem whose tasks differ much in size.
-func CommonScale(ctx context.Context, current *Candidate) (*Proposal, error) {
-	v, spec := current.validator, current.Spec
-	if v.sizes == nil {
+func CommonScale(_ context.Context, current *Candidate) (*Proposal, error) {
+	f, sizes := current.Fitted, current.scorer.sizes
+	// Over time a task's size may be no more than its trend so far, and forward folds are too few to tell.
+	if sizes == nil || f.Problem.Forward && f.Problem.Additive() && !noiseFollows(sizes, f.linear.Sample, &f.Coefficients) {
 		return nil, nil
 	}
-	spec.Noise = BySize
-	if !spec.Additive() {
-		return &Proposal{Spec: spec, Name: "a dispersion that grows with the mean", Instead: "one dispersion"}, nil
+	proposal := &Proposal{Spec: current.Spec, Estimator: current.Estimator, Burden: Lower, Name: "targets on a common scale", Instead: "targets as they are"}
+	proposal.Noise = BySize{}
+	if !f.Problem.Additive() {
+		proposal.Name, proposal.Instead = "a dispersion that grows with the mean", "one dispersion"
 	}
-	if v.Whole.Forward {
-		// Over time a task's size may be no more than its trend so far, and forward folds are too few to tell.
-		fitted, err := current.fit(ctx)
-		if err != nil || !noiseFollows(v.sizes, v.Whole.Sample, &fitted.Coefficients) {
-			return nil, err
-		}
-	}
-	return &Proposal{Spec: spec, Name: "targets on a common scale", Instead: "targets as they are"}, nil
+	return proposal, nil
 }
 
 // noiseFollows reports whether dividing by the sizes makes the tasks' residuals more alike.
@@ -41,11 +36,23 @@ func noiseFollows(sizes []float64, sample features.Sample, c *model.Coefficients
 	return after <= before
 }
 
+// LogLink is the Step that proposes the log link for a target that is never negative. What is straight under one link bends under the other, so it goes Before the curves.
+// A history has the scales of InTime instead, since a link would make its trend compound.
+func LogLink(ctx context.Context, current *Candidate) (*Proposal, error) {
+	p, spec := current.Fitted.Problem, current.Spec
+	if p.Table == nil || !p.hasPilot() || !p.Family.Quadratic || p.Timeline != nil {
+		return nil, nil
+	}
+	if least, most, err := p.targetRange(ctx); err != nil || least < 0 || least == most {
+		return nil, err
+	}
+	spec.LogLink, spec.Noise = true, Equal{}
+	return &Proposal{Spec: spec, Burden: Lower, Name: "the log link", Instead: "the identity link"}, nil
+}
+
 // OtherEstimator returns the Step that proposes another estimator for the same model.
 func OtherEstimator(other Estimator, name, instead string) Step {
 	return func(_ context.Context, current *Candidate) (*Proposal, error) {
-		spec := current.Spec
-		spec.Estimator = other
-		return &Proposal{Spec: spec, Name: name, Instead: instead}, nil
+		return &Proposal{Spec: current.Spec, Estimator: other, Afresh: true, Name: name, Instead: instead}, nil
 	}
 }

@@ -11,15 +11,16 @@ import (
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/eval/internal/tables"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/pressure"
+	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// tableSet is the Offset of interactions. It is fitted once, to what a pilot of the additive model leaves, and then takes no more turns.
-type tableSet struct {
-	search tables.Search
-	// fitted is nil before that, and otherwise belongs to the rows of origin.
-	fitted *tables.Fitted
-	origin Table
+// Tables is the Offset of interactions. It is fitted once, to what the additive model leaves, and then takes no more turns.
+type Tables struct {
+	// Search lacks its Relief, which Phi gives.
+	Search tables.Search
+	Phi    model.Phi
 }
 
 // NamedTables returns the Offset of some tables, each a list of variables.
@@ -29,25 +30,21 @@ func NamedTables(named [][]tables.Variable) Offset {
 		search.Named = append(search.Named, upTo(len(search.Variables) + len(variables))[len(search.Variables):])
 		search.Variables = append(search.Variables, variables...)
 	}
-	return &tableSet{search: search}
+	return Tables{search, model.SCAD{}}
 }
+
+type tableSet struct{ fitted *tables.Fitted }
 
 func (s *tableSet) takesTurns() bool { return false }
 
-func (s *tableSet) addTo(offsets []float64, b *data.Batch) {
-	if s.fitted != nil {
-		s.fitted.AddTo(offsets, b)
-	}
-}
+func (s *tableSet) refitted(context.Context, *linearization, *Fitted) (offset, error) { return s, nil }
 
-func (s *tableSet) leaveOut(v *rowValues, b *data.Batch) {
-	for row, variance := range s.fitted.Variances(b) {
-		// Tables that overlap do not each follow the row in full.
-		variance /= 1 + variance*v.weights[row]
-		own := v.scores[row] * variance / (1 - variance*v.weights[row])
-		v.offsets[row] -= own
-		v.scores[row] += v.weights[row] * own
-	}
+func (s *tableSet) addTo(offsets []float64, b *data.Batch) { s.fitted.AddTo(offsets, b) }
+
+func (s *tableSet) leaveOutLone(*rowValues, *data.Batch) {}
+
+func (s *tableSet) addVariances(variances, weights []float64, b *data.Batch) {
+	s.fitted.AddVariances(variances, weights, b)
 }
 
 // evidence is infinite if there is a table, since each has paid its own cost.
@@ -66,25 +63,15 @@ func (s *tableSet) terms() (terms features.Terms) {
 	return terms
 }
 
-func (s *tableSet) refitted(ctx context.Context, l *linearization, f *Fitted) (Offset, error) {
-	if s.fitted != nil && s.origin == f.origin {
-		return s, nil
-	}
-	return s.fittedTo(ctx, l, f, 0)
-}
-
-// fittedTo keeps no tables unless they gain more than least for each row.
-func (s *tableSet) fittedTo(ctx context.Context, l *linearization, f *Fitted, least float64) (*tableSet, error) {
+func (o Tables) fitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
 	f.Problem.announce("looking for interactions")
-	sample, err := f.Problem.Table.Sampled(ctx)
-	if err != nil {
-		return nil, err
-	}
+	sample, search := f.sample, o.Search
 	left := l.tableRows(sample)
 	if f.Problem.SharedRows {
 		left.DesignEffect = l.designEffect(sample)
 	}
-	fitted, err := s.search.Run(ctx, left, least)
+	search.Relief = pressure.Relief(o.Phi.Weight)
+	fitted, err := search.Run(ctx, left, policy.TablePromise)
 	if err != nil {
 		return nil, err
 	}
@@ -92,18 +79,14 @@ func (s *tableSet) fittedTo(ctx context.Context, l *linearization, f *Fitted, le
 	for _, grid := range fitted.Grids {
 		grid.Name = tableName(grid, l.schema)
 	}
-	set, with := &tableSet{s.search, fitted, f.origin}, *l
+	set, with := &tableSet{fitted}, *l
 	with.offsets = append(slices.Clip(l.offsets), set)
 	rows, _ := features.Total(f.Problem.Sample)
-	all := f.rows
-	if all == nil {
-		all = f.Problem.Table
-	}
 	for scan := 0; err == nil && scan < policy.TableScans && sample.Len() < rows && len(fitted.Grids) > 0; scan++ {
 		err = fitted.Refine(func(visit func(*data.Batch, []float64, []float64)) error {
 			var v rowValues
-			return all.Scan(ctx, func(b *data.Batch) error {
-				with.evaluate(&v, b, false)
+			return f.rows.Scan(ctx, func(b *data.Batch) error {
+				with.evaluate(&v, b, leaveNone)
 				visit(b, v.scores, v.weights)
 				return nil
 			})
@@ -146,7 +129,7 @@ func (l *linearization) tableRows(b *data.Batch) tables.Rows {
 // designEffect is the variance of the sum of the scores that the tasks have in one shared row, over what it would be if they were independent.
 func (l *linearization) designEffect(b *data.Batch) float64 {
 	var v rowValues
-	l.evaluate(&v, b, false)
+	l.evaluate(&v, b, leaveNone)
 	sums, together := map[int]float64{}, 0.0
 	for row, score := range v.scores {
 		together += score * (2*sums[b.Rank[row]] + score)
@@ -155,29 +138,17 @@ func (l *linearization) designEffect(b *data.Batch) float64 {
 	return together / max(floats.Dot(v.scores, v.scores), math.SmallestNonzeroFloat64)
 }
 
-// Tables returns the Step that proposes interactions, where the residuals have any.
-// search tells how to select them. The setting so far stays, since tables leave less for it to get wrong.
-func Tables(search tables.Search) Step {
-	return func(ctx context.Context, current *Candidate) (*Proposal, error) {
-		p := current.validator.start.Problem
-		if p.Table == nil || p.Groups.Columns == nil || current.Spec.Noise.inTime() || current.Spec.Solver == nil || p.Forward && p.Timeline == nil {
-			return nil, nil
-		}
-		f, err := current.approximation(ctx)
-		if err != nil {
-			return nil, err
-		}
-		sample, err := p.Table.Sampled(ctx)
-		if err != nil {
-			return nil, err
-		}
-		search.Variables, search.Pool = f.tableVariables(sample)
-		found, err := (&tableSet{search: search}).fittedTo(ctx, f.atFit(), f, policy.TablePromise)
-		if err != nil || len(found.fitted.Grids) == 0 {
-			return nil, err
-		}
-		spec := current.settled()
-		spec.Offsets = append(slices.Clip(spec.Offsets), found)
-		return &Proposal{Spec: spec, Name: "interactions", Instead: "no interactions"}, nil
+// Propose is the Step that looks for interactions. The setting so far stays, since tables leave less for it to get wrong.
+func (o Tables) Propose(ctx context.Context, current *Candidate) (*Proposal, error) {
+	p, spec := current.Fitted.Problem, current.Spec
+	if p.Table == nil || p.Groups.Columns == nil || spec.inTime() || spec.Setting == nil || p.Forward && p.Timeline == nil {
+		return nil, nil
 	}
+	sample, err := p.Table.Sampled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	o.Search.Variables, o.Search.Pool = current.Fitted.tableVariables(sample)
+	spec.Offsets = append(slices.Clip(spec.Offsets), o)
+	return &Proposal{Spec: spec, Name: "interactions", Instead: "no interactions"}, nil
 }

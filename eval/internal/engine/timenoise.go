@@ -3,7 +3,6 @@ package engine
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/mscra/mscra/eval/internal/kalman"
 	"github.com/mscra/mscra/eval/internal/policy"
@@ -11,6 +10,40 @@ import (
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
+
+// InTime gives each task a level, a passing part and a season, and whitens its rows by a Kalman filter. Its Scale takes the place of a link.
+type InTime struct {
+	Scale  Scale
+	shared *timeNoise
+}
+
+// Scale is what is taken of a target that is never negative.
+type Scale uint8
+
+// The scales.
+const (
+	Root Scale = iota
+	AsItIs
+	Logarithm
+)
+
+func (s Spec) inTime() bool {
+	_, timed := s.Noise.(InTime)
+	return timed
+}
+
+func (n InTime) learned(ctx context.Context, p Problem, warm Noise) (_ Noise, err error) {
+	if n.shared == nil {
+		earlier, _ := warm.(InTime)
+		n.shared, err = fitTimeNoise(ctx, p, n.Scale, earlier.shared)
+	}
+	return n, err
+}
+
+func (n InTime) whiten(ctx context.Context, p Problem) (_ Problem, err error) {
+	p.Rows, err = n.shared.whiten(ctx, p)
+	return p, err
+}
 
 // timeNoise is what the tasks' noise in time has in common. It does not change once it is in use.
 type timeNoise struct {
@@ -27,8 +60,8 @@ func (noise *timeNoise) likelihood() *kalman.Likelihood {
 }
 
 // fitTimeNoise takes turns between a pilot regression and the shared ratios, on some of the tasks. warm may be nil.
-func fitTimeNoise(ctx context.Context, p Problem, spec Spec, warm *timeNoise) (*timeNoise, error) {
-	scale, err := newTimeScale(ctx, p, spec)
+func fitTimeNoise(ctx context.Context, p Problem, wanted Scale, warm *timeNoise) (*timeNoise, error) {
+	scale, err := newTimeScale(ctx, p, wanted)
 	if err != nil {
 		return nil, err
 	}
@@ -37,7 +70,7 @@ func fitTimeNoise(ctx context.Context, p Problem, spec Spec, warm *timeNoise) (*
 	if warm != nil {
 		noise.point, rounds = warm.point, 1
 	}
-	if scale.Scale == "" && (p.Balanced || spec.Noise == InTime) {
+	if scale.Scale == "" && (p.Balanced || wanted == Root) {
 		// A task's spread may be no more than its trend or its share of the year so far, so its errors tell its size.
 		white, err := noise.whiten(ctx, p.On(p.Rows))
 		if err != nil {
@@ -82,8 +115,12 @@ func (noise *timeNoise) fitPilot(ctx context.Context, p Problem) (err error) {
 	if err != nil || p.Groups.Columns == nil || len(noise.slopes) > policy.MostColumns {
 		return err
 	}
-	solve := Hierarchical{Options: model.HierarchicalOptions{Tolerance: policy.PilotGradient}}.Solver(model.Variances{SharedSlopes: true})
-	fit, err := solve(ctx, Spec{unlimited: true}.prepare(p, 0))
+	spec := Spec{Noise: Equal{}, Setting: pilot{SharedSlopes: true}}
+	prepared, err := spec.prepare(ctx, p)
+	if err != nil {
+		return err
+	}
+	fit, err := spec.Setting.Solve(ctx, prepared)
 	if err != nil {
 		return err
 	}
@@ -113,7 +150,7 @@ func (noise *timeNoise) fitRatios(ctx context.Context, table Table) error {
 
 // innovations returns the errors one row ahead of a fit with noise in time, for some of the tasks.
 func (f *Fitted) innovations(ctx context.Context) (*residualRows, error) {
-	white, table := f.white.whitened, f.Problem.Table
+	white, table := f.prepared.whitened, f.Problem.Table
 	r := &residualRows{rows: data.EmptyBatch(table.Schema())}
 	var filter kalman.Filter
 	slopes := make([]float64, len(white.slopes))
@@ -140,11 +177,11 @@ func (f *Fitted) innovations(ctx context.Context) (*residualRows, error) {
 
 // OtherScale is the Step that proposes the target itself, or its logarithm, where the errors of its root shrink or grow with the forecast.
 func OtherScale(ctx context.Context, current *Candidate) (*Proposal, error) {
-	spec, noise := current.Spec, current.validator.start.noise
+	spec, noise := current.Spec, current.Fitted.prepared.whitened
 	if noise == nil || noise.Scale != model.RootScale || noise.Log {
 		return nil, nil
 	}
-	r, err := current.residuals(ctx)
+	r, err := current.Fitted.residuals(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -154,11 +191,11 @@ func OtherScale(ctx context.Context, current *Candidate) (*Proposal, error) {
 	case !(math.Abs(power) > max(0.5, policy.ScaleEvidence*standardError)):
 		return nil, nil
 	case power < 0:
-		spec.Noise = InTimeAsItIs
-		return &Proposal{Spec: spec, Name: "the target itself", Instead: "the target's root", Simpler: true}, nil
-	case slices.Min(r.rows.Target) > 0:
-		spec.Noise = InTimeOfLog
-		return &Proposal{Spec: spec, Name: "the target's logarithm", Instead: "the target's root"}, nil
+		spec.Noise = InTime{Scale: AsItIs}
+		return &Proposal{Spec: spec, Estimator: current.Estimator, Name: "the target itself", Instead: "the target's root", Burden: Simpler}, nil
+	case noise.positive:
+		spec.Noise = InTime{Scale: Logarithm}
+		return &Proposal{Spec: spec, Estimator: current.Estimator, Name: "the target's logarithm", Instead: "the target's root"}, nil
 	}
 	return nil, nil
 }
@@ -169,13 +206,13 @@ func (t Target) SuitsTimeNoise() bool {
 }
 
 // Independent returns the Step that proposes a Spec without noise in time, with the terms that other steps have added to the first.
-func Independent(plain Spec, firstTerms int) Step {
+func Independent(plain Spec, estimator Estimator, firstTerms int) Step {
 	return func(_ context.Context, current *Candidate) (*Proposal, error) {
-		if current.validator.start.white.whitened.persistentShare() > policy.PersistentShare {
+		if current.Fitted.prepared.whitened.persistentShare() > policy.PersistentShare {
 			return nil, nil
 		}
 		plain.Terms = append(features.Terms(nil), current.Spec.Terms[firstTerms:]...)
-		return &Proposal{Spec: plain, Name: "independent noise", Instead: "noise in time", Simpler: true}, nil
+		return &Proposal{Spec: plain, Estimator: estimator, Afresh: true, Name: "independent noise", Instead: "noise in time", Burden: Simpler}, nil
 	}
 }
 
@@ -194,7 +231,7 @@ func (w *whitened) persistentShare() float64 {
 // IfIndependent returns a Step that passes over a model with noise in time.
 func IfIndependent(step Step) Step {
 	return func(ctx context.Context, current *Candidate) (*Proposal, error) {
-		if current.Spec.Noise.inTime() {
+		if current.Spec.inTime() {
 			return nil, nil
 		}
 		return step(ctx, current)

@@ -1,173 +1,211 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/mscra/mscra/eval/internal/permute"
-	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// Validator scores the settings of one Spec on the folds.
+// Estimator returns the settings that are worth comparing for a model, the simplest first.
+type Estimator func(ctx context.Context, v *Validator) ([]Offer, error)
+
+// Offer is a Setting under a name.
+type Offer struct {
+	Name    string
+	Setting Setting
+	// Searched tells that the data had a say in the setting.
+	Searched bool
+	// Made holds the setting's fits that the search made anyway, by the rows that they are of.
+	Made map[features.Sample]*model.Fit
+	// Selecting is set where the setting aims at prediction. It finds one that selects groups.
+	Selecting func(ctx context.Context) (Setting, error)
+	// Search is the estimator's own record, which the engine only hands back.
+	Search any
+}
+
+// Validator serves an estimator that searches among too many settings for each to be a candidate, such as a path of λ.
+// It gives the model's folds as least squares problems. They share the linearization at a pilot fit
+// to all rows, from which one Newton step lands on a fold's own optimum, to second order.
 type Validator struct {
 	// Whole is the least squares problem of all training rows.
 	Whole Problem
-	spec  Spec
-	// sizes is set where the tasks differ much in size, and small ones are to count too.
-	sizes []float64
-	// byRows keeps moments from giving the score.
-	byRows bool
+
+	problem *Problem
+	spec    Spec
+	source  *refitted
+	// start is the fit to start from and, once a search has begun, the pilot.
+	start *Fitted
 	*linearFolds
 }
 
-// linearFolds is the folds with some terms. Specs that have the same share it.
+// linearFolds is made by the first call of Folds.
 type linearFolds struct {
-	start  *Fitted
-	source *tuningFolds
-	folds  []Fold
-	// held has each fold's validation rows, where moments cannot give the score.
-	held []heldOut
+	folds    []Fold
+	prepared []*Prepared
+	// rows has each fold's validation rows, and offsets what those add to a linear function, where moments cannot give the score.
+	rows    []*data.Batch
+	offsets [][]float64
 	// limits is set for an amount, whose predictions would otherwise explode in the folds alone.
 	limits *model.Limits
+	scorer scorer
+}
+
+// Searching returns an Estimator that uses the Validator's problems.
+func Searching(search Estimator) Estimator {
+	once := func(ctx context.Context, v *Validator) (_ []Offer, err error) {
+		v.start, err = start(ctx, v.problem, v.spec, v.start)
+		if err == nil && (v.start.prepared == nil || !v.start.isLeastSquares()) {
+			v.start.linear, err = v.start.linearized(ctx, leaveAll)
+			if err == nil {
+				v.start.prepared, err = v.start.Spec.prepare(ctx, v.start.linear)
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+		v.Whole, v.linearFolds = v.start.prepared.Problem, &linearFolds{}
+		v.Whole.announce("tuning")
+		return search(ctx, v)
+	}
+	return func(ctx context.Context, v *Validator) ([]Offer, error) {
+		warm := v.start
+		offers, err := once(ctx, v)
+		if err != nil || v.start.isLeastSquares() || v.start.Fit != nil || v.start.resumes(warm) || !offers[0].Searched {
+			return offers, err
+		}
+		// Without a pilot that search saw the loss as it is at the model without features, so its fit serves as one.
+		spec := v.spec
+		spec.Setting = offers[0].Setting
+		v.start, err = Fit(ctx, v.problem, spec, v.start)
+		if err != nil {
+			return nil, err
+		}
+		return once(ctx, v)
+	}
 }
 
 // Part returns the problem on the tasks that the folds have, which are a sample if TaskShare is set.
 func (v *Validator) Part() Problem {
 	p := v.Whole
 	if v.source.mask != nil {
-		p.Rows, p.TaskShare = p.ofTasks(v.source.mask), v.source.share
+		p.Rows, p.TaskShare = p.ofTasks(v.source.mask), v.source.problem.TaskShare
 	}
 	return p
 }
 
-// On returns the problem of a fold's training rows.
-func (v *Validator) On(fold Fold) *Prepared {
-	p := v.start.first.On(fold.Train)
-	p.TaskShare = v.source.share
-	if v.start.at == nil {
-		return v.spec.prepare(p, 0)
-	}
-	return v.spec.prepare(p, fold.Train.at.offsetCount())
-}
+// On returns the problem of the k-th fold's training rows.
+func (v *Validator) On(k int) Problem { return v.prepared[k].Problem }
 
 // Folds returns the folds, which the first call makes.
 func (v *Validator) Folds(ctx context.Context) ([]Fold, error) {
 	if v.folds != nil {
 		return v.folds, nil
 	}
-	folds, err := v.source.at(ctx, v.start)
-	if err == nil && v.start.at != nil && v.start.Fit != nil && v.spec.isAmount() && !v.Whole.Forward {
-		v.limits, err = v.start.measureLimits(ctx)
+	folds, err := v.linearize(ctx)
+	for k := 0; err == nil && k < len(folds); k++ {
+		err = v.prepare(ctx, &folds[k])
 	}
-	if err == nil && (v.Whole.Metric != nil || !v.spec.Family.Quadratic || v.Whole.whitened != nil) {
-		err = v.holdRows(ctx, folds)
+	f := v.start
+	if err == nil && !f.isLeastSquares() && f.Fit != nil && f.Problem.isAmount() && !v.Whole.Forward {
+		v.limits, err = f.measureLimits(ctx)
 	}
-	if err == nil {
-		v.folds = folds
+	if err != nil {
+		*v.linearFolds = linearFolds{}
+		return nil, err
 	}
-	return v.folds, err
+	v.folds, v.scorer.metric = folds, v.Whole.Metric
+	// Settings are ranked on the scale that they are fitted on.
+	if v.Whole.Scaling != nil && v.Whole.Scaling.TargetScale != nil {
+		v.scorer.sizes = v.Whole.Scaling.TargetScale
+	} else if (v.spec.Noise == BySize{}) {
+		v.scorer.sizes, _ = f.linear.sizes()
+	}
+	return folds, nil
 }
 
-func (v *Validator) holdRows(ctx context.Context, folds []Fold) error {
-	var held []heldOut
-	for k, fold := range folds {
-		rows, err := v.heldOut(ctx, fold)
+// linearize returns the folds with the model's terms, and with its working targets if it has any.
+func (v *Validator) linearize(ctx context.Context) (folds []Fold, err error) {
+	if err := v.source.load(); err != nil {
+		return nil, err
+	}
+	f, folds := v.start, slices.Clone(v.source.folds)
+	if !f.isLeastSquares() && slices.ContainsFunc(folds, func(f Fold) bool { return f.Train.Table == nil }) {
+		return nil, errors.New("a family's loss and the effects of levels need folds that a Division made")
+	}
+	var sides []*Rows
+	var tables []Table
+	for k := range folds {
+		if len(f.at.offsets) > 0 {
+			if err := v.linearizeAlone(ctx, k, &folds[k]); err != nil {
+				return nil, err
+			}
+			continue
+		}
+		for _, side := range []*Rows{&folds[k].Train, &folds[k].Validation} {
+			*side, err = side.with(ctx, v.spec.Terms)
+			if err != nil {
+				return nil, err
+			}
+			sides, tables = append(sides, side), append(tables, side.Table)
+		}
+	}
+	if f.isLeastSquares() || tables == nil {
+		return folds, nil
+	}
+	samples, err := f.Problem.Table.Encode(ctx, f.at.working(f.rows, leaveNone, nil), tables...)
+	for i := range samples {
+		sides[i].Sample, sides[i].at = samples[i], f.at
+	}
+	return folds, err
+}
+
+// linearizeAlone linearizes both sides of fold k at a pilot of its own, since offsets that had seen the validation rows would give them away.
+func (v *Validator) linearizeAlone(ctx context.Context, k int, fold *Fold) error {
+	pilot, err := start(ctx, v.source.problems[k], v.spec, nil)
+	if err != nil {
+		return err
+	}
+	train, err := pilot.linearized(ctx, leaveAll)
+	if err != nil {
+		return err
+	}
+	fold.Train = train.Rows
+	fold.Validation, err = fold.Validation.with(ctx, v.spec.Terms)
+	if table := fold.Validation.Table; err == nil && train.at != nil {
+		fold.Validation, err = train.at.encode(ctx, table, train.at.working(table, leaveNone, nil))
+	}
+	return err
+}
+
+func (v *Validator) prepare(ctx context.Context, fold *Fold) error {
+	f := v.start
+	p := f.linear.On(fold.Train)
+	p.TaskShare = v.source.problem.TaskShare
+	prepared, err := f.Spec.prepare(ctx, p)
+	if err != nil {
+		return err
+	}
+	if prepared.whitened != nil {
+		fold.Train = prepared.Rows
+	}
+	var rows *data.Batch
+	var values rowValues
+	if p.Metric != nil || !p.Family.Quadratic || prepared.whitened != nil {
+		rows, err = fold.Validation.Table.Sampled(ctx)
 		if err != nil {
 			return err
 		}
-		if v.source.first != nil {
-			rows.at, rows.winsorized = v.source.first[k].at, v.source.first[k].winsorized
-		}
-		held = append(held, rows)
+		cmp.Or(fold.Train.at, f.at).movedTo(model.Constant(0)).locate(&values, rows)
 	}
-	v.held, v.source.first = held, held
+	v.prepared, v.rows, v.offsets = append(v.prepared, prepared), append(v.rows, rows), append(v.offsets, values.offsets)
 	return nil
-}
-
-// judgeByRows is Judge on the rows that another link is scored on, which are a sample if the table is large.
-func (v *Validator) judgeByRows(ctx context.Context, fits []*model.Fit) (Verdict, error) {
-	if err := v.holdRows(ctx, v.folds); err != nil {
-		return Verdict{}, err
-	}
-	defer func() { v.byRows = false }()
-	v.byRows = true
-	return v.Judge(fits), nil
-}
-
-// heldOut is some rows that a fit did not see, or a sample of them.
-type heldOut struct {
-	*data.Batch
-	encoding *features.Encoding
-	at       *linearization
-	// offsets is what each row adds to a fit's linear function, and winsorized its target as a robust fit would see it.
-	offsets, winsorized []float64
-	// highs, if set, has the most that each η may be.
-	highs []float64
-}
-
-// heldOut returns a fold's validation rows.
-func (v *Validator) heldOut(ctx context.Context, fold Fold) (heldOut, error) {
-	r, at := fold.Validation, fold.Train.at
-	if r.Table == nil {
-		return heldOut{}, errors.New("tuning by a metric or by a family's loss needs rows, in folds that a Division made")
-	}
-	sample := r.Table.Sampled
-	if v.Whole.Timeline != nil {
-		sample = r.horizonRows
-	}
-	batch, err := sample(ctx)
-	if err != nil {
-		return heldOut{}, err
-	}
-	values := rowValues{offsets: make([]float64, batch.Len()), targets: batch.Target}
-	if at != nil {
-		values.targets = nil
-		at.locate(&values, batch)
-	} else {
-		v.spec.AddExposure(values.offsets, r.Table.Schema(), batch)
-	}
-	rows := heldOut{batch, features.NewEncoding(r.Table.Schema().Features), at, values.offsets, values.targets, nil}
-	if v.limits != nil {
-		rows.highs = make([]float64, batch.Len())
-		for row, t := range batch.Task {
-			rows.highs[row] = v.limits.HighOf(t)
-		}
-		v.spec.AddExposure(rows.highs, r.Table.Schema(), batch)
-	}
-	return rows, nil
-}
-
-// horizonRows returns the rows, or an even part of very many. They are so small a share of a large table that its sample would have too few.
-func (r Rows) horizonRows(ctx context.Context) (*data.Batch, error) {
-	total, _ := features.Total(r.Sample)
-	batch, limit := data.EmptyBatch(r.Table.Schema()), math.MaxUint64/uint64(max(total, policy.CalibrationRows))*policy.CalibrationRows
-	var rows []int
-	return batch, r.Table.EachSeries(ctx, func(b *data.Batch) error {
-		rows = rows[:0]
-		for row, t := range b.Task {
-			if permute.Mix(uint64(t)<<32+uint64(row)) <= limit {
-				rows = append(rows, row)
-			}
-		}
-		batch.AppendRows(b, rows)
-		return nil
-	})
-}
-
-func (rows heldOut) etas(c *model.Coefficients) []float64 {
-	etas := make([]float64, rows.Len())
-	c.Predictor(rows.encoding).Predict(etas, rows.Task, rows.Features)
-	floats.Add(etas, rows.offsets)
-	for row, high := range rows.highs {
-		etas[row] = min(etas[row], high)
-	}
-	return etas
 }
 
 // Judge scores one fit for each of the first folds.
@@ -178,78 +216,26 @@ func (v *Validator) Judge(fits []*model.Fit) (verdict Verdict) {
 	return verdict
 }
 
-// Add appends the score of a fit to fold k. The settings of a Spec are ranked on the scale that they are fitted on. Between
-// Specs, the cost is the geometric mean of the plain one, which large tasks decide, and that on a common scale, in which all count.
+// Add appends the score of a fit to fold k.
 func (v *Validator) Add(verdict *Verdict, k int, c *model.Coefficients) {
-	var cost, scaledCost, loss, weight float64
-	add := func(task int, ownCost, ownLoss, ownWeight float64) {
-		cost, loss, weight = cost+ownCost, loss+ownLoss, weight+ownWeight
-		if v.sizes != nil {
-			scaledCost += ownCost / (v.sizes[task] * v.sizes[task])
-		}
-	}
-	white := v.folds[k].Train.whitened
-	if white != nil {
+	part := heldOut{rows: v.rows[k], moments: v.folds[k].Validation.Sample}
+	if white := v.prepared[k].whitened; white != nil {
 		c = white.withStates(c)
 	}
-	if v.spec.Family.Quadratic && white == nil && !v.byRows {
-		squaredErrors(v.folds[k].Validation.Sample, c, add)
-	} else {
-		v.held[k].losses(v.spec.Family, c, add)
+	if part.rows != nil {
+		part.etas = make([]float64, part.rows.Len())
+		c.Predictor(v.Whole.encoding()).Predict(part.etas, part.rows.Task, part.rows.Features)
+		floats.Add(part.etas, v.offsets[k])
+		v.start.at.hold(part.etas, part.rows, v.limits)
 	}
-	if weight == 0 {
-		// The sample of a large table has no row of this fold.
-		return
-	}
-	cost, scaledCost = cost/weight, scaledCost/weight
-	balanced := cost
-	switch {
-	case v.Whole.Metric != nil:
-		cost = v.Whole.Metric(v.held[k].Batch, ToMeans(v.spec.Family, v.held[k].etas(c)))
-		balanced = cost
-	case v.sizes != nil && (v.spec.Noise == BySize || v.Whole.Scaling != nil && v.Whole.Scaling.TargetScale != nil):
-		cost, balanced = scaledCost, math.Sqrt(cost)*math.Sqrt(scaledCost)
-	case v.sizes != nil:
-		balanced = math.Sqrt(cost) * math.Sqrt(scaledCost)
-	}
-	verdict.balanced = append(verdict.balanced, balanced)
-	rows, _ := features.Total(v.folds[k].Validation.Sample)
-	verdict.rows += float64(rows)
-	verdict.costs, verdict.losses, verdict.weights = append(verdict.costs, cost), append(verdict.losses, loss/weight), append(verdict.weights, weight)
+	v.scorer.add(verdict, k, part, v.start.at, c)
 }
 
-func squaredErrors(sample features.Sample, c *model.Coefficients, add func(task int, cost, loss, weight float64)) {
-	taskCount, _ := sample.Shape()
-	for t := range taskCount {
-		rows, weight := sample.Count(t)
-		if rows > 0 {
-			f, _ := c.Of(t)
-			squares := sample.SquaredError(t, f)
-			add(t, squares, squares, weight)
-		}
+// Made returns a search's fits to all rows and to the folds, either of which may be nil, for an Offer.
+func (v *Validator) Made(whole *model.Fit, folds []*model.Fit) map[features.Sample]*model.Fit {
+	made := map[features.Sample]*model.Fit{v.Whole.Sample: whole}
+	for k, fit := range folds {
+		made[v.prepared[k].Sample] = fit
 	}
-}
-
-func (rows heldOut) losses(family *model.Family, c *model.Coefficients, add func(task int, cost, loss, weight float64)) {
-	if family.Estimate != nil && rows.at != nil {
-		// Deviances compare only at one value of the parameter.
-		family = rows.at.Family
-	}
-	for row, eta := range rows.etas(c) {
-		weight, task := rows.WeightOf(row), rows.Task[row]
-		if weight == 0 {
-			continue
-		}
-		loss := weight * family.LossOf(rows.Target[row], eta)
-		cost := loss
-		// The loss that a robust family reports would let wild targets choose.
-		switch {
-		case family.Scale == nil:
-		case rows.at == nil:
-			cost = weight * math.Abs(rows.Target[row]-eta)
-		default:
-			cost = weight * family.Deviance(rows.winsorized[row], eta, rows.at.scale(task))
-		}
-		add(int(task), cost, loss, weight)
-	}
+	return made
 }

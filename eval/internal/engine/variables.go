@@ -10,6 +10,7 @@ import (
 	"github.com/mscra/mscra/eval/internal/tables"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -39,7 +40,7 @@ func (f *Fitted) tableVariables(sample *data.Batch) (chosen []tables.Variable, p
 	p, schema := f.Problem, f.Problem.Table.Schema()
 	importances, encoding := p.importances(f.Fit), p.encoding()
 	var ranks []float64
-	all := slices.DeleteFunc(Variables(schema, f.Spec.Exposure), func(v tables.Variable) bool {
+	all := slices.DeleteFunc(Variables(schema, p.Exposure), func(v tables.Variable) bool {
 		return v.Part != "" && !p.hasCalendar(v.Feature, v.Part) || p.Forward && !p.staysInRange(v, sample)
 	})
 	for _, v := range all {
@@ -55,7 +56,12 @@ func (f *Fitted) tableVariables(sample *data.Batch) (chosen []tables.Variable, p
 		ranks = append(ranks, rank)
 	}
 	for _, i := range largest(ranks, policy.TableVariables) {
-		chosen = append(chosen, all[i])
+		v := all[i]
+		if setting, ok := f.Spec.Setting.(Variances); ok && v.Feature != features.TaskAxis && !schema.Features[v.Feature].Aside {
+			g, roles := p.groupOf(encoding, v.Feature), setting.Options.Roles
+			v.Shared = g < len(roles) && roles[g] == model.Shared
+		}
+		chosen = append(chosen, v)
 	}
 	return chosen, len(all)
 }

@@ -9,56 +9,105 @@ import (
 	"github.com/mscra/mscra/eval/internal/policy"
 )
 
-// Verdict is a model's cost in each fold so far, of which less is better, and its plain loss.
+// Verdict is a model's cost, of which less is better, and its plain loss: in each fold so far, or in each row that was left out.
+// The zero value is that of a model that could not be judged.
 type Verdict struct {
 	costs, losses, weights []float64
-	// balanced holds the costs by which models on different scales compare.
-	balanced []float64
-	// rows counts the validation rows.
+	// scaled, if set, holds the costs on a common scale. Cost is then the geometric mean of that and the plain one, which large tasks decide.
+	scaled []float64
+	// rows counts the folds' validation rows.
 	rows float64
 }
 
-// acrossSpecs returns the verdict as it counts against another Spec's.
-func (v Verdict) acrossSpecs() Verdict {
-	v.costs = v.balanced
-	return v
+// Cost is the mean cost.
+func (v Verdict) Cost() float64 {
+	if v.scaled != nil {
+		return math.Sqrt(stat.Mean(v.costs, v.weights)) * math.Sqrt(stat.Mean(v.scaled, v.weights))
+	}
+	return stat.Mean(v.costs, v.weights)
 }
-
-// Cost is the mean over the folds.
-func (v Verdict) Cost() float64 { return stat.Mean(v.costs, v.weights) }
 
 // Loss is the mean of the family's loss, in the data's own units.
 func (v Verdict) Loss() float64 { return stat.Mean(v.losses, v.weights) }
 
-// StandardError is that of Cost.
-func (v Verdict) StandardError() float64 { return standardError(v.costs) }
+// StandardError is that of the plain cost.
+func (v Verdict) StandardError() float64 { return standardError(v.costs, v.weights) }
 
-// standardError is zero for a single value, which shows no spread.
-func standardError(values []float64) float64 {
-	if len(values) < 2 {
+// standardError is that of a weighted mean. It is zero for a single value, which shows no spread.
+func standardError(values, weights []float64) float64 {
+	n := float64(len(values))
+	if n < 2 {
 		return 0
 	}
-	return stat.StdErr(stat.StdDev(values, nil), float64(len(values)))
+	mean, total, shares := stat.Mean(values, weights), floats.Sum(weights), make([]float64, len(values))
+	for i, value := range values {
+		shares[i] = weights[i] / total * (value - mean)
+	}
+	return floats.Norm(shares, 2) * math.Sqrt(n/(n-1))
 }
 
-// gainOver returns what v saves of other's cost on the folds that v has had, with its standard error, and that cost.
+// gainOver returns what v saves of other's cost on the folds that v has had, with the standard error of their paired differences, and that cost.
 func (v Verdict) gainOver(other Verdict) (gain, noise, cost float64) {
-	differences := floats.SubTo(make([]float64, len(v.costs)), other.costs[:len(v.costs)], v.costs)
-	cost = stat.Mean(other.costs[:len(v.costs)], v.weights)
-	return cost - v.Cost(), standardError(differences), cost
+	n := len(v.costs)
+	other.costs, other.weights = other.costs[:n], v.weights
+	differences := floats.SubTo(make([]float64, n), other.costs, v.costs)
+	cost = other.Cost()
+	if v.scaled != nil && cost > 0 {
+		floats.Scale(cost/2/stat.Mean(other.costs, v.weights), differences)
+		floats.AddScaled(differences, cost/2/stat.Mean(other.scaled, v.weights), floats.SubTo(make([]float64, n), other.scaled, v.scaled))
+	}
+	return cost - v.Cost(), standardError(differences, v.weights), cost
 }
 
 // Beats reports whether v saves a share of other's cost, and more than luck would.
 func (v Verdict) Beats(other Verdict, share float64) bool {
+	if math.IsNaN(v.Cost()) || math.IsNaN(other.Cost()) {
+		return !math.IsNaN(v.Cost())
+	}
 	gain, noise, cost := v.gainOver(other)
-	// A model that blows up does so by very different amounts, and that must not count in its favour.
-	steady := gain > policy.ClearErrors*noise || v.FarBelow(other) && cost > policy.BlowUp*v.Cost()
-	return steady && gain > share*math.Abs(cost) || math.IsNaN(cost)
+	// A model that blows up does so in few rows, and that must not count in its favour.
+	steady := gain > policy.ClearErrors*noise || v.Cost() > 0 && cost > policy.BlowUp*v.Cost() && (v.rows == 0 || v.FarBelow(other))
+	return steady && gain > share*math.Abs(cost)
 }
 
 // ClearlyBeats is the rule by which a more complex model displaces a simpler one.
 func (v Verdict) ClearlyBeats(other Verdict) bool {
 	return v.Beats(other, policy.ClearGain)
+}
+
+// Burden is what a proposal has to show against the model so far.
+type Burden uint8
+
+// The burdens. A few folds forward in time are noisy, and may not have seen a season: there Lower means Clear, and NoWorse has a margin.
+const (
+	// Clear is for a more complex model.
+	Clear Burden = iota
+	// Lower is for one that is no harder to read: it has to cost less by the margin, whatever the standard error.
+	Lower
+	// NoWorse is for the least that a model has to beat.
+	NoWorse
+	// Simpler puts the burden on the model so far.
+	Simpler
+)
+
+func (b Burden) met(proposal, current Verdict, forward bool) bool {
+	switch {
+	case math.IsNaN(proposal.Cost()):
+		return false
+	case proposal.ClearlyBeats(current):
+		return true
+	case b == Simpler:
+		return !current.ClearlyBeats(proposal)
+	case b == Clear || b == Lower && forward:
+		return false
+	}
+	margin := 0.0
+	if b == Lower {
+		margin = policy.ClearGain
+	} else if forward {
+		margin = policy.FarAbove
+	}
+	return current.Cost()-proposal.Cost() > margin*math.Abs(current.Cost())
 }
 
 // FarBelow reports whether other costs plainly more than v, and in every fold.

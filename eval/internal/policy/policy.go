@@ -1,22 +1,33 @@
 // Package policy names every threshold of fitting and choosing, each with its reason.
 package policy
 
-// Comparing models on the folds.
+// Comparing models.
 const (
 	// A more complex model has to save ClearGain of the cost, and ClearErrors standard errors of the
-	// difference over the folds. Less is not worth the harder reading, and is mostly luck.
+	// paired differences. Less is not worth the harder reading, and is mostly luck.
 	ClearGain, ClearErrors = 0.005, 1
 	// A fit without selection has to save UnselectedGain over one with it. It tells nothing of which effects matter,
 	// and the folds flatter it: with fewer rows, selection misses weak effects that it finds in all of them.
 	UnselectedGain = 0.01
-	// A model that costs BlowUp times another, and more in every fold, has lost however uneven the folds are.
+	// A model that costs BlowUp times another, and more in every fold if there are folds, has lost however uneven its errors are.
 	BlowUp = 2
 	// FarAbove is the share by which a cost, in every fold too, is plainly past the least of a path.
 	FarAbove = 0.05
-	// After RaceFolds folds, the fewest that show a spread, a model is given up if it would not win even with RaceErrors standard errors of luck.
+	// After RaceFolds folds, the fewest that show a spread, a setting of a search is given up if it would not win even with RaceErrors standard errors of luck.
 	RaceFolds, RaceErrors = 2, 2
 	// RaceNoise, over the root of the validation rows, is the least relative noise of that difference: two folds can agree by luck.
 	RaceNoise = 0.1
+)
+
+// Leaving rows out in closed form.
+const (
+	// A task's size follows a row's target about half as much as a free coefficient would. A table
+	// was the best of some thousand, and the best of so many gains by luck what TableFreedom coefficients do.
+	SizeFreedom, TableFreedom = 0.5, 8
+	// LeastResidualShare is the least that a leverage can be told from 1 by.
+	LeastResidualShare = 1e-9
+	// Where a row's absence makes over MostRowShare of its error's variance, intervals are calibrated on folds.
+	MostRowShare = 0.05
 )
 
 // Iteratively reweighted least squares (IRLS) and backfitting. A change is that of η, in standard deviations of the noise.
@@ -38,6 +49,12 @@ const (
 	// A step is halved, up to MaxHalvings times, until the loss exceeds its tangent by no more than StepCurvature
 	// of the quadratic model's second-order term. That is 1 for an exact model, and any value below 2 ensures descent.
 	MaxHalvings, StepCurvature = 30, 1.5
+	// LongestStep bounds the move of a level's effect in one turn under a link, where Newton's step can overshoot without end.
+	LongestStep = 1
+	// RangeMargin is the share of the targets' range by which a prediction without a link may leave it.
+	RangeMargin = 0.25
+	// Widening multiplies the variances of a yes/no model in the one candidate that doubts them: its effects may be twice as large.
+	Widening = 4
 	// WinsorLimit is the residual, in robust scales, at which a target is held. A robust loss is
 	// straight long before that, so the fit is the same, and the sums keep their digits.
 	WinsorLimit = 10
@@ -61,10 +78,10 @@ const (
 	MostColumns = 1200
 	// Beyond OwnVarianceColumns, a variance for every group costs many times what all other settings do.
 	OwnVarianceColumns = 400
-	// Its likelihood needs LeastRowsPerColumn to see the noise. Beyond CheapColumns a try is
-	// worth its time only with WideRowsPerColumn distinct rows, and then a rival's search is not worth its own.
+	// Its likelihood needs LeastRowsPerColumn for each group to see the noise. Beyond CheapColumns groups
+	// it is worth its time only with WideRowsPerColumn distinct rows for each, and so is a curve.
 	LeastRowsPerColumn, CheapColumns, WideRowsPerColumn = 2, 64, 5
-	// With AmpleRowsPerColumn, a regression's usual rule, its variances are sure enough to need no rival, and there is room for curves.
+	// With AmpleRowsPerColumn, a regression's usual rule, there is room for more curves than one.
 	AmpleRowsPerColumn = 10
 	// SizeSpread is the standard deviation of the logarithms of the tasks' sizes from which a common scale
 	// is worth trying: tasks one deviation apart differ by half.
@@ -74,11 +91,8 @@ const (
 // ScoringChange takes the place of FinalChange while Fisher scoring still closes in. It leaves five decimals of a coefficient right.
 const ScoringChange = 3e-6
 
-// Curves and links.
+// Curves, and effects by value.
 const (
-	// LinkEvidence, in standard errors, is enough to try the log link: there is one such test, and validation has the last word.
-	// The bend that it finds must also explain LinkShare of the squared residuals, or the link has no chance of ClearGain.
-	LinkEvidence, LinkShare = 2, ClearGain / 4
 	// CurveEvidence, in standard deviations, lets about one straight feature in a thousand through.
 	// Validation cannot be left to catch them, since its rows helped to pick them.
 	CurveEvidence = 5
@@ -87,7 +101,10 @@ const (
 	// ScreenedRows is enough to see any nonlinearity that could gain ClearGain, and KnotRows to place ten knots.
 	ScreenedRows, KnotRows = 1 << 15, 1024
 	// MostCurveColumns and MostMomentValues bound the work that curves add. One curve is always affordable.
-	MostCurveColumns, LeastCurveColumns, MostMomentValues = 48, 8, 1 << 25
+	MostCurveColumns, LeastCurveColumns, MostMomentValues = 48, 9, 1 << 25
+	// A number is offered an effect for each value if they gain ValueGain, which chance gives about one in a thousand, and
+	// if its distinct values are at most MostValueShare of the rows. Each of the MostValueFeatures that gain most costs a scan in every turn.
+	ValueGain, MostValueShare, MostValueFeatures = 10, 0.75, 4
 	// VaryingCurveColumns is the number of a curve's broadest functions that may differ between tasks, as few have the rows for more.
 	VaryingCurveColumns = 3
 )
@@ -103,6 +120,8 @@ const (
 	// A noise curve needs NoiseCurveRows, some thirty for each knot, and NoiseCurveSteps of Fisher scoring.
 	// Its prior, of no growth, counts for NoiseCurvePrior rows, and an error for at most WildSize mean errors.
 	NoiseCurveRows, NoiseCurveSteps, NoiseCurvePrior, WildSize = 200, 8, 3, 6
+	// It also needs predictions whose variance is NoiseCurveSpread of the noise's.
+	NoiseCurveSpread = 0.01
 	// The power of the periods ahead that a variance is multiplied by is at most MostGrowth, which is
 	// a trend's. Rows of one period err together, so it takes GrowthRows to move it halfway from zero.
 	MostGrowth, GrowthRows = 2, 100
@@ -151,6 +170,8 @@ const (
 	TableRounds, TablesPerRound, TableEntry, GrowingPairs = 6, 8, 0.5, 5
 	// TableSweeps of backfitting get most of what more would, and so do TableScans of a table that is larger than its sample.
 	TableSweeps, TableScans = 2, 2
+	// A cell's variance is an upper bound, which would give a lone row the leverage 1. MostTableLeverage holds that.
+	MostTableLeverage = 0.9
 	// By MostTableStages the pressure has long removed every table that does not pay.
 	MostTableStages = 20
 	// TablePromise, in deviance for each row, is what a first screening must find for tables to have a chance of ClearGain.

@@ -70,21 +70,14 @@ func Take(ctx context.Context, source data.Source) (*Survey, error) {
 		Sample: data.BatchWithRoom(schema, min(schema.TotalRows(), sampleRows(schema)*33/32)), Targets: Targets{Counts: true},
 		Low: slices.Repeat([]float64{math.Inf(1)}, width), High: slices.Repeat([]float64{math.Inf(-1)}, width), Gaps: make([]bool, width),
 	}
-	sampled := sampler(schema)
+	sampled := sampler(schema, sampleRows(schema), schema.TotalRows())
 	repeats := newRepeatCounter(schema)
-	var chosen []int
 	err := data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
 		for f, values := range b.Features {
 			low, high, gaps := kernel.Range(values)
 			s.Low[f], s.High[f], s.Gaps[f] = min(s.Low[f], low), max(s.High[f], high), s.Gaps[f] || gaps
 		}
-		chosen = chosen[:0]
-		for row, t := range b.Task {
-			if sampled(t, b.Rank[row]) {
-				chosen = append(chosen, row)
-			}
-		}
-		s.Sample.AppendRows(b, chosen)
+		sampled(s.Sample, b)
 		repeats.add(b)
 		s.Targets.add(b)
 		return nil
@@ -97,13 +90,32 @@ func sampleRows(schema *data.Schema) int {
 	return min(max(sampleValues/(len(schema.Features)+1), fewestSampleRows), mostSampleRows)
 }
 
-func sampler(schema *data.Schema) func(task int32, rank int) bool {
-	limit := shareOfHashes(sampleRows(schema), schema.TotalRows())
+// Sample returns about wanted of the rows of a source that has about total.
+func Sample(ctx context.Context, source data.Source, wanted, total int) (*data.Batch, error) {
+	sample, sampled := data.EmptyBatch(source.Schema()), sampler(source.Schema(), wanted, total)
+	return sample, source.Scan(ctx, func(b *data.Batch) error {
+		sampled(sample, b)
+		return nil
+	})
+}
+
+// sampler returns a function that appends a batch's share of the sample.
+func sampler(schema *data.Schema, wanted, total int) func(sample, b *data.Batch) {
+	limit := shareOfHashes(wanted, total)
 	keys := make([]uint64, len(schema.Tasks))
 	for t, name := range schema.Tasks {
 		keys[t] = permute.Mix(permute.Name(name))
 	}
-	return func(task int32, rank int) bool { return permute.Mix(keys[task]+uint64(rank)) <= limit }
+	var chosen []int
+	return func(sample, b *data.Batch) {
+		chosen = chosen[:0]
+		for row, t := range b.Task {
+			if permute.Mix(keys[t]+uint64(b.Rank[row])) <= limit {
+				chosen = append(chosen, row)
+			}
+		}
+		sample.AppendRows(b, chosen)
+	}
 }
 
 // shareOfHashes returns the bound that about wanted of total hashes stay within.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/tasks/data"
@@ -76,15 +77,14 @@ func (r *Fitted) AddTo(dst []float64, b *data.Batch) {
 	})
 }
 
-// Variances returns for each row the sum of its cells' variances. Times its weight, that is its leverage.
-func (r *Fitted) Variances(b *data.Batch) []float64 {
-	sums := make([]float64, b.Len())
+// AddVariances adds, for training rows of these weights, the variances of each one's cells given the other rows alone, over the noise's.
+func (r *Fitted) AddVariances(dst, weights []float64, b *data.Batch) {
 	r.eachTable(b, func(i int, cells []int32) {
 		for row, cell := range cells {
-			sums[row] += r.variances[i][cell]
+			variance := r.variances[i][cell]
+			dst[row] += variance / (1 - min(variance*weights[row], policy.MostTableLeverage))
 		}
 	})
-	return sums
 }
 
 // Refine moves tables that were fitted to a sample towards the fit to all rows, in one scan that gives the rows' scores and weights.

@@ -18,6 +18,8 @@ import (
 type Variable struct {
 	features.Axis
 	HasLevels bool
+	// Shared keeps it out of the tables that are searched by task.
+	Shared bool
 }
 
 // Search describes which tables to look for.
@@ -163,6 +165,12 @@ func (f *fit) candidates() (all []*table) {
 			return
 		}
 		listed[k] = true
+		has := func(is func(Variable) bool) bool {
+			return slices.ContainsFunc(variables, func(v int) bool { return is(f.Variables[v]) })
+		}
+		if has(func(v Variable) bool { return v.Shared }) && has(func(v Variable) bool { return v.Feature == features.TaskAxis }) {
+			return
+		}
 		if t := f.candidate(k, policy.TableCells); t != nil {
 			all = append(all, t)
 		}

@@ -41,9 +41,9 @@ func randomBatch(seed uint64, rows int, target func(p point) float64) *data.Batc
 func searchOfAllFeatures() Search {
 	s := Search{Nu: 4, Steps: true, Relief: func(share float64) float64 { return share }}
 	for j := range numbers + 1 {
-		s.Variables = append(s.Variables, Variable{features.Axis{Feature: j}, j == levelsFeature})
+		s.Variables = append(s.Variables, Variable{Axis: features.Axis{Feature: j}, HasLevels: j == levelsFeature})
 	}
-	s.Variables = append(s.Variables, Variable{features.Axis{Feature: features.TaskAxis}, true})
+	s.Variables = append(s.Variables, Variable{Axis: features.Axis{Feature: features.TaskAxis}, HasLevels: true})
 	return s
 }
 
