@@ -47,9 +47,11 @@ type Term struct {
 	Spline    *Spline      `json:"spline,omitempty"`
 	Gaps      [][2]float64 `json:"gaps,omitempty"`
 	Effects   []float64    `json:"effects,omitempty"`
-	Values    []float64    `json:"values,omitempty"`
 	Grid      *Grid        `json:"grid,omitempty"`
 	Holidays  *Holidays    `json:"holidays,omitempty"`
+	// Values has the one that each of Effects belongs to, ascending. If a value means another thing in each task, Tasks has their tasks, and comes first in the order.
+	Values []float64 `json:"values,omitempty"`
+	Tasks  []int32   `json:"tasks,omitempty"`
 }
 
 // Name returns the name of the term's group, given that of its feature.
@@ -59,6 +61,9 @@ func (t *Term) Name(feature string) string {
 		return feature
 	case Table:
 		return t.Grid.Name
+	}
+	if t.Tasks != nil {
+		return fmt.Sprintf("%s (by task and value)", feature)
 	}
 	return fmt.Sprintf("%s (%s)", feature, t.Kind)
 }
@@ -112,12 +117,7 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 			}
 		}
 	case Effects, ByValue:
-		for row, value := range values {
-			dst[0][row] = 0
-			if level := t.Level(value); level >= 0 {
-				dst[0][row] = t.Effects[level]
-			}
-		}
+		t.lookUp(dst[0], nil, values)
 	case Trend:
 		copy(dst[0], values)
 	case Curve:
@@ -131,18 +131,6 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 	default:
 		t.calendarLevel(dst[0], values)
 	}
-}
-
-// Level returns the place in Effects of a value of the feature, or −1.
-func (t *Term) Level(value float64) int {
-	if t.Kind == ByValue {
-		if place, found := slices.BinarySearch(t.Values, value); found {
-			return place
-		}
-	} else if value >= 0 && value < float64(len(t.Effects)) {
-		return int(value)
-	}
-	return -1
 }
 
 // Validate refuses a term that does not fit the features, as one from a damaged file may not.
@@ -161,7 +149,7 @@ func (t *Term) Validate(features []data.Column) error {
 	case t.Kind == Effects:
 		sound = len(t.Effects) == len(features[t.Feature].Levels)
 	case t.Kind == ByValue:
-		sound = len(t.Effects) == len(t.Values) && slices.IsSorted(t.Values)
+		sound = len(t.Effects) == len(t.Values) && (t.Tasks == nil && slices.IsSorted(t.Values) || len(t.Tasks) == len(t.Values) && slices.IsSorted(t.Tasks))
 	default:
 		sound = t.Kind == Gap || t.Kind == Trend || calendarLevels[t.Kind] != nil
 	}
@@ -214,7 +202,9 @@ func (terms Terms) AppendFor(taskOf []int32, raw, cleaned [][]float64, buffer *[
 		case Table:
 			clear(free[0])
 			t.Grid.AddTo(free[0], cleaned, taskOf)
-		case Curve, Trend, ByValue:
+		case ByValue:
+			t.lookUp(free[0], taskOf, cleaned[t.Feature])
+		case Curve, Trend:
 			t.Compute(free[:t.Width()], cleaned[t.Feature])
 		default:
 			t.Compute(free[:t.Width()], raw[t.Feature])

@@ -143,7 +143,8 @@ func (m *Model) validate() error {
 	case slices.ContainsFunc(m.Holds, func(h features.Hold) bool { return h.Feature < 0 || h.Feature >= len(m.Features) || !(h.Low <= h.High) }):
 		return errors.New("it holds a feature that it does not have, or to an empty range")
 	case slices.ContainsFunc(m.Terms, func(t features.Term) bool {
-		return t.Grid != nil && slices.ContainsFunc(t.Grid.Tasks(), func(task int) bool { return task >= len(m.Tasks) })
+		stray := slices.ContainsFunc(t.Tasks, func(task int32) bool { return task < 0 || int(task) >= len(m.Tasks) })
+		return stray || t.Grid != nil && slices.ContainsFunc(t.Grid.Tasks(), func(task int) bool { return task >= len(m.Tasks) })
 	}):
 		return errors.New("a table names a task that it does not have")
 	case m.Exposure != "" && m.exposureFeature() < 0:

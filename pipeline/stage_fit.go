@@ -184,7 +184,7 @@ func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
 	for i, term := range tuned.Effects {
 		fit.AddOffset(state.Encoding.Width() - len(tuned.Effects) + i)
 		fit.Active = append(slices.Clip(fit.Active), len(state.Groups.Names)-len(tuned.Effects)+i)
-		if term.Grid != nil && term.Grid.Tasks() != nil {
+		if term.Tasks != nil || term.Grid != nil && term.Grid.Tasks() != nil {
 			fit.Varying = append(fit.Varying, fit.Active[len(fit.Active)-1])
 		}
 	}

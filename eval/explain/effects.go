@@ -140,7 +140,7 @@ func (r *reader) effect(group model.Group) Effect {
 		}
 	}
 	e.keepLargestParts()
-	if e.Kind == model.KindVarying && r.place < 0 && e.Table == nil {
+	if e.Kind == model.KindVarying && r.place < 0 && e.Table == nil && (!wholeTerm || term.Tasks == nil) {
 		r.compareTasks(&e, group.Columns, unit)
 	}
 	return e
@@ -168,12 +168,19 @@ func (r *reader) termAt(feature int) *features.Term {
 
 func (r *reader) levelEffects(term *features.Term) (parts []Part) {
 	feature := r.Features[term.Feature]
-	names := slices.Clone(feature.Levels)
-	for _, value := range term.Values {
-		names = append(names, timeText(feature.Time, value))
-	}
-	for level, name := range names {
-		parts = append(parts, Part{name, estimate(term.Effects[level], math.NaN())})
+	for level, effect := range term.Effects {
+		var name string
+		switch {
+		case term.Values == nil:
+			name = feature.Levels[level]
+		case term.Tasks == nil || int(term.Tasks[level]) == r.task:
+			name = timeText(feature.Time, term.Values[level])
+		case r.task < 0:
+			name = timeText(feature.Time, term.Values[level]) + " in " + r.Tasks[term.Tasks[level]]
+		default:
+			continue
+		}
+		parts = append(parts, Part{name, estimate(effect, math.NaN())})
 	}
 	return parts
 }

@@ -12,13 +12,16 @@ import (
 )
 
 // Levels is the Offset of a shrunk effect for each level of a feature, or for each value of a number: a random intercept, crossed with the tasks.
-type Levels struct{ Feature int }
+type Levels struct {
+	Feature int
+	ByTask  bool
+}
 
 // LevelEffects returns an Offset for each categorical feature that is set aside.
 func LevelEffects(schema *data.Schema) (all []Offset) {
 	for f, feature := range schema.Features {
 		if feature.Aside && len(feature.Levels) > 0 {
-			all = append(all, Levels{f})
+			all = append(all, Levels{Feature: f})
 		}
 	}
 	return all
@@ -34,30 +37,13 @@ type levelEffects struct {
 }
 
 func (o Levels) fitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
-	return (&levelEffects{term: zeroEffects(l.schema, o.Feature, f.sample)}).refitted(ctx, l, f)
-}
-
-// zeroEffects returns a term with an effect for each level of a feature or, if it is a number, for each value in the training rows.
-func zeroEffects(schema *data.Schema, feature int, rows *data.Batch) features.Term {
-	levels := len(schema.Features[feature].Levels)
-	if levels > 0 {
-		return features.Term{Kind: features.Effects, Feature: feature, Effects: make([]float64, levels)}
-	}
-	var values []float64
-	for row, value := range rows.Features[feature] {
-		if rows.WeightOf(row) > 0 {
-			values = append(values, value)
-		}
-	}
-	slices.Sort(values)
-	values = slices.Clone(slices.Compact(values))
-	return features.Term{Kind: features.ByValue, Feature: feature, Values: values, Effects: make([]float64, len(values))}
+	return (&levelEffects{term: features.ZeroEffects(l.schema, o.Feature, o.ByTask, f.sample)}).refitted(ctx, l, f)
 }
 
 // eachLevel visits the rows that have an effect, with its place.
 func (e *levelEffects) eachLevel(b *data.Batch, visit func(row, level int)) {
 	for row, value := range b.Features[e.term.Feature] {
-		if level := e.term.Level(value); level >= 0 {
+		if level := e.term.Level(b.Task[row], value); level >= 0 {
 			visit(row, level)
 		}
 	}

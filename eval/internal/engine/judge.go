@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/eval/internal/permute"
@@ -74,7 +75,8 @@ func (f *Fitted) leaveOut(ctx context.Context, freedom float64) (HeldOut, error)
 		part.rowShare += weight * (without - with) / (1 + weight*without) / float64(rows.Len())
 		part.squares[row] = now.scores[row] * now.scores[row] / now.weights[row] * without / max(with, math.SmallestNonzeroFloat64)
 	}
-	f.at.hold(part.etas, rows, f.Limits)
+	f.at.locate(&now, rows)
+	f.hold(part.etas, floats.AddTo(now.linear, now.linear, now.offsets), rows, f.Limits)
 	return HeldOut{part}, nil
 }
 

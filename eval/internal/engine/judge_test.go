@@ -87,7 +87,7 @@ func TestLevelEffectsAgreeWithTheJointModel(t *testing.T) {
 		return 5 + effects[int(x[0])] + rng.NormFloat64()
 	})
 	spec := hierarchicalSpec(empty)
-	spec.Offsets = []Offset{Levels{0}}
+	spec.Offsets = []Offset{Levels{Feature: 0}}
 	f := must(Fit(t.Context(), g.problem(model.GaussianName), spec, nil))
 	variance, n := f.at.offsets[0].(*levelEffects).variance, g.rows.Len()
 	requireNear(t, "the effects' variance over the noise's", variance, 4, 1.2)

@@ -73,24 +73,35 @@ func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
 		margin := policy.RangeMargin * (most - least)
 		return &model.Limits{Low: least - margin, High: most + margin, Trends: f.trends(), NeverNegative: least >= 0}, nil
 	}
-	limits, at := &model.Limits{Low: math.Inf(1), High: math.Inf(-1), Trends: f.trends()}, *f.at
+	limits, at := &model.Limits{Low: math.Inf(1), Trends: f.trends()}, *f.at
 	at.Exposure = ""
 	var v rowValues
+	highs := slices.Repeat([]float64{math.Inf(-1)}, len(at.schema.Tasks))
 	err = f.rows.Scan(ctx, func(b *data.Batch) error {
 		at.locate(&v, b)
-		for row := range b.Task {
+		for row, t := range b.Task {
 			if b.WeightOf(row) > 0 {
-				limits.Low, limits.High = min(limits.Low, v.eta(row)), max(limits.High, v.eta(row))
+				limits.Low, highs[t] = min(limits.Low, v.eta(row)), max(highs[t], v.eta(row))
 			}
 		}
 		return nil
 	})
-	limits.Low -= policy.LimitMargin
-	// The largest amounts decide a squared error.
-	if !at.isAmount() {
-		limits.High += policy.LimitMargin
+	limits.Low, limits.High = limits.Low-policy.LimitMargin, slices.Max(highs)+policy.LimitMargin
+	for t := 0; at.isAmount() && t < len(highs); t++ {
+		limits.TaskHighs = append(limits.TaskHighs, f.taskHigh(limits, t, highs[t]))
 	}
 	return limits, err
+}
+
+// taskHigh returns the limit of an amount in a task whose largest η is own. The largest
+// amounts decide a squared error, and a task's own rows show best how large its next can be.
+func (f *Fitted) taskHigh(limits *model.Limits, task int, own float64) float64 {
+	low, high := limits.Low+policy.LimitMargin, limits.High-policy.LimitMargin
+	if math.IsInf(own, -1) {
+		return high
+	}
+	_, weight := f.Problem.Sample.Count(task)
+	return min(high, own+(high-low)/math.Sqrt(weight/min(1, f.at.rowWeight)))
 }
 
 // trends lists the columns whose slopes go on beyond their range: those of times and, unless a link would make that explode, of all numbers without a curve.
@@ -107,14 +118,24 @@ func (f *Fitted) trends() (trends []model.Trend) {
 }
 
 // hold keeps the η of some training rows, which has their exposure, within limits that may be nil.
-func (l *linearization) hold(etas []float64, rows *data.Batch, limits *model.Limits) {
+// fitted, if set, has their η in training. No row then has the benefit of a task's limit that it has set itself.
+func (f *Fitted) hold(etas, fitted []float64, rows *data.Batch, limits *model.Limits) {
 	if limits == nil {
 		return
 	}
 	exposures := make([]float64, len(etas))
-	l.AddExposure(exposures, l.schema, rows)
-	for row, exposure := range exposures {
-		etas[row] = min(max(etas[row], limits.Low+exposure), limits.High+exposure)
+	f.at.AddExposure(exposures, f.at.schema, rows)
+	largest := slices.Repeat([][2]float64{{math.Inf(-1), math.Inf(-1)}}, len(limits.TaskHighs))
+	for row := 0; limits.TaskHighs != nil && row < len(fitted); row++ {
+		own, eta := &largest[rows.Task[row]], fitted[row]-exposures[row]
+		own[0], own[1] = max(own[0], eta), max(own[1], min(own[0], eta))
+	}
+	for row, t := range rows.Task {
+		high := limits.HighOf(t)
+		if limits.TaskHighs != nil && fitted != nil && fitted[row]-exposures[row] == largest[t][0] {
+			high = f.taskHigh(limits, int(t), largest[t][1])
+		}
+		etas[row] = min(max(etas[row], limits.Low+exposures[row]), high+exposures[row])
 		if limits.NeverNegative {
 			etas[row] = max(etas[row], 0)
 		}

@@ -2,7 +2,11 @@ package engine
 
 import (
 	"context"
+	"math"
 
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
@@ -36,14 +40,23 @@ func noiseFollows(sizes []float64, sample features.Sample, c *model.Coefficients
 	return after <= before
 }
 
-// LogLink is the Step that proposes the log link for a target that is never negative. What is straight under one link bends under the other, so it goes Before the curves.
+// LogLink is the Step that proposes the log link for a target that is never negative, and skewed as products are.
+// What is straight under one link bends under the other, so it goes Before the curves.
 // A history has the scales of InTime instead, since a link would make its trend compound.
 func LogLink(ctx context.Context, current *Candidate) (*Proposal, error) {
 	p, spec := current.Fitted.Problem, current.Spec
-	if p.Table == nil || !p.hasPilot() || !p.Family.Quadratic || p.Timeline != nil {
+	if p.Table == nil || !p.hasPilot() || !p.Family.Quadratic || p.Timeline != nil || p.SharedRows {
 		return nil, nil
 	}
-	if least, most, err := p.targetRange(ctx); err != nil || least < 0 || least == most {
+	sample, err := p.Table.Sampled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	skew := stat.Moment(3, sample.Target, sample.Weight) / math.Pow(stat.Moment(2, sample.Target, sample.Weight), 1.5)
+	if !(skew > policy.LinkSkew) {
+		return nil, nil
+	}
+	if least, _, err := p.targetRange(ctx); err != nil || least < 0 {
 		return nil, err
 	}
 	spec.LogLink, spec.Noise = true, Equal{}

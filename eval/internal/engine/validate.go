@@ -226,7 +226,7 @@ func (v *Validator) Add(verdict *Verdict, k int, c *model.Coefficients) {
 		part.etas = make([]float64, part.rows.Len())
 		c.Predictor(v.Whole.encoding()).Predict(part.etas, part.rows.Task, part.rows.Features)
 		floats.Add(part.etas, v.offsets[k])
-		v.start.at.hold(part.etas, part.rows, v.limits)
+		v.start.hold(part.etas, nil, part.rows, v.limits)
 	}
 	v.scorer.add(verdict, k, part, v.start.at, c)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
 )
 
 // Values is the Step that offers an effect for each value to the numbers that act as labels do, such as an id or a day that many rows share.
@@ -22,19 +23,25 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 	f.at.evaluate(&v, rows, leaveNone)
 	var offsets []Offset
 	var gains []float64
-	for _, variable := range Variables(p.Table.Schema(), p.Exposure) {
-		if variable.HasLevels || variable.Part != "" || p.Forward && !p.staysInRange(variable, rows) {
-			continue
-		}
-		e := &levelEffects{term: zeroEffects(p.Table.Schema(), variable.Feature, rows)}
-		if values := len(e.term.Values); values < 3 || float64(values) > policy.MostValueShare*float64(rows.Len()) {
-			continue
+	try := func(levels Levels) {
+		e := &levelEffects{term: features.ZeroEffects(p.Table.Schema(), levels.Feature, levels.ByTask, rows)}
+		if float64(len(e.term.Values)) > policy.MostValueShare*float64(rows.Len()) || len(slices.Compact(slices.Sorted(slices.Values(e.term.Values)))) < 3 {
+			return
 		}
 		sums := e.newSums(f.at.knownNoise())
 		e.gather(sums, rows, v.scores, v.weights, f.at.rowWeight)
-		gain, _ := sums.gain(sums.bestVariance(0))
-		if gain > policy.ValueGain+policy.TablePromise*sums.rows {
-			offsets, gains = append(offsets, Levels{variable.Feature}), append(gains, gain)
+		if gain, _ := sums.gain(sums.bestVariance(0)); gain > policy.ValueGain+policy.TablePromise*sums.rows {
+			offsets, gains = append(offsets, levels), append(gains, gain)
+		}
+	}
+	variables, _ := f.tableVariables(rows)
+	for _, variable := range variables {
+		if variable.HasLevels || variable.Part != "" {
+			continue
+		}
+		try(Levels{variable.Feature, false})
+		if len(f.Tasks) > 1 && !variable.Shared {
+			try(Levels{variable.Feature, true})
 		}
 	}
 	if offsets == nil {

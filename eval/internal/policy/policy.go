@@ -91,8 +91,10 @@ const (
 // ScoringChange takes the place of FinalChange while Fisher scoring still closes in. It leaves five decimals of a coefficient right.
 const ScoringChange = 3e-6
 
-// Curves, and effects by value.
+// Curves, links and effects by value.
 const (
+	// Effects that multiply skew a target. Below LinkSkew they are too small for the link to differ much from the identity.
+	LinkSkew = 0.3
 	// CurveEvidence, in standard deviations, lets about one straight feature in a thousand through.
 	// Validation cannot be left to catch them, since its rows helped to pick them.
 	CurveEvidence = 5

@@ -1,0 +1,70 @@
+package features
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mscra/mscra/tasks/data"
+)
+
+// ZeroEffects returns a term with an effect of zero for each level of a feature or, if it is
+// a number, for each of its values in the rows that have a weight, in all tasks or in each.
+func ZeroEffects(schema *data.Schema, feature int, byTask bool, rows *data.Batch) Term {
+	if levels := len(schema.Features[feature].Levels); levels > 0 {
+		return Term{Kind: Effects, Feature: feature, Effects: make([]float64, levels)}
+	}
+	type key struct {
+		task  int32
+		value float64
+	}
+	var keys []key
+	for row, value := range rows.Features[feature] {
+		if rows.WeightOf(row) > 0 && byTask {
+			keys = append(keys, key{rows.Task[row], value})
+		} else if rows.WeightOf(row) > 0 {
+			keys = append(keys, key{value: value})
+		}
+	}
+	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(cmp.Compare(a.task, b.task), cmp.Compare(a.value, b.value)) })
+	t := Term{Kind: ByValue, Feature: feature}
+	for _, k := range slices.Compact(keys) {
+		t.Values, t.Effects = append(t.Values, k.value), append(t.Effects, 0)
+		if byTask {
+			t.Tasks = append(t.Tasks, k.task)
+		}
+	}
+	return t
+}
+
+// Level returns the place in Effects of a value of the feature in a task, or −1.
+func (t *Term) Level(task int32, value float64) int {
+	if t.Kind == Effects {
+		if value >= 0 && value < float64(len(t.Effects)) {
+			return int(value)
+		}
+		return -1
+	}
+	from, to := 0, len(t.Values)
+	if t.Tasks != nil {
+		from, _ = slices.BinarySearch(t.Tasks, task)
+		to, _ = slices.BinarySearch(t.Tasks, task+1)
+	}
+	if place, found := slices.BinarySearch(t.Values[from:to], value); found {
+		return from + place
+	}
+	return -1
+}
+
+// lookUp fills dst with the rows' effects. Without taskOf, their tasks are unseen ones.
+func (t *Term) lookUp(dst []float64, taskOf []int32, values []float64) {
+	for row, value := range values {
+		task := int32(-1)
+		if taskOf != nil {
+			task = taskOf[row]
+		}
+		dst[row] = 0
+		if level := t.Level(task, value); level >= 0 {
+			dst[row] = t.Effects[level]
+		}
+	}
+}
