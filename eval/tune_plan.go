@@ -32,7 +32,7 @@ type Plan struct {
 	// two or three names: of features, of the task's column, or of parts of a time, such as "date (hour)".
 	Interactions bool
 	Tables       [][]string
-	// Link is "auto" to try the log link for a target that is never negative. [model.IdentityLink] also keeps a series from being fitted by its root.
+	// Link is "auto" to try the log link for a skewed target that is never negative. [model.IdentityLink] also keeps a series from being fitted by its root.
 	Link string
 	// MonthDays tries the day of the month, on such a split.
 	MonthDays bool

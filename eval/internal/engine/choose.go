@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
 )
 
@@ -120,12 +121,18 @@ func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, ste
 	if c.Rivals != nil && slices.ContainsFunc(c.held, func(part heldOut) bool { return part.fit != c.Fitted && !part.fit.Converged }) {
 		c.Warnings = append(c.Warnings, fmt.Sprintf("some fits of the chosen setting (%s) to the tuning folds did not converge", c.Offer.Name))
 	}
-	if c.folds.mask == nil {
-		return c, nil
+	if c.folds.mask != nil {
+		p.made, p.doing = c.Offer.Made, "all rows"
+		c.Whole, err = Fit(ctx, &p, c.Spec, cmp.Or(c.pilot, c.Fitted))
+		if err != nil {
+			return nil, err
+		}
 	}
-	p.made, p.doing = c.Offer.Made, "all rows"
-	c.Whole, err = Fit(ctx, &p, c.Spec, cmp.Or(c.pilot, c.Fitted))
-	return c, err
+	if c.held != nil || c.Whole != c.Fitted {
+		// No judge will need the estimator's matrices again.
+		c.Whole.prepared.Shared, c.Whole.prepared.start = nil, nil
+	}
+	return c, nil
 }
 
 func cannotValidate(err error) bool {
@@ -165,6 +172,9 @@ func (c *Candidate) improved(ctx context.Context, steps []Step) (*Candidate, err
 		if c.Fitted == nil && i < len(steps)-1 {
 			continue
 		}
+		if exact, err := c.isExact(ctx); exact || err != nil {
+			return c, err
+		}
 		proposal, err := steps[i](ctx, c)
 		if err != nil {
 			return nil, err
@@ -182,6 +192,18 @@ func (c *Candidate) improved(ctx context.Context, steps []Step) (*Candidate, err
 		c, i = better, i+proposal.ahead
 	}
 	return c, nil
+}
+
+// isExact reports whether the rows that are left out are predicted but for rounding, which any further term would then be fitted to.
+func (c *Candidate) isExact(ctx context.Context) (bool, error) {
+	p := c.folds.whole
+	if !p.LeaveOneOut || !p.Family.Quadratic {
+		return false, nil
+	}
+	_, target := p.Sample.Shape()
+	_, variance := features.Spread(p.Sample, target)
+	err := c.score(ctx, nil)
+	return c.verdict.Loss() <= policy.ExactShare*variance, err
 }
 
 // after returns the better of c and a proposal. Both go through the next steps first.
@@ -270,21 +292,6 @@ func (c *Candidate) fit(ctx context.Context, name string, warm *Fitted) (err err
 	return err
 }
 
-// newScorer lets small tasks count too, if the problem asks for that.
-func (f *Fitted) newScorer() *scorer {
-	p := f.Problem
-	s := &scorer{metric: p.Metric}
-	switch {
-	case p.Scaling != nil && p.Scaling.TargetScale != nil:
-		s.sizes = p.Scaling.TargetScale
-	case f.Spec.Noise == BySize{}:
-		s.sizes, _ = f.linear.sizes()
-	case p.Balanced && (p.Additive() || !f.Spec.inTime()):
-		s.sizes, s.balanced = f.linear.unequalSizes(), true
-	}
-	return s
-}
-
 // score judges the candidate, unless that is done. One that diverges on a fold, or whose cost is not finite, keeps a verdict that loses.
 func (c *Candidate) score(ctx context.Context, warm HeldOut) error {
 	if c.held != nil || c.Fitted == nil {
@@ -302,54 +309,4 @@ func (c *Candidate) score(ctx context.Context, warm HeldOut) error {
 		c.held, c.verdict = held, verdict
 	}
 	return nil
-}
-
-// Settings is the Step that compares the estimator's settings, unless that has been done for the model as it is.
-func Settings(context.Context, *Candidate) (*Proposal, error) { return otherSettings, nil }
-
-var otherSettings = &Proposal{}
-
-// bestSetting returns the model at the first of its estimator's settings that no other clearly beats.
-func (c *Candidate) bestSetting(ctx context.Context) (*Candidate, error) {
-	if len(c.offers) < 2 || c.compared {
-		return c, nil
-	}
-	if err := c.score(ctx, nil); err != nil {
-		return nil, err
-	}
-	var field []*Candidate
-	for place, offer := range c.offers {
-		other := c
-		if place != c.place {
-			other = &Candidate{Spec: c.Spec, Estimator: c.Estimator, Trace: c.Trace, chooser: c.chooser, offers: c.offers, place: place, pilot: c.pilot}
-			if err := other.fit(ctx, offer.Name, c.Fitted); err != nil {
-				return nil, err
-			}
-		}
-		if err := other.score(ctx, c.held); err != nil {
-			return nil, err
-		}
-		field = append(field, other)
-	}
-	winner := c
-	for _, candidate := range slices.Backward(field) {
-		beats := func(rival *Candidate) bool {
-			return rival.verdict.Beats(candidate.verdict, rival.marginOver(candidate))
-		}
-		if candidate.held != nil && !slices.ContainsFunc(field, beats) {
-			winner = candidate
-		}
-	}
-	winner.Rivals, winner.compared = nil, true
-	for _, candidate := range field {
-		winner.Rivals = append(winner.Rivals, Entry{candidate.Offer.Name, candidate.verdict.Cost(), candidate == winner})
-	}
-	return winner, nil
-}
-
-func (c *Candidate) marginOver(simpler *Candidate) float64 {
-	if c.Offer.Selecting != nil && simpler.Offer.Selecting == nil {
-		return policy.UnselectedGain
-	}
-	return policy.ClearGain
 }

@@ -119,6 +119,9 @@ func newFitted(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fit
 	if err != nil {
 		return nil, err
 	}
+	if sameColumns {
+		f.rows = warm.rows
+	}
 	f.Problem.Target, f.Problem.made, f.Problem.doing = spec.target(p.Target), p.made, p.doing
 	f.Problem.extent = cmp.Or(f.Problem.extent, &extent{rows: p.Rows})
 	f.at = &linearization{Target: f.Problem.Target, rowWeight: p.rowWeight()}

@@ -90,6 +90,15 @@ func TestWhatDivergesHasLost(t *testing.T) {
 	}
 }
 
+func TestAnExactFitGetsNoRival(t *testing.T) {
+	p := *generate(9, 6, 100, 3, func(_ *rand.Rand, _ float64, x []float64) float64 { return 2 * x[0] }).problem(model.GaussianName)
+	p.LeaveOneOut = true
+	choice := must(Choose(t.Context(), p, Spec{Noise: Equal{}}, Hierarchical{}.Offers, []Step{Curves, Settings}))
+	if choice.Trace != nil || choice.Rivals != nil || choice.Warnings != nil {
+		t.Errorf("it was compared with %v %v, and warned %q", choice.Rivals, choice.Trace, choice.Warnings)
+	}
+}
+
 func TestTheModelThatShipsIsTheOneThatWasJudged(t *testing.T) {
 	p := *generate(8, 6, 100, 3, func(rng *rand.Rand, own float64, x []float64) float64 { return linear(rng, own, x) + x[2]*x[2] }).problem(model.GaussianName)
 	p.LeaveOneOut, p.Folds = true, nil

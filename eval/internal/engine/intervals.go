@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/eval/internal/policy"
-	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/linalg"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
@@ -87,18 +86,10 @@ func (f *Fitted) uncertainty(ctx context.Context, fit *model.Fit, ships bool) (u
 	return u, err
 }
 
-// calibrate fits u to the chosen model's errors on held-out rows. Where nothing was
-// judged and the rows dwarf the coefficients, the fit's errors on its own rows serve as well.
+// calibrate fits u to the chosen model's errors on held-out rows.
 func (c *Choice) calibrate(ctx context.Context, u *model.Uncertainty) (err error) {
 	f, forward, held := c.Whole, c.Whole.Problem.Forward, c.held
-	rows, _ := features.Total(f.Problem.Sample)
-	ample := rows >= policy.OwnRowsPerCoefficient*len(f.Tasks)*(1+len(f.Columns)) && len(f.at.offsets) == 0
-	switch {
-	case held != nil:
-	case ample && !c.Offer.Searched && !forward:
-		held = HeldOut{{fit: f}}
-		err = held[0].predict(ctx, f.Problem.Rows)
-	default:
+	if held == nil {
 		held, err = c.judge.Errors(ctx, c.Fitted, nil)
 	}
 	if err == nil && held[0].rowShare > policy.MostRowShare {

@@ -24,7 +24,7 @@ func (f *Fitted) begin(ctx context.Context) (err error) {
 		return err
 	}
 	f.sample, err = p.Table.Sampled(ctx)
-	if err == nil {
+	if err == nil && f.rows == nil {
 		f.rows, err = p.Table.Held(ctx, count)
 	}
 	if err != nil {

@@ -118,3 +118,18 @@ func (s *scorer) losses(k int, part heldOut, at *linearization, add func(task in
 		add(int(task), weight*cost, weight*loss, weight)
 	}
 }
+
+// newScorer lets small tasks count too, if the problem asks for that.
+func (f *Fitted) newScorer() *scorer {
+	p := f.Problem
+	s := &scorer{metric: p.Metric}
+	switch {
+	case p.Scaling != nil && p.Scaling.TargetScale != nil:
+		s.sizes = p.Scaling.TargetScale
+	case f.Spec.Noise == BySize{}:
+		s.sizes, _ = f.linear.sizes()
+	case p.Balanced && (p.Additive() || !f.Spec.inTime()):
+		s.sizes, s.balanced = f.linear.unequalSizes(), true
+	}
+	return s
+}

@@ -7,37 +7,19 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/eval/internal/policy"
-	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/model"
 )
 
 // CommonScale is the Step that scales the rows by size, in a Balanced problem whose tasks differ much in size.
 func CommonScale(_ context.Context, current *Candidate) (*Proposal, error) {
-	f, sizes := current.Fitted, current.scorer.sizes
-	// Over time a task's size may be no more than its trend so far, and forward folds are too few to tell.
-	if sizes == nil || f.Problem.Forward && f.Problem.Additive() && !noiseFollows(sizes, f.linear.Sample, &f.Coefficients) {
+	if current.scorer.sizes == nil {
 		return nil, nil
 	}
 	proposal := &Proposal{Spec: current.Spec, Estimator: current.Estimator, Burden: Lower, Name: "targets on a common scale", Instead: "targets as they are"}
 	proposal.Noise = BySize{}
-	if !f.Problem.Additive() {
+	if !current.Fitted.Problem.Additive() {
 		proposal.Name, proposal.Instead = "a dispersion that grows with the mean", "one dispersion"
 	}
 	return proposal, nil
-}
-
-// noiseFollows reports whether dividing by the sizes makes the tasks' residuals more alike.
-func noiseFollows(sizes []float64, sample features.Sample, c *model.Coefficients) bool {
-	variances, scaled, freedom := make([]float64, len(sizes)), make([]float64, len(sizes)), make([]float64, len(sizes))
-	for t, size := range sizes {
-		f, _ := c.Of(t)
-		rows, weight := sample.Count(t)
-		variances[t], freedom[t] = sample.SquaredError(t, f)/weight, float64(rows-1)
-		scaled[t] = variances[t] / (size * size)
-	}
-	_, _, before := features.ShrunkLogVariances(variances, freedom)
-	_, _, after := features.ShrunkLogVariances(scaled, freedom)
-	return after <= before
 }
 
 // LogLink is the Step that proposes the log link for a target that is never negative, and skewed as products are.

@@ -66,12 +66,8 @@ func (s *tableSet) terms() (terms features.Terms) {
 func (o Tables) fitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
 	f.Problem.announce("looking for interactions")
 	sample, search := f.sample, o.Search
-	left := l.tableRows(sample)
-	if f.Problem.SharedRows {
-		left.DesignEffect = l.designEffect(sample)
-	}
 	search.Relief = pressure.Relief(o.Phi.Weight)
-	fitted, err := search.Run(ctx, left, policy.TablePromise)
+	fitted, err := search.Run(ctx, l.tableRows(sample), policy.TablePromise)
 	if err != nil {
 		return nil, err
 	}
@@ -124,18 +120,6 @@ func (l *linearization) tableRows(b *data.Batch) tables.Rows {
 		copy(weights, v.weights)
 	}
 	return tables.Rows{Batch: b, Counts: counts, Linearize: linearize, Quadratic: l.Additive(), Noise: l.knownNoise()}
-}
-
-// designEffect is the variance of the sum of the scores that the tasks have in one shared row, over what it would be if they were independent.
-func (l *linearization) designEffect(b *data.Batch) float64 {
-	var v rowValues
-	l.evaluate(&v, b, leaveNone)
-	sums, together := map[int]float64{}, 0.0
-	for row, score := range v.scores {
-		together += score * (2*sums[b.Rank[row]] + score)
-		sums[b.Rank[row]] += score
-	}
-	return together / max(floats.Dot(v.scores, v.scores), math.SmallestNonzeroFloat64)
 }
 
 // Propose is the Step that looks for interactions. The setting so far stays, since tables leave less for it to get wrong.

@@ -26,6 +26,8 @@ const (
 	SizeFreedom, TableFreedom = 0.5, 8
 	// LeastResidualShare is the least that a leverage can be told from 1 by.
 	LeastResidualShare = 1e-9
+	// An error under ExactShare of the target's variance is what the floor of the likelihood's noise leaves.
+	ExactShare = 1e-12
 	// Where a row's absence makes over MostRowShare of its error's variance, intervals are calibrated on folds.
 	MostRowShare = 0.05
 )
@@ -113,8 +115,6 @@ const (
 
 // Calibrating intervals.
 const (
-	// With OwnRowsPerCoefficient a fit's errors on its own rows are within 2% of those on others.
-	OwnRowsPerCoefficient = 50
 	// With fewer than JointRowsPerColumn, shrinkage decides the errors, and a new row's leverage says little of them.
 	JointRowsPerColumn = 5
 	// CalibrationRows places a 99% interval to within a twentieth of its tail.

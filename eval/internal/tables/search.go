@@ -50,8 +50,6 @@ type Rows struct {
 	// Quadratic tells that the weights do not depend on the offsets. Noise is a score's variance at a weight of 1, or zero if it is not known.
 	Quadratic bool
 	Noise     float64
-	// DesignEffect, if above 1, is how many rows are worth an independent one.
-	DesignEffect float64
 }
 
 // fit is the work in progress.
@@ -204,7 +202,7 @@ func (f *fit) screen(ctx context.Context) []*table {
 	all := f.candidates()
 	if f.Nu > 0 {
 		unlisted := max(1, float64(f.Pool)/float64(len(f.Variables)))
-		f.cost = (f.Nu + math.Log(float64(max(1, len(all)))*unlisted*unlisted)) * max(1, f.DesignEffect)
+		f.cost = f.Nu + math.Log(float64(max(1, len(all)))*unlisted*unlisted)
 	}
 	for i := 0; i < len(all) && f.noise > 0 && ctx.Err() == nil; i++ {
 		f.gather(all[i], f.rows, f.noise)
