@@ -25,7 +25,7 @@ def loss(yes_no: bool, y: np.ndarray, predicted: np.ndarray) -> float:
 
 def typed(features: pd.DataFrame) -> pd.DataFrame:
     """Makes days of dates, and categories of the task and of other text."""
-    columns = {}
+    columns: dict[str, object] = {}
     for i, (name, values) in enumerate(features.items()):
         if name != "task" and pd.api.types.is_numeric_dtype(values):
             columns[f"x{i}"] = values.astype(float).replace([np.inf, -np.inf], np.nan)
