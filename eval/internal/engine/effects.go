@@ -67,7 +67,7 @@ func (e *levelEffects) leaveOutLone(v *rowValues, b *data.Batch) {
 	})
 }
 
-func (e *levelEffects) addVariances(variances, weights []float64, b *data.Batch) {
+func (e *levelEffects) addVariances(variances, weights []float64, b *data.Batch, _ leaving) {
 	e.eachLevel(b, func(row, level int) {
 		if e.counts[level] > 1 {
 			variances[row] += 1 / (max(0, e.weights[level]-weights[row]) + 1/e.variance)

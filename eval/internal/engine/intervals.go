@@ -34,7 +34,7 @@ func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncert
 func (f *Fitted) uncertainty(ctx context.Context, fit *model.Fit, ships bool) (u *model.Uncertainty, err error) {
 	rows := f.prepared.Problem
 	if !f.isLeastSquares() {
-		rows, err = f.linearized(ctx, leaveAll)
+		rows, err = f.linearized(ctx, leaveWhole)
 	}
 	if err != nil {
 		return nil, err

@@ -57,7 +57,7 @@ func (f *Fitted) leaveOut(ctx context.Context, freedom float64) (HeldOut, error)
 	variances := estimator.RowVariances(f.Fit, f.Problem.encoding(), rows.Task, rows.Features)
 	// The formula is exact for the least squares problem that the last turn solved.
 	var last, now rowValues
-	f.at.evaluate(&now, rows, leaveAll)
+	f.at.evaluate(&now, rows, leaveWhole)
 	cmp.Or(f.linear.at, f.at).evaluate(&last, rows, f.left)
 	part := heldOut{fit: f, rows: rows, etas: make([]float64, rows.Len()), squares: make([]float64, rows.Len())}
 	count, _ := features.Total(f.Problem.Sample)

@@ -123,7 +123,9 @@ const (
 	// which would otherwise take what the offsets have absorbed for a lack of noise.
 	leaveLone
 	leaveLevels
+	// leaveAll adds the tables, from which it takes one of the copies that a heavy row counts as. leaveWhole takes them all.
 	leaveAll
+	leaveWhole
 )
 
 // evaluate sets all of v.
@@ -143,9 +145,7 @@ func (v *rowValues) leaveOut(offsets []offset, b *data.Batch, from, to leaving) 
 	}
 	variances := make([]float64, b.Len())
 	for _, offset := range offsets {
-		if to == leaveAll || offset.takesTurns() {
-			offset.addVariances(variances, v.weights, b)
-		}
+		offset.addVariances(variances, v.weights, b, to)
 	}
 	for row, variance := range variances {
 		v.forget(row, v.scores[row]*variance, variance)

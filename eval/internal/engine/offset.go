@@ -24,7 +24,7 @@ type offset interface {
 	// leaveOutLone integrates out the values that rest on one training row each.
 	leaveOutLone(v *rowValues, b *data.Batch)
 	// addVariances adds, for the other training rows, the variance of each one's offset without that row, over the noise's.
-	addVariances(variances, weights []float64, b *data.Batch)
+	addVariances(variances, weights []float64, b *data.Batch, way leaving)
 	// refitted is Offset.fitted once more, which changes nothing unless it takesTurns.
 	refitted(ctx context.Context, l *linearization, f *Fitted) (offset, error)
 	takesTurns() bool

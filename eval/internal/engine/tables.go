@@ -43,8 +43,16 @@ func (s *tableSet) addTo(offsets []float64, b *data.Batch) { s.fitted.AddTo(offs
 
 func (s *tableSet) leaveOutLone(*rowValues, *data.Batch) {}
 
-func (s *tableSet) addVariances(variances, weights []float64, b *data.Batch) {
-	s.fitted.AddVariances(variances, weights, b)
+func (s *tableSet) addVariances(variances, weights []float64, b *data.Batch, way leaving) {
+	if way < leaveAll {
+		return
+	}
+	copies, own := slices.Repeat([]float64{1}, b.Len()), make([]float64, b.Len())
+	for row := 0; way == leaveAll && row < b.Len(); row++ {
+		copies[row] = max(1, b.WeightOf(row))
+	}
+	s.fitted.AddVariances(own, floats.DivTo(make([]float64, b.Len()), weights, copies), b)
+	floats.Add(variances, floats.DivTo(own, own, copies))
 }
 
 // evidence is infinite if there is a table, since each has paid its own cost.

@@ -2,10 +2,13 @@ package engine
 
 import (
 	"context"
+	"math"
 	"slices"
 
+	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // Values is the Step that offers an effect for each value to the numbers that act as labels do, such as an id or a day that many rows share.
@@ -21,11 +24,12 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 	}
 	var v rowValues
 	f.at.evaluate(&v, rows, leaveNone)
+	distinct := distinctRows(rows)
 	var offsets []Offset
 	var gains []float64
 	try := func(levels Levels) {
 		e := &levelEffects{term: features.ZeroEffects(p.Table.Schema(), levels.Feature, levels.ByTask, rows)}
-		if float64(len(e.term.Values)) > policy.MostValueShare*float64(rows.Len()) || len(slices.Compact(slices.Sorted(slices.Values(e.term.Values)))) < 3 {
+		if float64(len(e.term.Values)) > policy.MostValueShare*float64(distinct) || len(slices.Compact(slices.Sorted(slices.Values(e.term.Values)))) < 3 {
 			return
 		}
 		sums := e.newSums(f.at.knownNoise())
@@ -52,4 +56,16 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 		spec.Offsets = append(spec.Offsets, offsets[i])
 	}
 	return &Proposal{Spec: spec, Name: "effects by value", Instead: "no effects by value"}, nil
+}
+
+// distinctRows counts a row and its exact copies once. Those repeat every value, and make none a label.
+func distinctRows(rows *data.Batch) int {
+	hashes := make([]uint64, rows.Len())
+	for _, values := range append([][]float64{rows.Target}, rows.Features...) {
+		for row, value := range values {
+			hashes[row] = permute.Mix(hashes[row] + uint64(rows.Task[row]) + math.Float64bits(value))
+		}
+	}
+	slices.Sort(hashes)
+	return len(slices.Compact(hashes))
 }

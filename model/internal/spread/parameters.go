@@ -38,7 +38,8 @@ func NegativeBinomialTheta(targets, means, weights []float64) float64 {
 		}
 		totals[places[y]] += weights[row]
 	}
-	log, _ := maximize(math.Log(least), math.Log(most), 1e-5, func(log float64) (likelihood float64) {
+	// Much finer sections would be decided by the rounding of the sums, and so by the order of the rows.
+	log, _ := maximize(math.Log(least), math.Log(most), 1e-4, func(log float64) (likelihood float64) {
 		theta := math.Exp(log)
 		for i, y := range distinct {
 			likelihood += totals[i] * (logGamma(y+theta) - logGamma(theta) - y*log)
