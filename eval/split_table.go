@@ -50,21 +50,21 @@ func (t table) With(ctx context.Context, terms features.Terms) (engine.Rows, err
 // heldBytes is the size up to which rows that are scanned again and again are copied into memory.
 const heldBytes = 256 << 20
 
-// held returns so many rows of a source from memory, if they fit.
-func held(ctx context.Context, source data.Source, count int) (data.Source, error) {
+// held returns so many rows of a source from memory, or nil if they do not fit.
+func held(ctx context.Context, source data.Source, count int) (*data.Batch, error) {
 	const bookkeeping = 5 // Task, rank, number, target and weight.
 	schema := source.Schema()
 	if 8*count*(bookkeeping+len(schema.Features)+len(schema.Keys)) > heldBytes {
-		return source, nil
+		return nil, nil
 	}
 	all := data.BatchWithRoom(schema, count)
-	return data.FromBatch(schema, all), data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
+	return all, data.Numbered(source).Scan(ctx, func(b *data.Batch) error {
 		all.Append(b)
 		return nil
 	})
 }
 
-func (t table) Held(ctx context.Context, count int) (data.Source, error) {
+func (t table) Held(ctx context.Context, count int) (*data.Batch, error) {
 	found, err := t.division.Data.surveyRows(ctx)
 	if err != nil {
 		return nil, err
@@ -72,15 +72,18 @@ func (t table) Held(ctx context.Context, count int) (data.Source, error) {
 	if found.Sample.Len() < t.Schema().TotalRows() {
 		return held(ctx, t.Selection, count)
 	}
-	all, err := t.Sampled(ctx)
-	return data.FromBatch(t.Schema(), all), err
+	return t.Sampled(ctx)
 }
 
 // forFolds returns the source for the scans of each fold's rows, which would otherwise all read the files.
 func (d *Dataset) forFolds(ctx context.Context) (data.Source, error) {
 	return d.held.get(func() (data.Source, error) {
 		if d.transform == nil {
-			return held(ctx, d.Source, d.Source.Schema().TotalRows())
+			all, err := held(ctx, d.Source, d.Source.Schema().TotalRows())
+			if all == nil {
+				return d.Source, err
+			}
+			return data.FromBatch(d.Source.Schema(), all), err
 		}
 		source, err := d.parent.forFolds(ctx)
 		if err != nil {

@@ -36,8 +36,18 @@ func ZeroEffects(schema *data.Schema, feature int, byTask bool, rows *data.Batch
 	return t
 }
 
-// Level returns the place in Effects of a value of the feature in a task, or −1.
-func (t *Term) Level(task int32, value float64) int {
+// Locate sets each row's place in Effects, from its task and its value of the feature, or −1. Without taskOf, the tasks are unseen ones.
+func (t *Term) Locate(places, taskOf []int32, values []float64) {
+	for row, value := range values {
+		task := int32(-1)
+		if taskOf != nil {
+			task = taskOf[row]
+		}
+		places[row] = int32(t.place(task, value))
+	}
+}
+
+func (t *Term) place(task int32, value float64) int {
 	if t.Kind == Effects {
 		if value >= 0 && value < float64(len(t.Effects)) {
 			return int(value)
@@ -49,22 +59,38 @@ func (t *Term) Level(task int32, value float64) int {
 		from, _ = slices.BinarySearch(t.Tasks, task)
 		to, _ = slices.BinarySearch(t.Tasks, task+1)
 	}
-	if place, found := slices.BinarySearch(t.Values[from:to], value); found {
-		return from + place
+	if place := from + countUpTo(t.Values[from:to], value) - 1; place >= from && t.Values[place] == value {
+		return place
 	}
 	return -1
 }
 
-// lookUp fills dst with the rows' effects. Without taskOf, their tasks are unseen ones.
+// countUpTo returns how many of some ascending values are at most limit. It has no branch to mispredict.
+func countUpTo(ascending []float64, limit float64) (count int) {
+	if len(ascending) == 0 {
+		return 0
+	}
+	for size := len(ascending); size > 1; size -= size / 2 {
+		count += size / 2 & -oneIf(ascending[count+size/2] <= limit)
+	}
+	return count + oneIf(ascending[count] <= limit)
+}
+
+func oneIf(condition bool) (one int) {
+	if condition {
+		one = 1
+	}
+	return one
+}
+
+// lookUp fills dst with the rows' effects.
 func (t *Term) lookUp(dst []float64, taskOf []int32, values []float64) {
-	for row, value := range values {
-		task := int32(-1)
-		if taskOf != nil {
-			task = taskOf[row]
-		}
+	places := make([]int32, len(values))
+	t.Locate(places, taskOf, values)
+	for row, place := range places {
 		dst[row] = 0
-		if level := t.Level(task, value); level >= 0 {
-			dst[row] = t.Effects[level]
+		if place >= 0 {
+			dst[row] = t.Effects[place]
 		}
 	}
 }

@@ -2,7 +2,6 @@ package features
 
 import (
 	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/mscra/mscra/tasks/data"
@@ -69,13 +68,7 @@ func (a *Axis) Values(columns [][]float64, taskOf []int32, buffer *[]float64) []
 // Bin returns that of one of the Values.
 func (a *Axis) Bin(value float64) int {
 	if a.Levels == nil {
-		bin := 0
-		for step := 1 << bits.Len(uint(len(a.Edges))) / 2; step > 0; step /= 2 {
-			if bin+step <= len(a.Edges) && a.Edges[bin+step-1] <= value {
-				bin += step
-			}
-		}
-		return bin
+		return countUpTo(a.Edges, value)
 	}
 	bin, listed := slices.BinarySearch(a.Levels, int(max(value, -1)))
 	if !listed || math.IsNaN(value) {

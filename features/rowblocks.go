@@ -178,6 +178,13 @@ func (k *Block) Copy(dst []float64, stride, j, from, count int) {
 	}
 }
 
+// CopyRows is Copy for all columns side by side, the target last.
+func (k *Block) CopyRows(dst []float64, stride, from, count int) {
+	for j := range k.blocks.design.Columns + 1 {
+		k.Copy(dst[j:], stride, j, from, count)
+	}
+}
+
 // Gram implements Deviations.
 func (b *RowBlocks) Gram(columns []int, arena *linalg.Arena) linalg.Stack {
 	if b.shared != nil {
@@ -200,13 +207,8 @@ func (b *RowBlocks) Gram(columns []int, arena *linalg.Arena) linalg.Stack {
 func (s *rowSample) eachScatter(d *Design, visit func(t int, scatter *linalg.Square)) {
 	b := d.Within.(*RowBlocks)
 	var block Block
-	fill := func(chunk []float64, stride, from, count int) {
-		for j := range d.Columns + 1 {
-			block.Copy(chunk[j:], stride, j, from, count)
-		}
-	}
 	for t, rows := range d.Rows {
 		b.Block(t, &block)
-		visit(t, b.gram.Compute(rows, d.Columns+1, fill))
+		visit(t, b.gram.Compute(rows, d.Columns+1, block.CopyRows))
 	}
 }

@@ -79,33 +79,40 @@ func Constant(value float64) *Coefficients { return &Coefficients{MeanLevel: val
 
 // Halfway returns the mean of c and other, as functions, for the tasks of c.
 func (c *Coefficients) Halfway(other *Coefficients) *Coefficients {
-	columns := slices.Compact(slices.Sorted(slices.Values(slices.Concat(c.Columns, other.Columns))))
-	mean := &Coefficients{Columns: columns, Centre: make([]float64, len(columns)), Tasks: c.Tasks}
-	for _, own := range []*Coefficients{other, c} {
+	return Blend([]*Coefficients{other, c}, []float64{0.5, 0.5})
+}
+
+// Blend returns the sum of some coefficients, as functions, each times its share. It has the tasks of the last.
+func Blend(all []*Coefficients, shares []float64) *Coefficients {
+	sum := &Coefficients{Tasks: all[len(all)-1].Tasks}
+	for _, own := range all {
+		sum.Columns = append(sum.Columns, own.Columns...)
+	}
+	sum.Columns = slices.Compact(slices.Sorted(slices.Values(sum.Columns)))
+	width, places := len(sum.Columns), make([][]int, len(all))
+	sum.Centre, sum.MeanSlopes = make([]float64, width), make([]float64, width)
+	sum.Levels, sum.Slopes = make([]float64, len(sum.Tasks)), make([]float64, len(sum.Tasks)*width)
+	for k, own := range all {
 		for i, j := range own.Columns {
-			place, _ := slices.BinarySearch(columns, j)
-			mean.Centre[place] = own.Centre[i]
+			place, _ := slices.BinarySearch(sum.Columns, j)
+			places[k], sum.Centre[place] = append(places[k], place), own.Centre[i]
 		}
 	}
-	of := func(task int) (level float64, slopes []float64) {
-		slopes = make([]float64, len(columns))
-		for _, own := range []*Coefficients{c, other} {
+	add := func(level *float64, slopes []float64, task int) {
+		for k, own := range all {
 			f, _ := own.Of(task)
-			level += f.Level / 2
-			for i, j := range f.Columns {
-				place, _ := slices.BinarySearch(columns, j)
-				slopes[place] += f.Slopes[i] / 2
-				level += f.Slopes[i] / 2 * (mean.Centre[place] - f.Centre[i])
+			for i, place := range places[k] {
+				slopes[place] += shares[k] * f.Slopes[i]
+				f.Level += f.Slopes[i] * (sum.Centre[place] - f.Centre[i])
 			}
+			*level += shares[k] * f.Level
 		}
-		return level, slopes
 	}
-	mean.MeanLevel, mean.MeanSlopes = of(-1)
-	for _, task := range c.Tasks {
-		level, slopes := of(task)
-		mean.Levels, mean.Slopes = append(mean.Levels, level), append(mean.Slopes, slopes...)
+	add(&sum.MeanLevel, sum.MeanSlopes, -1)
+	for t, task := range sum.Tasks {
+		add(&sum.Levels[t], sum.Slopes[t*width:], task)
 	}
-	return mean
+	return sum
 }
 
 // AddOffset makes every task add the value of a column, which must come after all that are in use.

@@ -40,6 +40,8 @@ type HierarchicalOptions struct {
 	MaxGroups, MaxStages int
 	// Tolerance bounds the gradient at which the variances have converged, per standard error of each.
 	Tolerance float64
+	// Start, if set, is a fit to a like design. A draft starts from its variances, which saves time.
+	Start *Fit
 }
 
 // Variances is one way to choose the hierarchical model's variances. The zero value gives each group its own, steadied, and selects none.
@@ -59,6 +61,8 @@ type Variances struct {
 	Dependence float64
 	// SharedSlopes lets only the intercept vary between the tasks, and the groups whose role says that they must.
 	SharedSlopes bool
+	// Draft makes a quick fit that serves to compare designs. Its variances are rough, and a selection keeps whatever promised to pay. It does not go with MaxGroups.
+	Draft bool
 }
 
 // Defaults of the hierarchical estimator. At DefaultNu about one idle variance in fifty is kept.
@@ -78,14 +82,14 @@ type Hierarchical struct {
 	likelihood *marginal.Likelihood
 	// parts lists the parts that the model may have; the intercept's come first.
 	parts []part
-	// screenedOut lists the groups whose varying part has left parts for want of room.
+	// screenedOut lists the groups that have no room to vary without selection.
 	screenedOut []int
 	// solutions remembers the variances of each kind of fit, and starts holds another design's.
 	solutions, starts map[Variances]*solution
 	// followed, if set, is a fit whose selection is kept, and with holding its variances too.
 	followed *Fit
 	holding  bool
-	// base has the Dependence and SharedSlopes of the fit at hand.
+	// base has the Dependence, SharedSlopes and Draft of the fit at hand.
 	base Variances
 }
 
@@ -213,15 +217,19 @@ func (h *Hierarchical) listParts() {
 
 // Fit fits the model with the given kind of variances.
 func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, error) {
-	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= -1 && variances.Damping <= 1 && variances.Widening >= 0
+	valid := variances.Nu >= 0 && variances.Nu <= math.MaxFloat64 && variances.Damping >= -1 && variances.Damping <= 1 &&
+		variances.Widening >= 0 && variances.Widening <= math.MaxFloat64
 	if !valid || variances.Common && variances.Nu > 0 {
-		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, the damping from −1 to 1, and the widening not negative: %+v", variances)
+		return nil, fmt.Errorf("nu must be finite and not negative, and zero with a common variance, the damping from −1 to 1, and the widening finite and not negative: %+v", variances)
+	}
+	if variances.Draft && h.options.MaxGroups > 0 {
+		return nil, errors.New("a draft cannot be held to a limit on the groups")
 	}
 	if h.followed != nil && slices.ContainsFunc(h.followed.variances, h.lacks) {
 		return nil, errors.New("the fit to follow is of a design with other groups or columns")
 	}
 	damping, widening := variances.Damping, cmp.Or(variances.Widening, 1)
-	variances.Damping, variances.Widening, h.base = 0, 0, Variances{Dependence: variances.Dependence, SharedSlopes: variances.SharedSlopes}
+	variances.Damping, variances.Widening, h.base = 0, 0, Variances{Dependence: variances.Dependence, SharedSlopes: variances.SharedSlopes, Draft: variances.Draft}
 	found, err := h.solve(ctx, variances)
 	if err != nil {
 		return nil, err
@@ -234,7 +242,7 @@ func (h *Hierarchical) Fit(ctx context.Context, variances Variances) (*Fit, erro
 			parts[i].Variance *= 1 - damping
 		}
 	}
-	return h.describe(found, slices.DeleteFunc(parts, func(p part) bool { return p.Variance == 0 })), nil
+	return h.describe(found, parts), nil
 }
 
 func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *solution, err error) {
@@ -246,6 +254,8 @@ func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *s
 		return &solution{h.followed.variances, h.followed.Stages, h.followed.Converged}, nil
 	case variances.Common:
 		found, err = h.solveCommon(ctx)
+	case variances.Nu > 0 && variances.Nu < math.MaxFloat64 && variances.Draft:
+		found, err = h.draft(ctx, variances.Nu)
 	case variances.Nu > 0 && h.followed != nil:
 		stages := h.followed.Stages
 		found, err = h.converge(ctx, slices.Clone(h.followed.variances), slices.Clone(stages[:len(stages)-1]))
@@ -266,6 +276,10 @@ func (h *Hierarchical) solve(ctx context.Context, variances Variances) (found *s
 
 // describe turns the parts of a solution into a Fit.
 func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
+	isZero := func(p part) bool { return p.Variance == 0 }
+	if !h.base.Draft {
+		parts = slices.DeleteFunc(parts, isZero)
+	}
 	h.load(parts)
 	h.likelihood.Evaluate()
 	fit := &Fit{Estimator: HierarchicalName, Stages: slices.Clone(found.stages), Converged: found.converged, Active: []int{}, Varying: []int{}}
@@ -273,7 +287,7 @@ func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
 	fit.hasPosterior, fit.scaling, fit.priors = true, h.design.Scaling(), h.priors(parts)
 	used := make([]bool, h.design.Columns)
 	for _, p := range parts {
-		if p.group < 0 {
+		if p.group < 0 || isZero(p) {
 			continue
 		}
 		fit.Active = append(fit.Active, p.group)
@@ -308,11 +322,16 @@ func (h *Hierarchical) priors(parts []part) map[int]float64 {
 	return priors
 }
 
-func (h *Hierarchical) load(parts []part) {
+func componentsOf(parts []part) []marginal.Component {
 	components := make([]marginal.Component, len(parts))
 	for i, p := range parts {
 		components[i] = p.Component
 	}
+	return components
+}
+
+func (h *Hierarchical) load(parts []part) {
+	components := componentsOf(parts)
 	if h.likelihood == nil {
 		h.likelihood = marginal.NewLikelihood(h.grams, components, h.base.Dependence)
 	} else {

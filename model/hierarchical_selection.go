@@ -18,20 +18,16 @@ const (
 	stageSteps = 2
 	// negligibleFreedom is the effective number of coefficients below which a pressed part counts as gone.
 	negligibleFreedom = 1e-3
-	// mostSharedColumns bounds the work of a step, which grows as the cube of this.
-	mostSharedColumns = 400
+	// entryShare of ν is what a varying part has to promise to enter the stages. A promise is only an estimate.
+	entryShare = 0.5
 )
 
 // selectParts minimizes the deviance plus ν for each nonzero variance.
 func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*solution, error) {
-	parts, err := h.fromCommon(ctx)
+	parts, _, err := h.grow(ctx, variances.Nu, entryShare*variances.Nu, h.rough(false))
 	if err != nil {
 		return nil, err
 	}
-	// No caller can ask for this kind of fit, under which the first stage is remembered.
-	unselected := h.base
-	unselected.Nu = -1
-	parts = h.started(unselected, h.promising(h.withoutRepeats(parts), variances.Nu))
 	relief := pressure.Relief(h.options.Phi.Weight)
 	var stages []Stage
 	settings, share := h.rough(true), 0.0
@@ -39,9 +35,6 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 		progress, err := h.minimize(ctx, parts, settings)
 		if err != nil {
 			return nil, err
-		}
-		if len(stages) == 0 {
-			h.solutions[unselected] = &solution{parts: slices.Clone(parts)}
 		}
 		// Only the last stage has to converge.
 		progress.Converged = true
@@ -71,45 +64,6 @@ func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*s
 	found, err := h.converge(ctx, parts, stages)
 	found.converged = found.converged && !ranOut
 	return found, err
-}
-
-// promising leaves out, of very many shared parts, those that gain least at the variances that they have, unless they pay their way already.
-func (h *Hierarchical) promising(parts []part, nu float64) []part {
-	var shared []int
-	excess := -mostSharedColumns
-	for i, p := range parts {
-		if !p.Varying && h.selectable(p) {
-			shared, excess = append(shared, i), excess+len(p.Columns)
-		}
-	}
-	if excess <= 0 {
-		return parts
-	}
-	h.load(parts)
-	h.likelihood.Evaluate()
-	gains, weak := h.likelihood.Derive(true).Gains, map[int]bool{}
-	slices.SortStableFunc(shared, func(a, b int) int { return cmp.Compare(gains[a], gains[b]) })
-	for _, i := range shared {
-		if excess > 0 && gains[i] < nu {
-			weak[parts[i].group], excess = true, excess-len(parts[i].Columns)
-		}
-	}
-	return slices.DeleteFunc(parts, func(p part) bool { return !p.Varying && weak[p.group] })
-}
-
-// withoutRepeats leaves out each single column that repeats another: pressed alike, the two would
-// stay or go together. The earlier name stays, so that the order of the columns does not matter.
-func (h *Hierarchical) withoutRepeats(parts []part) []part {
-	single := slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return p.group < 0 || p.Varying || len(p.Columns) > 1 })
-	repeated := map[int]bool{}
-	for _, p := range single {
-		outranks := func(other part) bool {
-			earlier := !h.selectable(other) || h.groups.Names[other.group] < h.groups.Names[p.group]
-			return earlier && h.grams.Repeats(p.Columns[0], other.Columns[0])
-		}
-		repeated[p.group] = h.selectable(p) && slices.ContainsFunc(single, outranks)
-	}
-	return slices.DeleteFunc(parts, func(p part) bool { return repeated[p.group] })
 }
 
 func (h *Hierarchical) selectable(p part) bool {
@@ -168,11 +122,8 @@ func (h *Hierarchical) meetLimit(ctx context.Context, parts []part) ([]part, err
 // steadySurvivors anchors the varying parts at their common variance. It also gives each its shared
 // part back: that adds no group, and the tasks should be drawn towards their mean, not towards zero.
 func (h *Hierarchical) steadySurvivors(ctx context.Context, parts []part) ([]part, error) {
-	has := func(group int, varying bool) bool {
-		return slices.ContainsFunc(parts, func(p part) bool { return p.group == group && p.Varying == varying })
-	}
 	for _, p := range h.parts {
-		if !p.Varying && has(p.group, true) && !has(p.group, false) {
+		if !p.Varying && hasPart(parts, p.group, true) && !hasPart(parts, p.group, false) {
 			parts = append(parts, p)
 		}
 	}

@@ -12,13 +12,23 @@ import (
 const (
 	maxVarianceSteps = 200
 	roughGradient    = 0.1
+	// A draft stops at draftGradient, or once no variance could save draftDeviance for each row, a two-hundredth of a clear gain.
+	draftGradient, draftDeviance = 0.1, 2.5e-5
 	// mostVaryingColumns bounds the work for each task, which grows as the cube of this.
 	mostVaryingColumns = 64
 )
 
+// tolerance is that of the fit at hand. A gradient of g standard errors leaves about g²/2 of deviance.
+func (h *Hierarchical) tolerance() float64 {
+	if !h.base.Draft {
+		return h.options.Tolerance
+	}
+	return max(h.options.Tolerance, draftGradient, math.Sqrt(2*draftDeviance*h.design.Observations))
+}
+
 // rough returns the settings for variances that only serve as a start.
 func (h *Hierarchical) rough(withGains bool) marginal.Settings {
-	return marginal.Settings{Tolerance: max(roughGradient, h.options.Tolerance), MaxSteps: maxVarianceSteps, Gains: withGains, Escape: true}
+	return marginal.Settings{Tolerance: max(roughGradient, h.tolerance()), MaxSteps: maxVarianceSteps, Gains: withGains, Escape: true}
 }
 
 // minimize fits the variances of the parts in place.
@@ -33,7 +43,7 @@ func (h *Hierarchical) minimize(ctx context.Context, parts []part, settings marg
 
 // converge fits the variances to the full tolerance, as the last of the given stages.
 func (h *Hierarchical) converge(ctx context.Context, parts []part, earlier []Stage) (*solution, error) {
-	progress, err := h.minimize(ctx, parts, marginal.Settings{Tolerance: h.options.Tolerance, MaxSteps: maxVarianceSteps, Escape: true})
+	progress, err := h.minimize(ctx, parts, marginal.Settings{Tolerance: h.tolerance(), MaxSteps: maxVarianceSteps, Escape: true})
 	return &solution{parts, append(earlier, h.stage(parts, progress, 0)), progress.Converged}, err
 }
 
@@ -67,7 +77,9 @@ func groupsOf(parts []part) (groups []int) {
 // started returns a copy of parts with the variances that a like design had for the same kind of fit, if any.
 func (h *Hierarchical) started(kind Variances, parts []part) []part {
 	parts = slices.Clone(parts)
-	start := h.starts[kind]
+	draft := kind
+	draft.Draft = true
+	start := cmp.Or(h.starts[kind], h.solutions[draft])
 	if start == nil {
 		return parts
 	}
@@ -101,10 +113,11 @@ func (h *Hierarchical) allowedParts() []part {
 
 // solveCommon fits one r and one s for all groups, beside the intercept's.
 func (h *Hierarchical) solveCommon(ctx context.Context) (*solution, error) {
-	if err := h.screen(ctx); err != nil {
+	parts, err := h.screened(ctx)
+	if err != nil {
 		return nil, err
 	}
-	parts := h.started(h.commonKind(), h.allowedParts())
+	parts = h.started(h.commonKind(), parts)
 	tied, owners := tie(parts)
 	found, err := h.converge(ctx, tied, nil)
 	for i := range parts {
@@ -133,46 +146,27 @@ func tie(parts []part) (tied []part, owners []int) {
 	return tied, owners
 }
 
-// screen keeps, of very many varying parts, those that a fit without any leaves most to explain. A fit to follow has done so already.
-func (h *Hierarchical) screen(ctx context.Context) error {
-	isSlope := func(p part) bool { return p.Varying && p.group >= 0 }
+// screened leaves out, of very many varying parts, those that promise least to a fit without any. A fit to follow has found them already.
+func (h *Hierarchical) screened(ctx context.Context) ([]part, error) {
+	parts := h.allowedParts()
+	isSlope := func(p part) bool { return p.Varying && h.selectable(p) }
 	if h.followed != nil {
-		h.parts = slices.DeleteFunc(h.parts, func(p part) bool { return isSlope(p) && slices.Contains(h.followed.screenedOut, p.group) })
 		h.screenedOut = h.followed.screenedOut
 	}
-	slopes, columns := slices.DeleteFunc(slices.Clone(h.parts), func(p part) bool { return !isSlope(p) }), 0
-	for _, p := range slopes {
-		columns += len(p.Columns)
-	}
-	if columns <= mostVaryingColumns || h.base.SharedSlopes {
-		return nil
-	}
-	base := h.base
-	h.base.SharedSlopes = true
-	shared, err := h.fromCommon(ctx)
-	h.base = base
-	if err != nil {
-		return err
-	}
-	h.load(shared)
-	h.likelihood.Evaluate()
-	scores, strength := h.likelihood.VariationScores(), map[int]float64{}
-	for _, p := range slopes {
-		for _, j := range p.Columns {
-			strength[p.group] += scores[j] / math.Sqrt(float64(len(p.Columns)))
+	if h.screenedOut == nil && varyingColumns(parts) > mostVaryingColumns && !h.base.SharedSlopes {
+		shared, err := h.withSharedSlopes(ctx)
+		if err != nil {
+			return nil, err
+		}
+		slopes := slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return !isSlope(p) })
+		admitted := h.admit(shared, slopes, math.Inf(-1), mostVaryingColumns-varyingColumns(shared))
+		for _, p := range slopes {
+			if !hasPart(admitted, p.group, true) {
+				h.screenedOut = append(h.screenedOut, p.group)
+			}
 		}
 	}
-	slices.SortStableFunc(slopes, func(a, b part) int { return cmp.Compare(strength[b.group], strength[a.group]) })
-	room, admitted := mostVaryingColumns, map[int]bool{}
-	for _, p := range slopes {
-		if len(p.Columns) <= room || h.options.Roles[p.group] == Varying {
-			room, admitted[p.group] = room-len(p.Columns), true
-		} else {
-			h.screenedOut = append(slices.Clip(h.screenedOut), p.group)
-		}
-	}
-	h.parts = slices.DeleteFunc(h.parts, func(p part) bool { return isSlope(p) && !admitted[p.group] })
-	return nil
+	return slices.DeleteFunc(parts, func(p part) bool { return isSlope(p) && slices.Contains(h.screenedOut, p.group) }), nil
 }
 
 // fromCommon returns every part at the common variances.

@@ -118,17 +118,21 @@ func (p *Predictor) indicate(dst []float64, i int, levels []float64) []float64 {
 		unseen = p.coefficients.Shares[i]
 	}
 	for row, level := range levels {
-		// In this form the comparison needs no branch, which would be mispredicted.
-		var isOwn int
-		if int(level) == own {
-			isOwn = 1
-		}
-		dst[row] = float64(isOwn)
+		dst[row] = indicator(level, own)
 		if level < 0 {
 			dst[row] = unseen
 		}
 	}
 	return dst
+}
+
+// indicator needs no branch in this form, which would be mispredicted.
+func indicator(level float64, own int) float64 {
+	var isOwn int
+	if int(level) == own {
+		isOwn = 1
+	}
+	return float64(isOwn)
 }
 
 // value returns a row's entry in the i-th column in use.
@@ -138,6 +142,6 @@ func (p *Predictor) value(i int, columns [][]float64, row int) float64 {
 	if t.level < 0 {
 		return value
 	}
-	var indicator [1]float64
-	return p.indicate(indicator[:], i, columns[t.feature][row:row+1])[0]
+	var one [1]float64
+	return p.indicate(one[:], i, columns[t.feature][row:row+1])[0]
 }

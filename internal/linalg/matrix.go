@@ -20,6 +20,14 @@ func (m *Matrix) Reset(rows, columns int) {
 // Row returns row i, to read or change.
 func (m *Matrix) Row(i int) []float64 { return m.data[i*m.stride:][:m.Columns] }
 
+// From returns the values from row i on, and the distance between two rows.
+func (m *Matrix) From(i int) (values []float64, stride int) { return m.data[i*m.stride:], m.stride }
+
+// Part shares the memory of some rows and the first columns. It is not padded with zeros.
+func (m *Matrix) Part(from, to, columns int) *Matrix {
+	return &Matrix{to - from, columns, m.stride, m.data[from*m.stride:]}
+}
+
 // Load makes m a copy of values, which holds its rows one after another.
 func (m *Matrix) Load(rows, columns int, values []float64) {
 	m.Reset(rows, columns)

@@ -23,6 +23,8 @@ type Proposal struct {
 	// Estimator, if set, gives the setting anew. Unless Afresh, it is the one that the model so far has.
 	Estimator Estimator
 	Afresh    bool
+	// Drafts lets quick fits of the two models decide.
+	Drafts bool
 	// ahead puts off the comparison until both models have been through so many further steps.
 	ahead  int
 	Burden Burden
@@ -55,11 +57,13 @@ type Candidate struct {
 	place  int
 	// pilot is the fit to all rows that its estimator's search started from, if any.
 	pilot *Fitted
+	// complete, if set, is the candidate that this one is a draft of.
+	complete *Candidate
 	// compared tells that its estimator's settings have been compared on this very model.
 	compared bool
-	// held and verdict are set once it is judged.
-	held    HeldOut
-	verdict Verdict
+	// held and verdict are set once it is judged, which may start from warm.
+	held, warm HeldOut
+	verdict    Verdict
 }
 
 // Entry is a line of the trace. A model that diverged has the cost NaN.
@@ -100,11 +104,16 @@ func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, ste
 	if err := start.closeParameter(ctx, &p); err != nil {
 		return nil, err
 	}
+	start.Draft = p.LeaveOneOut
 	current, err := origin.rival(ctx, &Proposal{Spec: start, Estimator: estimator, Afresh: true, Name: "all rows"})
 	if err == nil {
 		current, err = current.improved(ctx, steps)
 	}
-	if err == nil && start.inTime() {
+	scored := err == nil && current.held != nil
+	if err == nil {
+		current, err = current.as(ctx, false)
+	}
+	if err == nil && (start.inTime() || scored) {
 		// The intervals need these fits to the folds anyway, and the score tells what to expect.
 		err = current.score(ctx, nil)
 	}
@@ -122,7 +131,7 @@ func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, ste
 		c.Warnings = append(c.Warnings, fmt.Sprintf("some fits of the chosen setting (%s) to the tuning folds did not converge", c.Offer.Name))
 	}
 	if c.folds.mask != nil {
-		p.made, p.doing = c.Offer.Made, "all rows"
+		c.Spec.name = "all rows"
 		c.Whole, err = Fit(ctx, &p, c.Spec, cmp.Or(c.pilot, c.Fitted))
 		if err != nil {
 			return nil, err
@@ -208,9 +217,14 @@ func (c *Candidate) isExact(ctx context.Context) (bool, error) {
 
 // after returns the better of c and a proposal. Both go through the next steps first.
 func (c *Candidate) after(ctx context.Context, proposal *Proposal, next []Step) (*Candidate, error) {
+	c, err := c.as(ctx, proposal.Drafts)
+	if err != nil {
+		return nil, err
+	}
 	if proposal == otherSettings {
 		return c.bestSetting(ctx)
 	}
+	proposal.Draft = c.Spec.Draft
 	rival, err := c.rival(ctx, proposal)
 	if err != nil {
 		return nil, err
@@ -240,12 +254,30 @@ func (c *Candidate) after(ctx context.Context, proposal *Proposal, next []Step) 
 	return c, nil
 }
 
+// as returns the same model as a draft, if it has one, or else as a complete fit.
+func (c *Candidate) as(ctx context.Context, draft bool) (*Candidate, error) {
+	draft = draft && c.Spec.hasDrafts(c.folds.whole)
+	if c.Spec.Draft == draft || c.Fitted == nil {
+		return c, nil
+	}
+	if c.complete != nil {
+		c.complete.Trace = c.Trace
+		return c.complete, nil
+	}
+	other := &Candidate{Spec: c.Spec, Estimator: c.Estimator, Rivals: c.Rivals, Trace: c.Trace, chooser: c.chooser, offers: c.offers, place: c.place, warm: c.held}
+	other.Spec.Draft = draft
+	if draft {
+		other.complete = c
+	}
+	return other, other.fit(ctx, c.Spec.name, c.Fitted)
+}
+
 // rival fits a proposal, starting from c.
 func (c *Candidate) rival(ctx context.Context, proposal *Proposal) (_ *Candidate, err error) {
 	rival := &Candidate{Spec: proposal.Spec, Estimator: c.Estimator, chooser: c.chooser, offers: c.offers, place: c.place, Rivals: c.Rivals, Trace: c.Trace}
 	if proposal.Estimator != nil {
 		v := &Validator{problem: c.folds.whole, spec: proposal.Spec, source: c.folds, start: c.Fitted}
-		v.spec.Setting, v.problem.made = nil, nil
+		v.spec.Setting, v.spec.made = nil, nil
 		rival.Estimator = proposal.Estimator
 		rival.offers, err = proposal.Estimator(ctx, v)
 		if errors.Is(err, ErrDiverged) {
@@ -278,9 +310,9 @@ func (c *Candidate) rival(ctx context.Context, proposal *Proposal) (_ *Candidate
 // fit fits the candidate's Spec at the setting in its place.
 func (c *Candidate) fit(ctx context.Context, name string, warm *Fitted) (err error) {
 	c.Offer = c.offers[c.place]
-	c.Spec.Setting = c.Offer.Setting
+	c.Spec.Setting, c.Spec.made, c.Spec.name = c.Offer.Setting, c.Offer.Made, name
 	p := c.folds.problem
-	p.made, p.doing = c.Offer.Made, name
+	c.Spec.Draft = c.Spec.Draft && c.Spec.hasDrafts(p)
 	p.announce("fitting %s", name)
 	c.Fitted, err = Fit(ctx, p, c.Spec, warm)
 	if errors.Is(err, ErrDiverged) {
@@ -297,6 +329,10 @@ func (c *Candidate) score(ctx context.Context, warm HeldOut) error {
 	if c.held != nil || c.Fitted == nil {
 		return nil
 	}
+	if warm == nil {
+		warm = c.warm
+	}
+	c.warm = nil
 	held, err := c.judge.Errors(ctx, c.Fitted, warm)
 	c.Fitted.Problem.Tick()
 	if errors.Is(err, ErrDiverged) {

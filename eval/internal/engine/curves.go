@@ -67,7 +67,7 @@ func (c *Candidate) proposeCurves(ctx context.Context, newSpline func([]float64)
 	if equal(spec.Terms, c.Spec.Terms) {
 		return nil, nil
 	}
-	return &Proposal{Spec: spec, Estimator: c.Estimator, Name: name, Instead: instead}, nil
+	return &Proposal{Spec: spec, Estimator: c.Estimator, Drafts: true, Name: name, Instead: instead}, nil
 }
 
 // curveOf returns the place of a feature's curve among some terms, or −1.

@@ -30,27 +30,42 @@ func LevelEffects(schema *data.Schema) (all []Offset) {
 type levelEffects struct {
 	// term has the effects. weights and counts follow them, with the sum of the rows' working weights and their number.
 	term    features.Term
+	levels  *levelLookup
 	weights []float64
 	counts  []int
 	// variance is that of the true effects, relative to the noise's.
 	variance, noise, gain float64
 }
 
-func (o Levels) fitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
-	return (&levelEffects{term: features.ZeroEffects(l.schema, o.Feature, o.ByTask, f.sample)}).refitted(ctx, l, f)
+// levelLookup finds a row's level, or −1.
+type levelLookup features.Term
+
+func (l *levelLookup) Cells(b *data.Batch) [][]int32 {
+	levels := make([]int32, b.Len())
+	(*features.Term)(l).Locate(levels, b.Task, b.Features[l.Feature])
+	return [][]int32{levels}
 }
 
-// eachLevel visits the rows that have an effect, with its place.
-func (e *levelEffects) eachLevel(b *data.Batch, visit func(row, level int)) {
-	for row, value := range b.Features[e.term.Feature] {
-		if level := e.term.Level(b.Task[row], value); level >= 0 {
-			visit(row, level)
+// zero returns the effects before they are fitted. A number has one for each of its values in some rows.
+func (o Levels) zero(schema *data.Schema, rows *data.Batch) *levelEffects {
+	term := features.ZeroEffects(schema, o.Feature, o.ByTask, rows)
+	return &levelEffects{term: term, levels: new(levelLookup(term))}
+}
+
+func (o Levels) fitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
+	return o.zero(l.schema, f.sample.Batch).refitted(ctx, l, f)
+}
+
+func (e *levelEffects) lookup() lookup { return e.levels }
+
+func (e *levelEffects) levelsOf(b *frame) []int32 { return b.cellsOf(e.levels)[0] }
+
+func (e *levelEffects) addTo(offsets []float64, b *frame) {
+	for row, level := range e.levelsOf(b) {
+		if level >= 0 {
+			offsets[row] += e.term.Effects[level]
 		}
 	}
-}
-
-func (e *levelEffects) addTo(offsets []float64, b *data.Batch) {
-	e.eachLevel(b, func(row, level int) { offsets[row] += e.term.Effects[level] })
 }
 
 func (e *levelEffects) evidence() (gain, unseenVariance float64) { return e.gain, e.variance * e.noise }
@@ -59,20 +74,21 @@ func (e *levelEffects) takesTurns() bool { return true }
 
 func (e *levelEffects) terms() features.Terms { return features.Terms{e.term} }
 
-func (e *levelEffects) leaveOutLone(v *rowValues, b *data.Batch) {
-	e.eachLevel(b, func(row, level int) {
-		if e.counts[level] == 1 {
+func (e *levelEffects) leaveOutLone(v *rowValues, b *frame) {
+	for row, level := range e.levelsOf(b) {
+		if level >= 0 && e.counts[level] == 1 {
 			v.forget(row, e.term.Effects[level], e.variance)
 		}
-	})
+	}
 }
 
-func (e *levelEffects) addVariances(variances, weights []float64, b *data.Batch, _ leaving) {
-	e.eachLevel(b, func(row, level int) {
-		if e.counts[level] > 1 {
-			variances[row] += 1 / (max(0, e.weights[level]-weights[row]) + 1/e.variance)
+func (e *levelEffects) addVariances(variances, weights []float64, b *frame, _ leaving) {
+	precision := 1 / e.variance
+	for row, level := range e.levelsOf(b) {
+		if level >= 0 && e.counts[level] > 1 {
+			variances[row] += 1 / (max(0, e.weights[level]-weights[row]) + precision)
 		}
-	})
+	}
 }
 
 // levelSums is what the rows say of the levels once the rest of the model is taken out.
@@ -90,23 +106,23 @@ func (e *levelEffects) newSums(noise float64) *levelSums {
 }
 
 // gather adds some rows to the sums. A row of rowWeight is one row.
-func (e *levelEffects) gather(s *levelSums, b *data.Batch, scores, weights []float64, rowWeight float64) {
-	e.eachLevel(b, func(row, level int) {
-		if weight := weights[row]; weight > 0 {
+func (e *levelEffects) gather(s *levelSums, b *frame, scores, weights []float64, rowWeight float64) {
+	for row, level := range e.levelsOf(b) {
+		if weight := weights[row]; level >= 0 && weight > 0 {
 			sum := scores[row] + weight*e.term.Effects[level]
 			s.weights[level] += weight
 			s.sums[level] += sum
 			s.counts[level]++
 			s.squares, s.rows = s.squares+sum*sum/weight, s.rows+max(1, b.WeightOf(row)/min(1, rowWeight))
 		}
-	})
+	}
 }
 
 func (e *levelEffects) refitted(ctx context.Context, l *linearization, f *Fitted) (offset, error) {
 	s, without := e.newSums(l.knownNoise()), e.newSums(l.knownNoise())
 	others := slices.DeleteFunc(slices.Clone(l.offsets), func(o offset) bool { return o == offset(e) })
 	var v rowValues
-	err := f.rows.Scan(ctx, func(b *data.Batch) error {
+	err := f.rows.scan(ctx, func(b *frame) {
 		l.evaluate(&v, b, leaveNone)
 		v.leaveOut(others, b, leaveNone, leaveLone)
 		e.gather(s, b, v.scores, v.weights, l.rowWeight)
@@ -114,7 +130,6 @@ func (e *levelEffects) refitted(ctx context.Context, l *linearization, f *Fitted
 			v.leaveOut(others, b, leaveLone, leaveAll)
 			e.gather(without, b, v.scores, v.weights, l.rowWeight)
 		}
-		return nil
 	})
 	refitted := *e
 	refitted.term.Effects, refitted.weights, refitted.counts = make([]float64, len(s.weights)), s.weights, s.counts

@@ -33,9 +33,9 @@ type Fitted struct {
 	// left is how that turn took the offsets, and holding tells that it kept their variances.
 	left    leaving
 	holding bool
-	// These are set if there are several turns. rows serves the scans, sample follows the progress, and intercept is the η of the model without features.
-	rows      data.Source
-	sample    *data.Batch
+	// These are set if there are several turns. sample follows the progress, rows serves the scans, and intercept is the η of the model without features.
+	sample    *frame
+	rows      frames
 	intercept float64
 }
 
@@ -49,7 +49,7 @@ func Fit(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (*Fitted, err
 		return &same, nil
 	}
 	if err == nil {
-		f, err = f.iterate(ctx, f.Spec, policy.FinalChange)
+		f, err = f.iterate(ctx, f.Spec, f.tolerance())
 	}
 	if err == nil {
 		err = f.finish(ctx)
@@ -61,6 +61,17 @@ func Fit(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (*Fitted, err
 		err = cmp.Or(own, ErrDiverged)
 	}
 	return f, err
+}
+
+// tolerance is the change at which the turns end.
+func (f *Fitted) tolerance() float64 {
+	switch {
+	case !f.Spec.Draft:
+		return policy.FinalChange
+	case slices.ContainsFunc(f.at.offsets, offset.takesTurns):
+		return policy.BackfitChange
+	}
+	return policy.PilotChange
 }
 
 // start returns where the iteration begins: at warm, or else at a pilot fit. It also selects the offsets.
@@ -79,23 +90,32 @@ func start(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fitted,
 	if err := f.begin(ctx); err != nil {
 		return nil, err
 	}
-	rough := f.Spec
-	if p.hasPilot() {
+	rough, drafts := f.Spec, f.Spec.hasDrafts(p)
+	rough.Draft = drafts
+	if p.hasPilot() && !drafts {
 		rough.Noise, rough.Setting = Equal{}, pilot{Common: true}
 	}
 	needsPilot := rough.Setting != nil
 	switch {
 	case resumes:
-		f.at = f.at.movedTo(warm.at.coefficients)
-		f.at.measureScales(f.sample, true)
+		f.resume(warm)
 		// New terms can move η too far for one Newton step, and further offsets would take up what they should explain.
-		newTerms := len(spec.Terms) > len(warm.Spec.Terms)
+		newTerms := !equal(spec.Terms, warm.Spec.Terms)
 		needsPilot = needsPilot && newTerms && (len(further) > 0 || p.hasPilot() && !f.Problem.Family.Quadratic)
 	case p.hasPilot() && f.Problem.Family.Start != nil:
 		f.at = f.at.movedTo(nil)
 	}
 	prepared := f.prepared
-	if needsPilot {
+	if drafts && !resumes && !f.Problem.Family.Quadratic {
+		// Far from the optimum every slope seems to vary.
+		f.prepared = nil
+		f, err = f.iterate(ctx, Spec{Noise: Equal{}, Setting: pilot{Common: true, SharedSlopes: true, Draft: true}}, policy.FirstChange)
+		if err != nil {
+			return nil, err
+		}
+	}
+	// A draft is its own pilot.
+	if needsPilot && (!f.Spec.Draft || len(further) > 0) {
 		f.prepared = nil
 		f, err = f.iterate(ctx, rough, policy.PilotChange)
 	}
@@ -106,6 +126,17 @@ func start(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fitted,
 		f.prepared = prepared
 	}
 	return f, err
+}
+
+// resume linearizes at warm. If a curve has been replaced, only its η still means the same.
+func (f *Fitted) resume(warm *Fitted) {
+	if startsWith(f.Spec.Terms, warm.Spec.Terms) {
+		f.at = f.at.movedTo(warm.at.coefficients)
+	} else {
+		f.at = f.at.movedTo(nil)
+		f.at.guess = warm.at.linearOf(warm.sample)
+	}
+	f.at.measureScales(f.sample, true)
 }
 
 // newFitted returns a fit that has its columns and its noise, and no coefficients yet.
@@ -119,12 +150,16 @@ func newFitted(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fit
 	if err != nil {
 		return nil, err
 	}
-	if sameColumns {
-		f.rows = warm.rows
+	f.Problem.Target, f.Problem.Start = spec.target(p.Target), warm.Fit
+	// A fold must not learn from a fit that has seen its validation rows. Slopes that vary can mimic a curve so well that no gradient leads to it.
+	if p.IsFold && warm.origin != p || warm.Spec.inTime() != spec.inTime() || warm.Spec.LogLink != spec.LogLink || !equal(spec.Terms, warm.Spec.Terms) {
+		f.Problem.Start = nil
 	}
-	f.Problem.Target, f.Problem.made, f.Problem.doing = spec.target(p.Target), p.made, p.doing
+	if err := f.takeRows(ctx, warm, sameColumns); err != nil {
+		return nil, err
+	}
 	f.Problem.extent = cmp.Or(f.Problem.extent, &extent{rows: p.Rows})
-	f.at = &linearization{Target: f.Problem.Target, rowWeight: p.rowWeight()}
+	f.at = &linearization{Target: f.Problem.Target, plain: f.Problem.Sample, rowWeight: p.rowWeight()}
 	if p.at != nil {
 		*f.at = *p.at
 	}
@@ -136,6 +171,34 @@ func newFitted(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fit
 	}
 	f.Spec.Noise, err = f.Spec.Noise.learned(ctx, f.Problem, warm.Spec.Noise)
 	return f, err
+}
+
+// sameGroups reports whether some terms begin with groups that stand where earlier ones did, whatever their columns.
+func sameGroups(terms, earlier features.Terms) bool {
+	return len(terms) >= len(earlier) && slices.EqualFunc(terms[:len(earlier)], earlier, func(a, b features.Term) bool { return a.Kind == b.Kind && a.Feature == b.Feature })
+}
+
+// takeRows sets the sample if warm knows something of the same rows, or if they are to be left out in turn.
+func (f *Fitted) takeRows(ctx context.Context, warm *Fitted, sameColumns bool) error {
+	inherits := warm.origin == f.origin && warm.sample != nil
+	if !inherits && !f.origin.LeaveOneOut {
+		return nil
+	}
+	sample, err := f.Problem.Table.Sampled(ctx)
+	if err != nil || !inherits {
+		f.sample = newFrame(sample)
+		return err
+	}
+	f.sample = warm.sample.with(sample, warm.at.offsets)
+	if sameColumns {
+		f.rows = warm.rows
+	}
+	if f.rows.held == warm.sample {
+		f.rows.held = f.sample
+	} else if f.rows.held != nil {
+		f.rows.held = f.rows.held.with(f.rows.held.Batch, warm.at.offsets)
+	}
+	return nil
 }
 
 // OpenNoise returns the noise without what a fit has learned of it.
@@ -162,7 +225,13 @@ func (f *Fitted) resumes(warm *Fitted) bool {
 		return false
 	}
 	sameRows := warm.origin == f.origin
-	return startsWith(f.Spec.Terms, warm.Spec.Terms) && startsWith(f.Spec.Offsets, warm.Spec.Offsets) && (sameRows || len(f.Spec.Offsets) == 0)
+	carries := startsWith(f.Spec.Terms, warm.Spec.Terms) || sameRows && f.sampleHasAllRows() && sameGroups(f.Spec.Terms, warm.Spec.Terms)
+	return carries && startsWith(f.Spec.Offsets, warm.Spec.Offsets) && (sameRows || len(f.Spec.Offsets) == 0)
+}
+
+func (f *Fitted) sampleHasAllRows() bool {
+	count, _ := features.Total(f.Problem.Sample)
+	return f.sample != nil && f.sample.Weight == nil && f.sample.Len() == count
 }
 
 // repeats reports whether the fit would be warm over again, since it only differs by offsets that were not selected.
@@ -170,7 +239,7 @@ func (f *Fitted) repeats(warm *Fitted) bool {
 	if !f.resumes(warm) || warm.origin != f.origin || len(f.Spec.Offsets) == len(warm.Spec.Offsets) || len(f.at.offsets) != len(warm.at.offsets) {
 		return false
 	}
-	return len(f.Spec.Terms) == len(warm.Spec.Terms) && f.Spec.Noise == warm.Spec.Noise && reflect.DeepEqual(f.Spec.Setting, warm.Spec.Setting) && f.Problem.MaxGroups == 0
+	return equal(f.Spec.Terms, warm.Spec.Terms) && f.Spec.Draft == warm.Spec.Draft && f.Spec.Noise == warm.Spec.Noise && reflect.DeepEqual(f.Spec.Setting, warm.Spec.Setting) && f.Problem.MaxGroups == 0
 }
 
 func equal[T any](a, b []T) bool { return len(a) == len(b) && startsWith(a, b) }
@@ -189,7 +258,7 @@ func (f *Fitted) addOffsets(ctx context.Context, further []Offset, rough Spec) (
 	if levels > 0 {
 		err = f.selectOffsets(ctx, further[:levels])
 	}
-	if err == nil && len(f.at.offsets) > before && rough.Setting != nil {
+	if err == nil && len(f.at.offsets) > before && rough.Setting != nil && (!f.Spec.Draft || levels < len(further)) {
 		f, err = f.iterate(ctx, rough, policy.BackfitChange)
 	}
 	if err == nil && levels < len(further) {
@@ -210,7 +279,7 @@ func (f *Fitted) finish(ctx context.Context) (err error) {
 	}
 	if f.Problem.IsFold {
 		// Several folds are alive at a time.
-		f.rows = nil
+		f.rows = frames{}
 	}
 	return cmp.Or(err, f.addTimeline(ctx))
 }
@@ -220,7 +289,7 @@ func (f *Fitted) linearized(ctx context.Context, way leaving) (p Problem, err er
 	p = f.Problem
 	p.Folds = nil
 	if !f.isLeastSquares() {
-		p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(cmp.Or(f.rows, data.Source(p.Table)), way, nil))
+		p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(cmp.Or(f.rows, frames{source: p.Table}), way, nil))
 	}
 	return p, err
 }

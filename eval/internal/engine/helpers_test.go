@@ -44,7 +44,13 @@ func (m memory) Sampled(context.Context) (*data.Batch, error) {
 	return sample, nil
 }
 
-func (m memory) Held(context.Context, int) (data.Source, error) { return m.Source, nil }
+// Held leaves a table that is larger than its sample to be scanned.
+func (m memory) Held(context.Context, int) (*data.Batch, error) {
+	if m.sampled > 0 {
+		return nil, nil
+	}
+	return m.rows, nil
+}
 
 func (m memory) With(ctx context.Context, terms features.Terms) (Rows, error) {
 	source := terms.Apply(m.Source)

@@ -110,6 +110,7 @@ func (v Variances) Solve(ctx context.Context, p *Prepared) (_ *model.Fit, err er
 		estimator.Follow(p.Earlier, p.Hold)
 		p.Shared = estimator
 	}
+	v.Kind.Draft = v.Kind.Draft || p.Draft
 	return estimator.Fit(ctx, v.Kind)
 }
 
@@ -122,7 +123,7 @@ func (v Variances) estimator(p Problem) (*model.Hierarchical, error) {
 		return nil, err
 	}
 	options := v.Options
-	options.MaxGroups = p.MaxGroups
+	options.MaxGroups, options.Start = p.MaxGroups, p.Start
 	if options.Phi == nil {
 		options.Phi = p.Options.Phi
 	}

@@ -94,7 +94,9 @@ func (c *Choice) calibrate(ctx context.Context, u *model.Uncertainty) (err error
 	}
 	if err == nil && held[0].rowShare > policy.MostRowShare {
 		// Tasks this small are not the same without a row, and the uncertainty of what is left would have to be worked out anew.
-		if folded, err := c.folds.Errors(ctx, c.Fitted, nil); err == nil {
+		draft := *c.Fitted
+		draft.Spec.Draft = draft.Spec.hasDrafts(c.folds.whole)
+		if folded, err := c.folds.Errors(ctx, &draft, nil); err == nil {
 			held = folded
 		}
 	}
@@ -172,12 +174,11 @@ func (e *heldOutErrors) add(part heldOut, u *model.Uncertainty) {
 func (f *Fitted) forgetLoneLevels(effects [][]float64, rows *data.Batch) {
 	for _, o := range f.at.offsets {
 		if e, ofLevels := o.(*levelEffects); ofLevels {
-			own := effects[0]
-			e.eachLevel(rows, func(row, level int) {
-				if e.counts[level] == 1 {
-					own[row] = 0
+			for row, level := range e.levels.Cells(rows)[0] {
+				if level >= 0 && e.counts[level] == 1 {
+					effects[0][row] = 0
 				}
-			})
+			}
 		}
 		effects = effects[len(o.terms()):]
 	}

@@ -18,11 +18,15 @@ import (
 func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fitted, error) {
 	previous, holdVariances, holdScales := math.Inf(1), false, false
 	start := new(model.HierarchicalStart)
-	doing := "fitting " + cmp.Or(f.Problem.doing, "all rows")
-	if tolerance > policy.FinalChange {
+	doing := "fitting " + cmp.Or(f.Spec.name, "all rows")
+	if tolerance > f.tolerance() {
 		doing = "a first rough fit"
 	}
+	if spec.Draft || f.Spec.hasDrafts(f.origin) {
+		f.Problem.Start = cmp.Or(f.Fit, f.Problem.Start)
+	}
 	f.Fit = nil
+	var blend accelerator
 	for iteration := 1; ; iteration++ {
 		switch {
 		case iteration == 1:
@@ -45,7 +49,7 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 			return &f, nil
 		}
 		// Tables do not follow the solver, so a turn that has left them out has not solved the problem itself.
-		leaveOut := iteration == 1 && len(f.at.offsets) > 0
+		leaveOut := iteration == 1 && (len(f.at.offsets) > 0 || f.at.coefficients == nil)
 		next := f.stepTowards(&f.Coefficients, exact)
 		if !holdScales {
 			next.measureScales(f.sample, true)
@@ -76,6 +80,12 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 		settling := near(policy.HoldingChange) || 2*iteration > policy.MaxIterations
 		// A family's parameter moves smoothly, so it is held only if the rounds stall.
 		holdScales = holdScales || settling && (next.Family.Estimate == nil || stalled)
+		if iteration == 1 || !holdVariances && (settling || stalled) {
+			// The next turn leaves other things out, and so has another fixed point.
+			blend = accelerator{}
+		} else {
+			next = blend.after(f.at, next)
+		}
 		f.at, previous, holdVariances = next, change, holdVariances || settling || stalled
 	}
 }
@@ -96,10 +106,11 @@ func (f *Fitted) turn(ctx context.Context, spec Spec, start *model.HierarchicalS
 		}
 		f.prepared.start = start
 	}
+	f.prepared.Draft, f.prepared.Start = spec.Draft, f.Problem.Start
 	if f.Fit != nil {
 		f.prepared.Earlier, f.prepared.Hold = f.Fit, f.holding
 	}
-	f.Fit, f.solved, err = spec.solve(ctx, f.prepared, f.Problem.made[f.prepared.Sample])
+	f.Fit, f.solved, err = spec.solve(ctx, f.prepared, spec.made[f.prepared.Sample])
 	if err == nil && !finite(f.Levels, f.Slopes, f.MeanSlopes) {
 		err = ErrDiverged
 	}

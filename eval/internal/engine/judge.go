@@ -50,7 +50,7 @@ func (f *Fitted) leaveOut(ctx context.Context, freedom float64) (HeldOut, error)
 	if !hierarchical {
 		return nil, errors.New("only a hierarchical fit can leave its rows out one by one")
 	}
-	rows, err := f.Problem.screened(ctx)
+	rows, err := f.screened(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +59,7 @@ func (f *Fitted) leaveOut(ctx context.Context, freedom float64) (HeldOut, error)
 	var last, now rowValues
 	f.at.evaluate(&now, rows, leaveWhole)
 	cmp.Or(f.linear.at, f.at).evaluate(&last, rows, f.left)
-	part := heldOut{fit: f, rows: rows, etas: make([]float64, rows.Len()), squares: make([]float64, rows.Len())}
+	part := heldOut{fit: f, rows: rows.Batch, etas: make([]float64, rows.Len()), squares: make([]float64, rows.Len())}
 	count, _ := features.Total(f.Problem.Sample)
 	ofVariances := freedom / (float64(count) * stat.Mean(last.weights, nil))
 	for row := range part.etas {
@@ -73,7 +73,7 @@ func (f *Fitted) leaveOut(ctx context.Context, freedom float64) (HeldOut, error)
 		part.squares[row] = now.scores[row] * now.scores[row] / now.weights[row] * without / max(with, math.SmallestNonzeroFloat64)
 	}
 	f.at.locate(&now, rows)
-	f.hold(part.etas, floats.AddTo(now.linear, now.linear, now.offsets), rows, f.Limits)
+	f.hold(part.etas, floats.AddTo(now.linear, now.linear, now.offsets), rows.Batch, f.Limits)
 	return HeldOut{part}, nil
 }
 

@@ -77,14 +77,13 @@ func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
 	at.Exposure = ""
 	var v rowValues
 	highs := slices.Repeat([]float64{math.Inf(-1)}, len(at.schema.Tasks))
-	err = f.rows.Scan(ctx, func(b *data.Batch) error {
+	err = f.rows.scan(ctx, func(b *frame) {
 		at.locate(&v, b)
 		for row, t := range b.Task {
 			if b.WeightOf(row) > 0 {
 				limits.Low, highs[t] = min(limits.Low, v.eta(row)), max(highs[t], v.eta(row))
 			}
 		}
-		return nil
 	})
 	limits.Low, limits.High = limits.Low-policy.LimitMargin, slices.Max(highs)+policy.LimitMargin
 	for t := 0; at.isAmount() && t < len(highs); t++ {

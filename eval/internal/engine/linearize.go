@@ -22,18 +22,21 @@ type linearization struct {
 	// coefficients is nil at the start, where each row is linearized at its own target.
 	coefficients *model.Coefficients
 	predictor    *model.Predictor
-	offsets      []offset
+	// guess, if set, takes their place. It has the η of the rows in memory under a model with other columns.
+	guess   []float64
+	offsets []offset
 	// scales holds each task's scale under a robust loss, and curvature that loss's mean second derivative.
 	scales    []float64
 	curvature float64
-	// rowWeight is the mean weight of a row before it is linearized.
+	// plain is the rows before they are linearized, and rowWeight their mean weight.
+	plain      features.Sample
 	rowWeight  float64
 	lambdaUnit func(ctx context.Context) (float64, error)
 }
 
 // movedTo returns the linearization at other coefficients.
 func (l linearization) movedTo(c *model.Coefficients) *linearization {
-	l.coefficients = c
+	l.coefficients, l.guess = c, nil
 	if c != nil && l.schema != nil {
 		l.predictor = c.Predictor(features.NewEncoding(l.schema.Features))
 	}
@@ -93,20 +96,33 @@ type rowValues struct {
 
 func (v *rowValues) eta(row int) float64 { return v.linear[row] + v.offsets[row] }
 
+func (l *linearization) linearOf(b *frame) []float64 {
+	return b.linearAt(l.coefficients, func() []float64 {
+		linear := make([]float64, b.Len())
+		l.predictor.Predict(linear, b.Task, b.Features)
+		return linear
+	})
+}
+
 // locate sets the rows' η and targets.
-func (l *linearization) locate(v *rowValues, b *data.Batch) {
-	v.linear, v.offsets, v.targets = linalg.Zeros(v.linear, b.Len()), linalg.Zeros(v.offsets, b.Len()), append(v.targets[:0], b.Target...)
-	l.AddExposure(v.offsets, l.schema, b)
+func (l *linearization) locate(v *rowValues, b *frame) {
+	v.offsets, v.targets = linalg.Zeros(v.offsets, b.Len()), append(v.targets[:0], b.Target...)
+	l.AddExposure(v.offsets, l.schema, b.Batch)
 	for _, offset := range l.offsets {
 		offset.addTo(v.offsets, b)
 	}
-	if l.coefficients == nil {
+	switch {
+	case l.guess != nil:
+		v.linear = append(v.linear[:0], l.guess...)
+	case l.coefficients == nil:
+		v.linear = linalg.Zeros(v.linear, b.Len())
 		for row, y := range b.Target {
 			v.linear[row] = l.Family.Start(y) - v.offsets[row]
 		}
 		return
+	default:
+		v.linear = append(v.linear[:0], l.linearOf(b)...)
 	}
-	l.predictor.Predict(v.linear, b.Task, b.Features)
 	for row := 0; l.curvature > 0 && row < b.Len(); row++ {
 		limit := policy.WinsorLimit * l.scales[b.Task[row]]
 		v.targets[row] = min(max(b.Target[row], v.eta(row)-limit), v.eta(row)+limit)
@@ -129,14 +145,14 @@ const (
 )
 
 // evaluate sets all of v.
-func (l *linearization) evaluate(v *rowValues, b *data.Batch, way leaving) {
+func (l *linearization) evaluate(v *rowValues, b *frame, way leaving) {
 	l.locate(v, b)
 	l.score(v, b)
 	v.leaveOut(l.offsets, b, leaveNone, way)
 }
 
 // leaveOut goes from one way of leaving out to a later one.
-func (v *rowValues) leaveOut(offsets []offset, b *data.Batch, from, to leaving) {
+func (v *rowValues) leaveOut(offsets []offset, b *frame, from, to leaving) {
 	for i := 0; from < leaveLone && to >= leaveLone && i < len(offsets); i++ {
 		offsets[i].leaveOutLone(v, b)
 	}
@@ -159,7 +175,7 @@ func (v *rowValues) forget(row int, own, variance float64) {
 }
 
 // score sets the scores and weights of rows that v has located.
-func (l *linearization) score(v *rowValues, b *data.Batch) {
+func (l *linearization) score(v *rowValues, b *frame) {
 	v.scores, v.weights = linalg.Zeros(v.scores, b.Len()), linalg.Zeros(v.weights, b.Len())
 	for row, y := range v.targets {
 		v.scores[row], v.weights[row] = l.Family.Working(y, v.eta(row), l.scale(b.Task[row]))
@@ -175,7 +191,7 @@ func (l *linearization) score(v *rowValues, b *data.Batch) {
 }
 
 // deviance is that of a row that v has located, with its weight.
-func (l *linearization) deviance(v *rowValues, b *data.Batch, row int) float64 {
+func (l *linearization) deviance(v *rowValues, b *frame, row int) float64 {
 	weight := b.WeightOf(row)
 	if weight == 0 {
 		return 0
@@ -184,10 +200,10 @@ func (l *linearization) deviance(v *rowValues, b *data.Batch, row int) float64 {
 }
 
 // working returns the rows with their working targets and weights. If deviance is not nil, a scan adds the rows' to it.
-func (l *linearization) working(rows data.Source, way leaving, deviance *float64) data.Source {
-	return data.Mapped(rows, rows.Schema(), func() func(*data.Batch) {
+func (l *linearization) working(rows frames, way leaving, deviance *float64) data.Source {
+	return rows.changed(func() func(*frame, *data.Batch) {
 		var v rowValues
-		return func(b *data.Batch) {
+		return func(b *frame, to *data.Batch) {
 			l.evaluate(&v, b, way)
 			for row, weight := range v.weights {
 				if deviance != nil {
@@ -197,7 +213,7 @@ func (l *linearization) working(rows data.Source, way leaving, deviance *float64
 					v.linear[row] += v.scores[row] / weight
 				}
 			}
-			b.Target, b.Weight = v.linear, v.weights
+			to.Target, to.Weight = v.linear, v.weights
 		}
 	})
 }

@@ -56,6 +56,10 @@ func reciprocalSquares(values []float64) (results []float64) {
 
 // sizes returns each task's size relative to a typical one's, and the standard deviation of their logarithms.
 func (r Rows) sizes() (sizes []float64, spread float64) {
+	if r.at != nil && r.at.Family.Quadratic {
+		// Offsets can leave a small task's working targets all but equal, and change them in every turn.
+		return features.TaskScales(r.at.plain)
+	}
 	if r.at == nil || r.at.Additive() {
 		return features.TaskScales(r.Sample)
 	}

@@ -23,14 +23,10 @@ func (f *Fitted) begin(ctx context.Context) (err error) {
 		_, err = p.Design()
 		return err
 	}
-	f.sample, err = p.Table.Sampled(ctx)
-	if err == nil && f.rows == nil {
-		f.rows, err = p.Table.Held(ctx, count)
-	}
-	if err != nil {
+	if err := f.loadRows(ctx, count); err != nil {
 		return err
 	}
-	null := &linearization{Target: p.Target, schema: p.Table.Schema(), rowWeight: p.rowWeight()}
+	null := &linearization{Target: p.Target, schema: p.Table.Schema(), plain: p.Sample, rowWeight: p.rowWeight()}
 	if p.Intercept {
 		f.intercept = f.typicalEta()
 	}
@@ -58,9 +54,35 @@ func (f *Fitted) begin(ctx context.Context) (err error) {
 	return nil
 }
 
+func (f *Fitted) sampled(ctx context.Context) (*frame, error) {
+	if f.sample != nil {
+		return f.sample, nil
+	}
+	sample, err := f.Problem.Table.Sampled(ctx)
+	return newFrame(sample), err
+}
+
+// loadRows sets the sample, and holds all rows if they fit.
+func (f *Fitted) loadRows(ctx context.Context, count int) error {
+	table := f.Problem.Table
+	var err error
+	f.sample, err = f.sampled(ctx)
+	if err != nil || f.rows.source != nil {
+		return err
+	}
+	held, err := table.Held(ctx, count)
+	f.rows = frames{source: table}
+	if held == f.sample.Batch {
+		f.rows.held = f.sample
+	} else if held != nil {
+		f.rows.held = newFrame(held)
+	}
+	return err
+}
+
 // typicalEta is that of the mean target per unit of exposure or, for a robust family, of the median.
 func (f *Fitted) typicalEta() float64 {
-	target, sample := f.Problem.Target, f.sample
+	target, sample := f.Problem.Target, f.sample.Batch
 	if target.Family.Scale != nil && sample.Len() > 0 {
 		targets, weights := slices.Clone(sample.Target), slices.Clone(sample.Weight)
 		stat.SortWeighted(targets, weights)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
-	"github.com/mscra/mscra/tasks/data"
 )
 
 // Offset describes a part of η that takes turns with the solver, so that no matrix has a row for each of its values. It is [Levels] or [Tables].
@@ -20,11 +19,12 @@ type Offset interface {
 
 // offset is an Offset with its values. It does not change.
 type offset interface {
-	addTo(offsets []float64, b *data.Batch)
+	lookup() lookup
+	addTo(offsets []float64, b *frame)
 	// leaveOutLone integrates out the values that rest on one training row each.
-	leaveOutLone(v *rowValues, b *data.Batch)
+	leaveOutLone(v *rowValues, b *frame)
 	// addVariances adds, for the other training rows, the variance of each one's offset without that row, over the noise's.
-	addVariances(variances, weights []float64, b *data.Batch, way leaving)
+	addVariances(variances, weights []float64, b *frame, way leaving)
 	// refitted is Offset.fitted once more, which changes nothing unless it takesTurns.
 	refitted(ctx context.Context, l *linearization, f *Fitted) (offset, error)
 	takesTurns() bool

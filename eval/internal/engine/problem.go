@@ -27,8 +27,8 @@ type Table interface {
 	data.Source
 	// Sampled returns the rows if they are few, and otherwise a random part of them.
 	Sampled(ctx context.Context) (*data.Batch, error)
-	// Held returns the rows for many scans, from memory if they fit.
-	Held(ctx context.Context, count int) (data.Source, error)
+	// Held returns so many rows, which are all, or nil if they do not fit in memory. If Sampled has them all, it returns that.
+	Held(ctx context.Context, count int) (*data.Batch, error)
 	// With returns the same rows with the terms' columns.
 	With(ctx context.Context, terms features.Terms) (Rows, error)
 	// OfTasks leaves out the tasks whose entry is zero.
@@ -129,11 +129,11 @@ type Problem struct {
 	// Earlier, if set, is the last iteration's fit, whose selection is to be kept, and with Hold its variances too.
 	Earlier *model.Fit
 	Hold    bool
+	// Draft tells that the fit only serves to compare models, and Start, if set, is a fit that a selection may start from.
+	Draft bool
+	Start *model.Fit
 	// exactLoss, if set, made Options.Loss, which goes with the scaling.
 	exactLoss func(Problem) *model.Loss
-	// made holds fits of the Setting at hand that a search has made already, and doing names the model for Announce.
-	made  map[features.Sample]*model.Fit
-	doing string
 	// extent is shared with the problems of the folds.
 	extent *extent
 }
@@ -169,7 +169,7 @@ func (p Problem) LambdaAt(ctx context.Context, estimator *model.Estimator, ratio
 
 // On returns the problem with other rows, whose fit only serves to judge a model.
 func (p Problem) On(rows Rows) Problem {
-	p.Rows, p.Folds, p.IsFold = rows, nil, true
+	p.Rows, p.Folds, p.Start, p.IsFold = rows, nil, nil, true
 	return p
 }
 

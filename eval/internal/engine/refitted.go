@@ -79,12 +79,11 @@ func (r *refitted) Errors(ctx context.Context, f *Fitted, warm HeldOut) (held He
 		return nil, err
 	}
 	for k, p := range r.problems {
-		f.Problem.announce("validating %s, fold %d of %d", f.Problem.doing, k+1, len(r.folds))
+		f.Problem.announce("validating %s, fold %d of %d", f.Spec.name, k+1, len(r.folds))
 		from := f
 		if warm != nil && warm[k].fit.Spec.LogLink == f.Spec.LogLink && !f.Spec.inTime() {
 			from = warm[k].fit
 		}
-		p.made = f.Problem.made
 		part := heldOut{}
 		part.fit, err = Fit(ctx, p, f.Spec, from)
 		if err != nil {

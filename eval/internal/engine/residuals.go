@@ -28,36 +28,44 @@ type residualRows struct {
 	noise float64
 }
 
-// screened returns the training rows, or a random part of many, in the order of their tasks. Every model of the rows gets the same.
-func (p Problem) screened(ctx context.Context) (*data.Batch, error) {
-	sample, err := p.Table.Sampled(ctx)
-	if err != nil {
-		return nil, err
+// screened returns the training rows that have a weight, or a random part of many. Every model of the rows gets the same.
+func (f *Fitted) screened(ctx context.Context) (*frame, error) {
+	sample, err := f.sampled(ctx)
+	if err != nil || sample.Len() <= policy.ScreenedRows && !slices.Contains(sample.Weight, 0) {
+		return sample, err
 	}
-	byTask := make([][]int, len(p.Table.Schema().Tasks))
 	limit := math.MaxUint64 / uint64(max(sample.Len(), policy.ScreenedRows)) * policy.ScreenedRows
-	for row, t := range sample.Task {
-		if sample.WeightOf(row) > 0 && (sample.Len() <= policy.ScreenedRows || permute.Mix(uint64(t)<<32+uint64(sample.Rank[row])) <= limit) {
-			byTask[t] = append(byTask[t], row)
-		}
-	}
-	order := slices.Concat(byTask...)
-	rows := data.BatchWithRoom(p.Table.Schema(), len(order))
-	rows.AppendRows(sample, order)
-	return rows, nil
+	return newFrame(f.pick(sample, slices.DeleteFunc(upTo(sample.Len()), func(row int) bool {
+		return sample.WeightOf(row) == 0 || sample.Len() > policy.ScreenedRows && permute.Mix(uint64(sample.Task[row])<<32+uint64(sample.Rank[row])) > limit
+	}))), nil
+}
+
+func (f *Fitted) pick(from *frame, rows []int) *data.Batch {
+	picked := data.BatchWithRoom(f.at.schema, len(rows))
+	picked.AppendRows(from.Batch, rows)
+	return picked
 }
 
 func (f *Fitted) residuals(ctx context.Context) (*residualRows, error) {
 	if f.Spec.inTime() {
 		return f.innovations(ctx)
 	}
-	rows, err := f.Problem.screened(ctx)
+	screened, err := f.screened(ctx)
 	if err != nil {
 		return nil, err
 	}
+	byTask := make([][]int, len(f.at.schema.Tasks))
+	for row, t := range screened.Task {
+		byTask[t] = append(byTask[t], row)
+	}
 	var v rowValues
-	f.at.evaluate(&v, rows, leaveNone)
-	r := &residualRows{rows: rows, noise: f.at.knownNoise(), scores: v.scores, weights: v.weights, copies: slices.Repeat([]float64{1}, rows.Len())}
+	f.at.evaluate(&v, screened, leaveNone)
+	order := slices.Concat(byTask...)
+	rows := f.pick(screened, order)
+	r := &residualRows{rows: rows, noise: f.at.knownNoise(), scores: make([]float64, len(order)), weights: make([]float64, len(order)), copies: slices.Repeat([]float64{1}, len(order))}
+	for i, row := range order {
+		r.scores[i], r.weights[i] = v.scores[row], v.weights[row]
+	}
 	if rows.Weight != nil && f.Problem.rowWeight() > 1+1e-9 {
 		r.copies = rows.Weight
 	}

@@ -14,7 +14,7 @@ import (
 
 // measureScales sets a family's open parameter, or a robust loss's scales and curvature, from the residuals of a sample. With
 // byTask each task has its own scale, drawn towards the common one as far as chance explains the differences.
-func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
+func (l *linearization) measureScales(sample *frame, byTask bool) {
 	if l.Family.Estimate != nil && byTask && l.coefficients != nil {
 		l.estimateParameter(sample)
 	}
@@ -35,7 +35,7 @@ func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
 	variances, freedom := make([]float64, len(members)), make([]float64, len(members))
 	for t, rows := range members {
 		if byTask && slices.ContainsFunc(rows, func(row int) bool { return residuals[row] != 0 }) {
-			own := repeated(residuals, sample, rows, l.rowWeight)
+			own := repeated(residuals, sample.Batch, rows, l.rowWeight)
 			variances[t], freedom[t] = math.Pow(l.Family.Scale(own), 2), policy.MedianEfficiency*float64(len(own)-1)
 		}
 	}
@@ -44,7 +44,7 @@ func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
 		residuals[row] /= math.Exp((logs[t] - typical) / 2)
 	}
 	// An exact fit would otherwise shrink the scales without end.
-	common, least := l.Family.Scale(repeated(residuals, sample, all, l.rowWeight)), 1e-9*floats.Norm(v.linear, math.Inf(1))
+	common, least := l.Family.Scale(repeated(residuals, sample.Batch, all, l.rowWeight)), 1e-9*floats.Norm(v.linear, math.Inf(1))
 	l.scales = make([]float64, len(members))
 	for t := range l.scales {
 		l.scales[t] = max(common*math.Exp((logs[t]-typical)/2), least)
@@ -62,7 +62,7 @@ func (l *linearization) measureScales(sample *data.Batch, byTask bool) {
 }
 
 // estimateParameter sets the family's from the residuals of a sample, and leaves it open for the next round.
-func (l *linearization) estimateParameter(sample *data.Batch) {
+func (l *linearization) estimateParameter(sample *frame) {
 	var v rowValues
 	l.locate(&v, sample)
 	means, weights, estimate := make([]float64, sample.Len()), make([]float64, sample.Len()), l.Family.Estimate
@@ -91,15 +91,15 @@ func repeated(values []float64, sample *data.Batch, rows []int, rowWeight float6
 }
 
 // winsorized returns the rows with their targets held near this model, which makes their loss one function for all others.
-func (l *linearization) winsorized(rows data.Source) data.Source {
+func (l *linearization) winsorized(rows frames) frames {
 	if l.curvature == 0 {
 		return rows
 	}
-	return data.Mapped(rows, rows.Schema(), func() func(*data.Batch) {
+	return frames{source: rows.changed(func() func(*frame, *data.Batch) {
 		var v rowValues
-		return func(b *data.Batch) {
+		return func(b *frame, to *data.Batch) {
 			l.locate(&v, b)
-			b.Target = v.targets
+			to.Target = v.targets
 		}
-	})
+	})}
 }

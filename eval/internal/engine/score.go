@@ -95,7 +95,7 @@ func (s *scorer) losses(k int, part heldOut, at *linearization, add func(task in
 		first.at = at
 		if at.curvature > 0 {
 			var v rowValues
-			at.locate(&v, part.rows)
+			at.locate(&v, newFrame(part.rows))
 			first.winsorized = v.targets
 		}
 	}

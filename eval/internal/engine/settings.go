@@ -25,6 +25,7 @@ func (c *Candidate) bestSetting(ctx context.Context) (*Candidate, error) {
 		other := c
 		if place != c.place {
 			other = &Candidate{Spec: c.Spec, Estimator: c.Estimator, Trace: c.Trace, chooser: c.chooser, offers: c.offers, place: place, pilot: c.pilot}
+			other.Spec.Draft = c.folds.whole.LeaveOneOut && c.Fitted != nil && offer.Selecting != nil
 			if err := other.fit(ctx, offer.Name, c.Fitted); err != nil {
 				return nil, err
 			}

@@ -22,6 +22,18 @@ type Spec struct {
 	Parameter float64
 	Noise     Noise
 	Setting   Setting
+	// Draft asks for a quick fit, which only serves to compare models.
+	Draft bool
+
+	// made holds fits of the Setting that a search has made already, and name is the model's for Announce.
+	made map[features.Sample]*model.Fit
+	name string
+}
+
+// hasDrafts reports whether a quick fit of the model would differ much from the whole one.
+func (s Spec) hasDrafts(p *Problem) bool {
+	_, hierarchical := s.Setting.(Variances)
+	return hierarchical && !s.inTime() && p.MaxGroups == 0 && p.at == nil && p.whitened == nil
 }
 
 // Setting is an estimator with all its values, which solves least squares problems.

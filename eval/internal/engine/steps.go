@@ -14,7 +14,7 @@ func CommonScale(_ context.Context, current *Candidate) (*Proposal, error) {
 	if current.scorer.sizes == nil {
 		return nil, nil
 	}
-	proposal := &Proposal{Spec: current.Spec, Estimator: current.Estimator, Burden: Lower, Name: "targets on a common scale", Instead: "targets as they are"}
+	proposal := &Proposal{Spec: current.Spec, Estimator: current.Estimator, Drafts: true, Burden: Lower, Name: "targets on a common scale", Instead: "targets as they are"}
 	proposal.Noise = BySize{}
 	if !current.Fitted.Problem.Additive() {
 		proposal.Name, proposal.Instead = "a dispersion that grows with the mean", "one dispersion"
@@ -42,7 +42,7 @@ func LogLink(ctx context.Context, current *Candidate) (*Proposal, error) {
 		return nil, err
 	}
 	spec.LogLink, spec.Noise = true, Equal{}
-	return &Proposal{Spec: spec, Burden: Lower, Name: "the log link", Instead: "the identity link"}, nil
+	return &Proposal{Spec: spec, Drafts: true, Burden: Lower, Name: "the log link", Instead: "the identity link"}, nil
 }
 
 // OtherEstimator returns the Step that proposes another estimator for the same model.

@@ -39,11 +39,13 @@ func (s *tableSet) takesTurns() bool { return false }
 
 func (s *tableSet) refitted(context.Context, *linearization, *Fitted) (offset, error) { return s, nil }
 
-func (s *tableSet) addTo(offsets []float64, b *data.Batch) { s.fitted.AddTo(offsets, b) }
+func (s *tableSet) lookup() lookup { return s.fitted }
 
-func (s *tableSet) leaveOutLone(*rowValues, *data.Batch) {}
+func (s *tableSet) addTo(offsets []float64, b *frame) { s.fitted.AddTo(offsets, b.cellsOf(s.fitted)) }
 
-func (s *tableSet) addVariances(variances, weights []float64, b *data.Batch, way leaving) {
+func (s *tableSet) leaveOutLone(*rowValues, *frame) {}
+
+func (s *tableSet) addVariances(variances, weights []float64, b *frame, way leaving) {
 	if way < leaveAll {
 		return
 	}
@@ -51,7 +53,7 @@ func (s *tableSet) addVariances(variances, weights []float64, b *data.Batch, way
 	for row := 0; way == leaveAll && row < b.Len(); row++ {
 		copies[row] = max(1, b.WeightOf(row))
 	}
-	s.fitted.AddVariances(own, floats.DivTo(make([]float64, b.Len()), weights, copies), b)
+	s.fitted.AddVariances(own, floats.DivTo(make([]float64, b.Len()), weights, copies), b.cellsOf(s.fitted))
 	floats.Add(variances, floats.DivTo(own, own, copies))
 }
 
@@ -87,12 +89,11 @@ func (o Tables) fitted(ctx context.Context, l *linearization, f *Fitted) (offset
 	with.offsets = append(slices.Clip(l.offsets), set)
 	rows, _ := features.Total(f.Problem.Sample)
 	for scan := 0; err == nil && scan < policy.TableScans && sample.Len() < rows && len(fitted.Grids) > 0; scan++ {
-		err = fitted.Refine(func(visit func(*data.Batch, []float64, []float64)) error {
+		err = fitted.Refine(func(visit func([][]int32, []float64, []float64)) error {
 			var v rowValues
-			return f.rows.Scan(ctx, func(b *data.Batch) error {
+			return f.rows.scan(ctx, func(b *frame) {
 				with.evaluate(&v, b, leaveNone)
-				visit(b, v.scores, v.weights)
-				return nil
+				visit(b.cellsOf(fitted), v.scores, v.weights)
 			})
 		})
 	}
@@ -111,7 +112,7 @@ func tableName(grid *features.Grid, schema *data.Schema) string {
 }
 
 // tableRows returns what the model at l leaves of some rows.
-func (l *linearization) tableRows(b *data.Batch) tables.Rows {
+func (l *linearization) tableRows(b *frame) tables.Rows {
 	var v rowValues
 	l.locate(&v, b)
 	base, counts := slices.Clone(v.offsets), make([]float64, b.Len())
@@ -127,7 +128,7 @@ func (l *linearization) tableRows(b *data.Batch) tables.Rows {
 		copy(scores, v.scores)
 		copy(weights, v.weights)
 	}
-	return tables.Rows{Batch: b, Counts: counts, Linearize: linearize, Quadratic: l.Additive(), Noise: l.knownNoise()}
+	return tables.Rows{Batch: b.Batch, Counts: counts, Linearize: linearize, Quadratic: l.Additive(), Noise: l.knownNoise()}
 }
 
 // Propose is the Step that looks for interactions. The setting so far stays, since tables leave less for it to get wrong.
@@ -142,5 +143,5 @@ func (o Tables) Propose(ctx context.Context, current *Candidate) (*Proposal, err
 	}
 	o.Search.Variables, o.Search.Pool = current.Fitted.tableVariables(sample)
 	spec.Offsets = append(slices.Clip(spec.Offsets), o)
-	return &Proposal{Spec: spec, Name: "interactions", Instead: "no interactions"}, nil
+	return &Proposal{Spec: spec, Drafts: true, Name: "interactions", Instead: "no interactions"}, nil
 }

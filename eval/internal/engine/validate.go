@@ -179,7 +179,7 @@ func (v *Validator) linearizeAlone(ctx context.Context, k int, fold *Fold) error
 	fold.Train = train.Rows
 	fold.Validation, err = fold.Validation.with(ctx, v.spec.Terms)
 	if table := fold.Validation.Table; err == nil && train.at != nil {
-		fold.Validation, err = train.at.encode(ctx, table, train.at.working(table, leaveNone, nil))
+		fold.Validation, err = train.at.encode(ctx, table, train.at.working(frames{source: table}, leaveNone, nil))
 	}
 	return err
 }
@@ -202,7 +202,7 @@ func (v *Validator) prepare(ctx context.Context, fold *Fold) error {
 		if err != nil {
 			return err
 		}
-		cmp.Or(fold.Train.at, f.at).movedTo(model.Constant(0)).locate(&values, rows)
+		cmp.Or(fold.Train.at, f.at).movedTo(model.Constant(0)).locate(&values, newFrame(rows))
 	}
 	v.prepared, v.rows, v.offsets = append(v.prepared, prepared), append(v.rows, rows), append(v.offsets, values.offsets)
 	return nil

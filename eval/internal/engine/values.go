@@ -7,7 +7,6 @@ import (
 
 	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/eval/internal/policy"
-	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -18,27 +17,27 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 	if p.Table == nil || p.Groups.Columns == nil || spec.inTime() || spec.Setting == nil || p.Forward && p.Timeline == nil || p.SharedRows {
 		return nil, nil
 	}
-	rows, err := p.screened(ctx)
+	rows, err := f.screened(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var v rowValues
 	f.at.evaluate(&v, rows, leaveNone)
-	distinct := distinctRows(rows)
+	distinct := distinctRows(rows.Batch)
 	var offsets []Offset
 	var gains []float64
 	try := func(levels Levels) {
-		e := &levelEffects{term: features.ZeroEffects(p.Table.Schema(), levels.Feature, levels.ByTask, rows)}
+		e := levels.zero(p.Table.Schema(), rows.Batch)
 		if float64(len(e.term.Values)) > policy.MostValueShare*float64(distinct) || len(slices.Compact(slices.Sorted(slices.Values(e.term.Values)))) < 3 {
 			return
 		}
 		sums := e.newSums(f.at.knownNoise())
-		e.gather(sums, rows, v.scores, v.weights, f.at.rowWeight)
+		e.gather(sums, newFrame(rows.Batch), v.scores, v.weights, f.at.rowWeight)
 		if gain, _ := sums.gain(sums.bestVariance(0)); gain > policy.ValueGain+policy.TablePromise*sums.rows {
 			offsets, gains = append(offsets, levels), append(gains, gain)
 		}
 	}
-	variables, _ := f.tableVariables(rows)
+	variables, _ := f.tableVariables(rows.Batch)
 	for _, variable := range variables {
 		if variable.HasLevels || variable.Part != "" {
 			continue
@@ -55,7 +54,7 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 	for _, i := range largest(gains, policy.MostValueFeatures) {
 		spec.Offsets = append(spec.Offsets, offsets[i])
 	}
-	return &Proposal{Spec: spec, Name: "effects by value", Instead: "no effects by value"}, nil
+	return &Proposal{Spec: spec, Drafts: true, Name: "effects by value", Instead: "no effects by value"}, nil
 }
 
 // distinctRows counts a row and its exact copies once. Those repeat every value, and make none a label.

@@ -36,6 +36,8 @@ const (
 const (
 	// MaxIterations is several times what a Newton method needs on separated data.
 	MaxIterations = 50
+	// FirstChange suits a start from which Newton's method converges fast.
+	FirstChange = 0.3
 	// PilotChange suits a fit that only places a linearization, whose error is of second order.
 	PilotChange = 0.1
 	// BackfitChange suits a pilot with offsets, whose error is of first order.
@@ -51,6 +53,8 @@ const (
 	// A step is halved, up to MaxHalvings times, until the loss exceeds its tangent by no more than StepCurvature
 	// of the quadratic model's second-order term. That is 1 for an exact model, and any value below 2 ensures descent.
 	MaxHalvings, StepCurvature = 30, 1.5
+	// Backfitting goes on from a blend of up to BlendedTurns, and forgets them once a squared move is RestartGrowth times the last.
+	BlendedTurns, RestartGrowth = 8, 2
 	// LongestStep bounds the move of a level's effect in one turn under a link, where Newton's step can overshoot without end.
 	LongestStep = 1
 	// RangeMargin is the share of the targets' range by which a prediction without a link may leave it.

@@ -40,16 +40,16 @@ func (f *fit) result() *Fitted {
 // Seal frees the rows that the tables were fitted to. They then cannot be refined.
 func (r *Fitted) Seal() { r.fit = nil }
 
-// eachTable visits the grids with the cells of some rows. An axis that several have is read once.
-func (r *Fitted) eachTable(b *data.Batch, visit func(i int, cells []int32)) {
+// Cells returns, for each grid, the cells of some rows. An axis that several have is read once.
+func (r *Fitted) Cells(b *data.Batch) (all [][]int32) {
 	type source struct {
 		feature, bins int
 		part          features.TermKind
 	}
-	known, cells := map[source][]uint8{}, make([]int32, b.Len())
+	known := map[source][]uint8{}
 	var buffer []float64
-	for i, grid := range r.Grids {
-		clear(cells)
+	for _, grid := range r.Grids {
+		cells := make([]int32, b.Len())
 		for _, a := range grid.Axes {
 			id := source{a.Feature, a.Bins(), a.Part}
 			bins := known[id]
@@ -64,45 +64,45 @@ func (r *Fitted) eachTable(b *data.Batch, visit func(i int, cells []int32)) {
 				cells[row] = cells[row]*int32(id.bins) + int32(bin)
 			}
 		}
-		visit(i, cells)
+		all = append(all, cells)
+	}
+	return all
+}
+
+// AddTo adds the tables' values in some rows' cells to dst.
+func (r *Fitted) AddTo(dst []float64, cells [][]int32) {
+	for i, grid := range r.Grids {
+		for row, cell := range cells[i] {
+			dst[row] += grid.Values[cell]
+		}
 	}
 }
 
-// AddTo adds the tables' values for some rows to dst.
-func (r *Fitted) AddTo(dst []float64, b *data.Batch) {
-	r.eachTable(b, func(i int, cells []int32) {
-		for row, cell := range cells {
-			dst[row] += r.Grids[i].Values[cell]
-		}
-	})
-}
-
 // AddVariances adds, for training rows of these weights, the variances of each one's cells given the other rows alone, over the noise's.
-func (r *Fitted) AddVariances(dst, weights []float64, b *data.Batch) {
-	r.eachTable(b, func(i int, cells []int32) {
-		for row, cell := range cells {
-			variance := r.variances[i][cell]
-			dst[row] += variance / (1 - min(variance*weights[row], policy.MostTableLeverage))
+func (r *Fitted) AddVariances(dst, weights []float64, cells [][]int32) {
+	for i, variances := range r.variances {
+		for row, cell := range cells[i] {
+			dst[row] += variances[cell] / (1 - min(variances[cell]*weights[row], policy.MostTableLeverage))
 		}
-	})
+	}
 }
 
-// Refine moves tables that were fitted to a sample towards the fit to all rows, in one scan that gives the rows' scores and weights.
+// Refine moves tables that were fitted to a sample towards the fit to all rows, in one scan that gives the rows' cells, scores and weights.
 //
 // Each table takes its own Newton step. Tables overlap, so the sample tells what share of all those steps together is best.
-func (r *Fitted) Refine(scan func(visit func(b *data.Batch, scores, weights []float64)) error) error {
+func (r *Fitted) Refine(scan func(visit func(cells [][]int32, scores, weights []float64)) error) error {
 	f := r.fit
 	scores, weights := make([][]float64, len(f.kept)), make([][]float64, len(f.kept))
 	for i, t := range f.kept {
 		scores[i], weights[i] = make([]float64, t.cells), make([]float64, t.cells)
 	}
-	err := scan(func(b *data.Batch, rowScores, rowWeights []float64) {
-		r.eachTable(b, func(i int, cells []int32) {
-			for row, cell := range cells {
+	err := scan(func(cells [][]int32, rowScores, rowWeights []float64) {
+		for i := range cells {
+			for row, cell := range cells[i] {
 				scores[i][cell] += rowScores[row]
 				weights[i][cell] += rowWeights[row]
 			}
-		})
+		}
 	})
 	steps, together, apart := make([][]float64, len(f.kept)), make([]float64, len(f.rows)), 0.0
 	for i, t := range f.kept {

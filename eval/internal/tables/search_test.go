@@ -89,7 +89,7 @@ func TestSearchFindsAPlantedInteraction(t *testing.T) {
 				}
 				fresh := randomBatch(seed+100, 1000, c.truth)
 				values := make([]float64, fresh.Len())
-				fitted.AddTo(values, fresh)
+				fitted.AddTo(values, fitted.Cells(fresh))
 				if left := math.Pow(floats.Distance(values, fresh.Target, 2)/floats.Norm(fresh.Target, 2), 2); !(left < 0.15) {
 					t.Errorf("the table leaves %.2f of the interaction's variance on new rows", left)
 				}
@@ -153,7 +153,7 @@ func TestAddToAgreesWithTheGridsThatAModelStores(t *testing.T) {
 	fresh.Features[0][0], fresh.Features[0][1], fresh.Features[0][2] = -1e9, 1e9, fitted.Grids[0].Axes[0].Edges[7]
 	fresh.Features[levelsFeature][3], fresh.Features[levelsFeature][4], fresh.Task[5] = -1, math.NaN(), -1
 	got, want := slices.Clone(fresh.Target), slices.Clone(fresh.Target)
-	fitted.AddTo(got, fresh)
+	fitted.AddTo(got, fitted.Cells(fresh))
 	for _, grid := range fitted.Grids {
 		grid.AddTo(want, fresh.Features, fresh.Task)
 	}

@@ -1,13 +1,11 @@
 package tables
 
 import (
-	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
+	"github.com/mscra/mscra/internal/pressure"
 )
 
 // key names a candidate by its variables, ascending, and padded with −1.
@@ -96,28 +94,9 @@ func (e *evidence) gather(t *table, rows rowScores, noise float64) {
 	}
 }
 
-// best returns the greatest gain in marginal deviance over a grid of the prior's variances, and that variance.
-// pressure adds that share of the log determinant, whose linearization is the paper's weighted group lasso.
-func (e *evidence) best(pressure float64) (gain, variance float64) {
-	const least, most, growth = 1.0 / 16, 1 << 16, 4
-	largest := floats.Max(e.precisions)
-	gain = math.Inf(-1)
-	for v, falls := least/largest, 0; v <= most/largest && falls < 2; v *= growth {
-		var explained, logDet float64
-		// A product of 32 cannot overflow, and saves their logarithms.
-		for from := 0; from < len(e.precisions); from += 32 {
-			product, deviates := 1.0, e.deviates[from:]
-			for j, precision := range e.precisions[from:min(from+32, len(e.precisions))] {
-				product, explained = product*(1+v*precision), explained+deviates[j]*v*precision/(1+v*precision)
-			}
-			logDet += math.Log(product)
-		}
-		falls++
-		if explained-(1+pressure)*logDet > gain {
-			gain, variance, falls = explained-(1+pressure)*logDet, v, 0
-		}
-	}
-	return gain, variance
+// best returns the greatest gain in marginal deviance under a share of the pressure, and the prior's variance that gives it.
+func (e *evidence) best(share float64) (gain, variance float64) {
+	return pressure.BestVariance(e.precisions, e.deviates, share)
 }
 
 // solve returns the posterior mean under a ridge, by conjugate gradients with the diagonal for a preconditioner.

@@ -1,6 +1,8 @@
 package marginal
 
 import (
+	"slices"
+
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 )
@@ -53,7 +55,7 @@ func (p *batchPass) prepare(l *Likelihood, from, to int) {
 	}
 }
 
-// load gathers batch b's rows of the varying columns, and inverts.
+// load gathers batch b's rows of the varying columns. It leaves Pₜ in full, and Pₜ times the other columns of Gₜ in solved.
 func (p *batchPass) load(b int) {
 	batch, q := p.grams.batch(b), p.varying
 	for k, at := range p.leadingAt {
@@ -66,19 +68,18 @@ func (p *batchPass) load(b int) {
 		}
 	}
 	kernel.BatchInvert(p.inverse, p.leading, kernel.Vectors{Data: p.shift, Stride: lanes}, p.pivots, q, 0)
-	p.own.unpack(p.leading)
 	p.full.unpack(p.inverse)
+	p.solved.reset(p.varying, p.others.columns)
+	p.solved.addProduct(0, 1, &p.full, &p.others, false)
 }
 
 // weigh returns the varying columns of the loaded batch's Wₜ, as GₜPₜ diag(1/s), which has no cancellation.
-// It leaves Pₜ times the other columns of Gₜ in solved.
 func (p *batchPass) weigh(b int) *laneMatrix {
 	w := &p.weights[0]
 	if p.cached {
 		w = &p.weights[b-p.first]
 	}
-	p.solved.reset(p.varying, p.others.columns)
-	p.solved.addProduct(0, 1, &p.full, &p.others, false)
+	p.own.unpack(p.leading)
 	w.reset(len(p.columns), p.varying)
 	w.addProduct(0, 1, &p.own, &p.full, true)
 	for i := range p.varying {
@@ -121,7 +122,7 @@ func (p *batchPass) sumWeights(sum *linalg.Square) float64 {
 			sum.Row(k)[i] = -linalg.SumLanes(p.removed.at(i-p.rest, k-p.rest)[:])
 			// The first range brings in ΣGₜ for all.
 			if p.first == 0 {
-				sum.Row(k)[i] += p.grams.total.Row(row)[p.columns[k]]
+				sum.Row(k)[i] += p.grams.largeTotal.Row(row)[p.columns[k]]
 			}
 		}
 	}
@@ -190,12 +191,12 @@ func (p *batchPass) sumDerivatives(sums *taskSums, gains *gainSums) {
 }
 
 func (p *batchPass) addDeviations(x []float64) {
-	count := p.grams.Tasks
 	p.each(func(b int, _ *laneMatrix, scores []float64) {
 		for place, s := range p.s {
-			if s > tiny {
-				first := p.columns[place]*count + b*lanes
-				kernel.Axpy(x[first:first+min(lanes, count-b*lanes)], s, scores[place*lanes:])
+			for lane, t := range p.grams.tasksOf(b) {
+				if s > tiny {
+					x[p.columns[place]*p.grams.Tasks+t] += s * scores[place*lanes+lane]
+				}
 			}
 		}
 	})
@@ -209,7 +210,7 @@ func (p *batchPass) eachPosterior(visit func(t int, m *taskMoments)) {
 		for i := range p.target() {
 			kernel.MulAdd(through, p.product.row(i), w.row(i))
 		}
-		for lane := range min(lanes, p.grams.Tasks-b*lanes) {
+		for lane, t := range p.grams.tasksOf(b) {
 			for i := range p.varying {
 				m.own[i], m.spread[i], m.through[i] = w.at(i, i)[lane], p.product.at(i, i)[lane], through[i*lanes+lane]
 			}
@@ -221,7 +222,54 @@ func (p *batchPass) eachPosterior(visit func(t int, m *taskMoments)) {
 					}
 				}
 			}
-			visit(b*lanes+lane, m)
+			visit(t, m)
 		}
 	})
+}
+
+func (p *batchPass) takeAbsorbed(squares []float64) {
+	absorbed := make([]float64, (p.target()-p.rest)*lanes)
+	for b := p.first; b < p.end; b++ {
+		p.load(b)
+		clear(absorbed)
+		for i := range p.varying {
+			kernel.MulAdd(absorbed, p.others.row(i), p.solved.row(i))
+		}
+		for k, j := range p.columns[p.rest:p.target()] {
+			for lane, t := range p.grams.tasksOf(b) {
+				squares[j*p.grams.Tasks+t] -= absorbed[k*lanes+lane]
+			}
+		}
+	}
+}
+
+// eachOwnPart works from Pₜ itself. Going by Wₜ would lose the digits that tell a leverage near 1 from 1.
+func (p *batchPass) eachOwnPart(visit func(t int, take ownPart)) {
+	var factors, varying, product linalg.Matrix
+	q, target, reciprocals := p.varying, p.target(), slices.Clone(p.s)
+	for i, s := range p.s {
+		reciprocals[i] = 1 / s
+	}
+	take := func(x *linalg.Matrix, from, to int, variances []float64) {
+		varying.Transpose(x.Part(from, to, q))
+		product.Reset(to-from, target)
+		product.AddProduct(1, &varying, &factors)
+		for row := from; row < to; row++ {
+			left, solved := x.Row(row), product.Row(row-from)
+			variances[row] = kernel.Dot(solved[:q], left)
+			kernel.Multiply(left[:copy(left[:q], solved)], reciprocals)
+			kernel.Axpy(left[p.rest:], -1, solved[p.rest:])
+		}
+	}
+	factors.Reset(q, target)
+	for b := p.first; b < p.end; b++ {
+		p.load(b)
+		for lane, t := range p.grams.tasksOf(b) {
+			for i := range q {
+				copyLane(factors.Row(i)[:q], p.full.row(i)[lane:])
+				copyLane(factors.Row(i)[p.rest:], p.solved.row(i)[lane:])
+			}
+			visit(t, take)
+		}
+	}
 }

@@ -38,21 +38,29 @@ func TestBothFormsOfTheLikelihoodAgree(t *testing.T) {
 		rng, level := rand.New(rand.NewPCG(seed, 2)), []float64{1, 1, 300}[seed%3]
 		design := unevenDesign(t, rng, level)
 		components := []Component{{Columns: []int{0}, Variance: math.Inf(1)}, {Columns: []int{0}, Varying: true, Variance: level * level}}
+		// Where few groups vary, the small tasks' rows are rotated.
+		leftOut := map[bool]int{false: 0, true: rng.IntN(4)}
 		for _, group := range slices.Collect(slices.Chunk(rng.Perm(design.Columns), 1+rng.IntN(3))) {
 			for i := range group {
 				group[i]++
 			}
 			for _, varying := range []bool{false, true} {
-				if rng.IntN(4) > 0 {
+				if rng.IntN(4) > leftOut[varying] {
 					components = append(components, Component{Columns: group, Varying: varying, Variance: float64(min(rng.IntN(5), 1)) * rng.ExpFloat64()})
 				}
 			}
 		}
-		results := func(inRows bool) map[string][]float64 {
+		var absent []Component
+		for _, c := range components[2:] {
+			if !slices.ContainsFunc(components, func(other Component) bool { return other.Varying && other.Columns[0] == c.Columns[0] }) {
+				absent = append(absent, Component{Columns: c.Columns, Varying: true})
+			}
+		}
+		results := func(mostSmall int) map[string][]float64 {
 			// One form or the other is also cut into shards.
-			leastShardWork = map[bool]int{true: 1, false: math.MaxInt}[inRows == (seed/2%2 == 0)]
-			grams, err := newGrams(design, inRows)
-			if err != nil || (grams.small != nil) != inRows {
+			leastShardWork = map[bool]int{true: 1, false: math.MaxInt}[(mostSmall > 0) == (seed/2%2 == 0)]
+			grams, err := newGrams(design, mostSmall)
+			if err != nil || (grams.small.tasks != nil) != (mostSmall > 0) {
 				t.Fatalf("seed %d: the form was not taken: %v", seed, err)
 			}
 			l := NewLikelihood(grams, components, 0)
@@ -65,11 +73,11 @@ func TestBothFormsOfTheLikelihoodAgree(t *testing.T) {
 			posterior := l.Posterior(slices.Repeat([]float64{0.3}, len(x)))
 			return map[string][]float64{
 				"the deviance": {l.Deviance, l.Noise}, "what is seen": d.Seen, "what is expected": d.Expected, "a gain": d.Gains[2:], "the information": information,
-				"a coefficient": x, "a variance": posterior.Each, "a sum's variance": posterior.Combined, "a score": l.VariationScores(),
+				"a coefficient": x, "a variance": posterior.Each, "a sum's variance": posterior.Combined, "a promise": l.Promises(absent),
 			}
 		}
-		byRows := results(true)
-		for what, want := range results(false) {
+		byRows := results([]int{3, 100}[seed/4%2])
+		for what, want := range results(0) {
 			for i := range want {
 				requireNear(t, seed, what, byRows[what][i], want[i])
 			}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
+	"github.com/mscra/mscra/internal/pressure"
 )
 
 // A component's gain is mᵀV⁻¹m/σ² + log det(V/variance), for the posterior mean m and
@@ -102,17 +103,27 @@ func (g *gainSums) values() []float64 {
 	return gains
 }
 
-// VariationScores returns, for each column, how far the tasks' residuals at the last evaluation
-// lean on it beyond chance, as a standard normal deviate. It costs no factorization.
-func (l *Likelihood) VariationScores() []float64 {
-	scores, counts := make([]float64, l.grams.order-1), make([]float64, l.grams.order-1)
-	l.grams.eachLean(l.Coefficients(), func(j int, lean, square float64) {
-		if square > 0 {
-			scores[j], counts[j] = scores[j]+lean*lean/(square*l.Noise)-1, counts[j]+1
+// Promises estimates what each of some varying components would gain, which the last evaluation had only as shared ones, and sets it to the
+// variance that does so. It takes the coefficients one by one, and costs less than another evaluation.
+func (l *Likelihood) Promises(absent []Component) []float64 {
+	count, gains := l.grams.Tasks, make([]float64, len(absent))
+	leans, squares := l.grams.leans(l.Coefficients())
+	l.tasks.each(func(own *shard) { own.takeAbsorbed(squares) })
+	var precisions, deviates []float64
+	for a, c := range absent {
+		precisions, deviates = precisions[:0], deviates[:0]
+		for _, j := range c.Columns {
+			all, least := l.sum.Row(l.places[j])[l.places[j]], 1e-12*l.grams.total.Row(j)[j]/float64(count)
+			for t, own := range squares[j*count:][:count] {
+				// The shared part has taken its share of what the task says.
+				if precision := own * (1 - own/(all+1/l.r[l.places[j]])); precision > least {
+					precisions, deviates = append(precisions, precision), append(deviates, leans[j*count+t]*leans[j*count+t]/(precision*l.Noise))
+				}
+			}
 		}
-	})
-	for j, count := range counts {
-		scores[j] /= math.Sqrt(2 * max(count, 1))
+		if len(precisions) > 0 {
+			gains[a], absent[a].Variance = pressure.BestVariance(precisions, deviates, 0)
+		}
 	}
-	return scores
+	return gains
 }

@@ -22,11 +22,12 @@ type Grams struct {
 	Tasks int
 	// order counts the intercept, the design's columns and the target, which comes last.
 	order int
-	// packed has the matrices in the kernels' batches, unless small has them as rows.
+	// packed has the matrices of the large tasks in the kernels' batches, and small has the others as rows.
+	large  []int
 	packed []float64
-	small  *taskRows
-	// total is their sum over the tasks.
-	total linalg.Square
+	small  taskRows
+	// total is the sum over all tasks, largeTotal that over the large ones, and contrasts that of the small ones' rows after the first.
+	total, largeTotal, contrasts linalg.Square
 	// rows is the number of observations that the weights stand for.
 	rows float64
 	// noise is σ² where that is known, and otherwise zero.
@@ -37,30 +38,42 @@ type Grams struct {
 
 // NewGrams reads a design with intercepts. Weights count as repeated rows, but small ones cannot make the rows fewer.
 func NewGrams(design *features.Design) (*Grams, error) {
-	return newGrams(design, rowsAreCheaper(design))
+	return newGrams(design, mostSmallRows(design.Columns+2))
 }
 
-func newGrams(design *features.Design, inRows bool) (*Grams, error) {
-	g := &Grams{Tasks: design.Tasks, order: design.Columns + 2, noise: design.Noise, within: make([]float64, design.Columns+2)}
-	what := fmt.Sprintf("a hierarchical fit on %d columns of %d tasks", design.Columns, design.Tasks)
-	tooLarge := features.CheckSize(2*float64(g.batches())*float64(kernel.BatchSize(g.order)), what)
-	blocks, hasRows := design.Within.(*features.RowBlocks)
-	switch {
-	case hasRows && (inRows || tooLarge != nil):
-		g.small = newTaskRows(design, blocks)
-		g.small.total(&g.total)
-		g.small.addWithin(g.within)
-	case tooLarge != nil:
-		return nil, tooLarge
-	default:
-		g.pack(design)
+// mostSmallRows returns up to how many rows a pass over a task takes fewer multiplications by its rows than by its Gram matrix.
+func mostSmallRows(order int) (rows int) {
+	// A call of a kernel costs as much as so many multiplications. Selection soon leaves fewer columns varying than at first.
+	const call, usuallyVarying = 150, 32
+	byRows := func(n int) int { return n*order*order + (n*n+4)*(call+order) }
+	for byRows(rows+1) < order*order*min(order/2, usuallyVarying) {
+		rows++
 	}
-	for _, rows := range design.Rows {
+	return rows
+}
+
+func newGrams(design *features.Design, mostSmall int) (*Grams, error) {
+	g := &Grams{Tasks: design.Tasks, order: design.Columns + 2, noise: design.Noise, within: make([]float64, design.Columns+2)}
+	smallRows := 0
+	for t, rows := range design.Rows {
 		g.rows += float64(rows)
+		if rows > mostSmall {
+			g.large = append(g.large, t)
+		} else {
+			smallRows += min(rows, g.order)
+		}
 	}
 	g.rows = max(g.rows, design.Observations)
-	g.total.Mirror()
+	what := fmt.Sprintf("a hierarchical fit on %d columns of %d tasks", design.Columns, design.Tasks)
+	if err := features.CheckSize(2*float64(g.batches())*float64(kernel.BatchSize(g.order)), what); err != nil {
+		return nil, err
+	}
+	g.small = taskRows{order: g.order, values: make([]float64, 0, smallRows*g.order), start: []int{0}}
+	g.read(design, mostSmall)
+	g.small.sum(&g.total, &g.contrasts)
+	g.total.AsMatrix().Add(g.largeTotal.AsMatrix())
 	for j := 1; j < g.order; j++ {
+		g.within[j] += g.contrasts.Row(j)[j]
 		if !(g.total.Row(j)[j] < 1e150) {
 			return nil, &features.NotFiniteError{Column: j - 1}
 		}
@@ -68,38 +81,104 @@ func newGrams(design *features.Design, inRows bool) (*Grams, error) {
 	return g, nil
 }
 
-func (g *Grams) pack(design *features.Design) {
-	g.packed = make([]float64, g.batches()*kernel.BatchSize(g.order))
-	g.total.Reset(g.order)
-	mean := make([]float64, g.order)
-	design.EachScatter(func(t int, scatter *linalg.Square) {
+// read takes each task from its rows or from its moments, whichever the design has.
+func (g *Grams) read(design *features.Design, mostSmall int) {
+	packer, mean := newPacker(g), make([]float64, g.order)
+	meanOf := func(t int) []float64 {
 		mean[0], mean[g.order-1] = 1, design.TargetMean[t]
 		for j := range design.Columns {
 			mean[j+1] = design.Mean[j*design.Tasks+t]
 		}
-		g.set(t, design.Weight[t], mean, scatter)
-		for j := range design.Columns + 1 {
-			g.within[j+1] += scatter.Row(j)[j]
+		return mean
+	}
+	var factor linalg.Cholesky
+	fromScatter := func(t int, scatter *linalg.Square) {
+		if design.Rows[t] > mostSmall {
+			packer.add(design.Weight[t], meanOf(t), scatter)
+			return
 		}
-	})
-}
-
-func (g *Grams) set(t int, weight float64, mean []float64, scatter *linalg.Square) {
-	batch := g.batch(t / lanes)[t%lanes:]
-	for i, own := range mean {
-		total := g.total.Row(i)
-		for j := i; j < g.order; j++ {
-			value := weight * own * mean[j]
-			if i > 0 {
-				value += scatter.Row(i - 1)[j-1]
-			}
-			batch[entry(j, i)] = value
-			total[j] += value
+		factor.CopyFrom(scatter)
+		g.small.addFactor(t, design.Weight[t], meanOf(t), &factor)
+	}
+	defer packer.finish()
+	blocks, hasRows := design.Within.(*features.RowBlocks)
+	if !hasRows {
+		design.EachScatter(fromScatter)
+		return
+	}
+	var block features.Block
+	var gram linalg.Gram
+	for t, count := range design.Rows {
+		blocks.Block(t, &block)
+		if count > min(mostSmall, g.order) {
+			fromScatter(t, gram.Compute(count, g.order-1, block.CopyRows))
+		} else {
+			g.small.addBlock(t, design.Weight[t], meanOf(t), &block)
 		}
 	}
 }
 
-func (g *Grams) batches() int { return linalg.RoundUp(g.Tasks, lanes) / lanes }
+// packer gathers a batch of tasks, so that each entry of the batch is written once.
+type packer struct {
+	*Grams
+	// staged holds each task's upper triangle, row after row, and sum theirs.
+	staged        [lanes][]float64
+	sum           []float64
+	filled, batch int
+}
+
+func newPacker(g *Grams) *packer {
+	g.packed = make([]float64, g.batches()*kernel.BatchSize(g.order))
+	return &packer{Grams: g, sum: make([]float64, linalg.Triangle(g.order))}
+}
+
+func (p *packer) add(weight float64, mean []float64, scatter *linalg.Square) {
+	p.staged[p.filled] = linalg.Zeros(p.staged[p.filled], len(p.sum))
+	rest := p.staged[p.filled]
+	for i, own := range mean {
+		if i > 0 {
+			p.within[i] += scatter.Row(i - 1)[i-1]
+			copy(rest, scatter.Row(i - 1)[i-1:])
+		}
+		kernel.Axpy(rest[:p.order-i], weight*own, mean[i:])
+		rest = rest[p.order-i:]
+	}
+	kernel.Axpy(p.sum, 1, p.staged[p.filled])
+	p.filled++
+	if p.filled == lanes {
+		p.flush()
+	}
+}
+
+func (p *packer) flush() {
+	batch, s, k := p.Grams.batch(p.batch), &p.staged, 0
+	for i := range p.order {
+		for j := i; j < p.order; j, k = j+1, k+1 {
+			to := lanesAt(batch, linalg.LaneEntry(j, i))
+			to[0], to[1], to[2], to[3], to[4], to[5], to[6], to[7] = s[0][k], s[1][k], s[2][k], s[3][k], s[4][k], s[5][k], s[6][k], s[7][k]
+		}
+	}
+	p.filled, p.batch = 0, p.batch+1
+}
+
+func (p *packer) finish() {
+	if p.filled > 0 {
+		for lane := p.filled; lane < lanes; lane++ {
+			p.staged[lane] = linalg.Zeros(p.staged[lane], len(p.sum))
+		}
+		p.flush()
+	}
+	p.largeTotal.Reset(p.order)
+	for i, rest := 0, p.sum; i < p.order; i++ {
+		rest = rest[copy(p.largeTotal.Row(i)[i:], rest):]
+	}
+	p.largeTotal.Mirror()
+}
+
+func (g *Grams) batches() int { return linalg.RoundUp(len(g.large), lanes) / lanes }
+
+// tasksOf lists the tasks in the lanes of a batch.
+func (g *Grams) tasksOf(b int) []int { return g.large[b*lanes : min(len(g.large), (b+1)*lanes)] }
 
 func (g *Grams) batch(b int) []float64 {
 	size := kernel.BatchSize(g.order)
@@ -127,26 +206,27 @@ func (g *Grams) Repeats(j, k int) bool {
 	return scatter(j, k)*scatter(j, k) > (1-1e-10)*scatter(j, j)*scatter(k, k)
 }
 
-// eachLean visits, for every task and column, the column's products with the errors of the coefficients x and with itself.
-func (g *Grams) eachLean(x []float64, visit func(j int, lean, square float64)) {
-	if g.small != nil {
-		g.small.eachLean(x, visit)
-		return
-	}
+// leans returns, for every task and column, the column's products with the errors of the coefficients x and with itself. All three are laid out alike.
+func (g *Grams) leans(x []float64) (leans, squares []float64) {
+	leans, squares = make([]float64, len(x)), make([]float64, len(x))
+	g.small.leans(leans, squares, x)
 	last := g.order - 1
 	coefficients, product := make([]float64, g.order*lanes), make([]float64, g.order*lanes)
+	*lanesAt(coefficients, last*lanes) = laneValues{-1, -1, -1, -1, -1, -1, -1, -1}
 	for b := range g.batches() {
-		batch, filled := g.batch(b), min(lanes, g.Tasks-b*lanes)
+		batch, tasks := g.batch(b), g.tasksOf(b)
 		for j := range last {
-			copy(coefficients[j*lanes:][:filled], x[j*g.Tasks+b*lanes:])
+			for lane, t := range tasks {
+				coefficients[j*lanes+lane] = x[j*g.Tasks+t]
+			}
 		}
-		*lanesAt(coefficients, last*lanes) = laneValues{-1, -1, -1, -1, -1, -1, -1, -1}
 		clear(product)
 		kernel.BatchMulAdd(product, batch, kernel.Vectors{Data: coefficients, Stride: lanes}, g.order)
 		for j := range last {
-			for lane, square := range lanesAt(batch, entry(j, j))[:filled] {
-				visit(j, product[j*lanes+lane], square)
+			for lane, t := range tasks {
+				leans[j*g.Tasks+t], squares[j*g.Tasks+t] = product[j*lanes+lane], batch[entry(j, j)+lane]
 			}
 		}
 	}
+	return leans, squares
 }

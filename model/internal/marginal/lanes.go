@@ -34,6 +34,13 @@ func copyLanes(dst, src []float64) {
 	*(*laneValues)(dst) = values
 }
 
+// copyLane copies one task's values out of the entries of a batch.
+func copyLane(dst, entries []float64) {
+	for i := range dst {
+		dst[i] = entries[i*lanes]
+	}
+}
+
 // setColumn copies entries into column j, from row top down.
 func (m *laneMatrix) setColumn(top, j int, entries []float64) {
 	for at := (top*m.stride + j) * lanes; len(entries) >= lanes; at, entries = at+m.stride*lanes, entries[lanes:] {

@@ -62,7 +62,9 @@ type Likelihood struct {
 	// Noise is σ², Freedom the degrees of freedom behind it, and Deviance −2 log likelihood, but for a constant.
 	Noise, Freedom, Deviance float64
 
-	tasks   shards
+	tasks shards
+	// rotates tells that the small tasks' rows are rotated.
+	rotates bool
 	scratch derivativeScratch
 	// evaluated tells that the results above are those of s and r, and derived holds the derivatives there, if any.
 	evaluated bool

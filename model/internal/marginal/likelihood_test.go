@@ -19,14 +19,14 @@ type denseProblem struct {
 	taskOf     []int
 	design     *features.Design
 	components []Component
-	inRows     bool
+	mostSmall  int
 }
 
 func randomProblem(t *testing.T, seed uint64) denseProblem {
 	rng := rand.New(rand.NewPCG(seed, 1))
 	taskCount, columns := 1+rng.IntN(19), 2+rng.IntN(8)
 	rows := &features.Rows{Start: []int{0}, Columns: make([][]float64, columns)}
-	p := denseProblem{inRows: seed/4%2 == 1}
+	p := denseProblem{mostSmall: []int{0, 4, 100}[seed/4%3]}
 	var values []float64
 	for task := range taskCount {
 		for range 2 + rng.IntN(6) {
@@ -101,7 +101,7 @@ func (p denseProblem) deviance() float64 {
 }
 
 func (p denseProblem) likelihood(t *testing.T) *Likelihood {
-	grams, err := newGrams(p.design, p.inRows)
+	grams, err := newGrams(p.design, p.mostSmall)
 	if err != nil {
 		t.Fatal(err)
 	}

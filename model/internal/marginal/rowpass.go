@@ -11,7 +11,7 @@ import (
 // Cholesky factor of Vₜ = I + Xₜdiag(s)Xₜᵀ. Their Gram matrix is Wₜ, so sums over the tasks are products of all rows.
 type rowPass struct {
 	*Likelihood
-	rows *taskRows
+	rows placedRows
 	// runs holds the first task of each run of tasks that are worked on together, and the end of the range last.
 	runs []int
 	// whitened holds the rows of each run, or else of the current one, by place.
@@ -27,19 +27,22 @@ type rowPass struct {
 type smallTask struct {
 	index, first, count int
 	run                 *linalg.Matrix
+	// plain holds the rows before they were whitened.
+	plain []float64
 }
 
 func (t smallTask) row(i int) []float64 { return t.run.Row(t.first + i) }
 
 func (p *rowPass) prepare(l *Likelihood, from, to int) {
-	p.Likelihood, p.rows, p.runs = l, l.grams.small, append(p.runs[:0], from)
-	for t := from + 1; t < to; t++ {
+	p.Likelihood, p.runs = l, append(p.runs[:0], 0)
+	p.rows.place(l, from, to)
+	for t := 1; t < to-from; t++ {
 		if p.rows.start[t+1]-p.rows.start[p.runs[len(p.runs)-1]] > linalg.GramDepth {
 			p.runs = append(p.runs, t)
 		}
 	}
-	p.runs = append(p.runs, to)
-	p.cached = p.rows.start[l.grams.Tasks]*len(l.columns) <= cachedValues
+	p.runs = append(p.runs, to-from)
+	p.cached = l.grams.small.start[len(l.grams.small.tasks)]*len(l.columns) <= cachedValues
 	if p.cached && len(p.whitened) < len(p.runs) {
 		p.whitened = make([]linalg.Matrix, len(p.runs))
 	} else if !p.cached {
@@ -50,7 +53,7 @@ func (p *rowPass) prepare(l *Likelihood, from, to int) {
 
 func (p *rowPass) task(k, t int, run *linalg.Matrix) smallTask {
 	start := p.rows.start
-	return smallTask{t, start[t] - start[p.runs[k]], start[t+1] - start[t], run}
+	return smallTask{p.rows.tasks[t], start[t] - start[p.runs[k]], start[t+1] - start[t], run, p.rows.values[start[t]*p.rows.order:]}
 }
 
 // whiten returns the whitened rows of run k, and adds each log det Vₜ to logDet.
@@ -58,9 +61,7 @@ func (p *rowPass) whiten(k int, logDet *logSum) *linalg.Matrix {
 	run, first := &p.whitened[min(k, len(p.whitened)-1)], p.rows.start[p.runs[k]]
 	run.Reset(p.rows.start[p.runs[k+1]]-first, len(p.columns))
 	for i := range run.Rows {
-		to, from := run.Row(i), p.rows.row(first+i)
-		gather(to, from, p.columns[:p.varying])
-		gather(to[p.rest:], from, p.columns[p.rest:])
+		copy(run.Row(i), p.rows.row(first+i))
 	}
 	for t := p.runs[k]; t < p.runs[k+1]; t++ {
 		task := p.task(k, t, run)
@@ -78,13 +79,6 @@ func (p *rowPass) whiten(k int, logDet *logSum) *linalg.Matrix {
 		}
 	}
 	return run
-}
-
-func gather(to, from []float64, columns []int) {
-	to = to[:len(columns)]
-	for i, j := range columns {
-		to[i] = from[j]
-	}
 }
 
 // factorRows factors I + sign·X diag(variances) Xᵀ, for the task's columns from place on. It leaves the
@@ -114,6 +108,9 @@ func (p *rowPass) factorRows(task smallTask, place int, variances []float64, sig
 func (p *rowPass) sumWeights(sum *linalg.Square) float64 {
 	logDet := newLogSum()
 	sum.Reset(len(p.columns))
+	if p.rotates {
+		sum.CopyFrom(&p.rows.remainder)
+	}
 	for k := range len(p.runs) - 1 {
 		sum.AddGram(p.whiten(k, &logDet))
 	}
@@ -242,5 +239,51 @@ func (p *rowPass) eachPosterior(visit func(t int, m *taskMoments)) {
 			}
 		}
 		visit(task.index, m)
+	}, nil)
+}
+
+func (p *rowPass) takeAbsorbed(squares []float64) {
+	absorbed, left := make([]float64, p.target()), make([]float64, p.target())
+	p.each(false, func(task smallTask) {
+		clear(absorbed)
+		clear(left)
+		for i := range task.count {
+			plain := task.plain[i*p.rows.order:]
+			kernel.MulAdd(absorbed, plain, plain)
+			kernel.MulAdd(left, task.row(i), task.row(i))
+		}
+		for i := p.rest; i < len(absorbed); i++ {
+			squares[p.columns[i]*p.grams.Tasks+task.index] -= absorbed[i] - left[i]
+		}
+	}, nil)
+}
+
+// eachOwnPart writes a row as x' plus a multiple of the task's first row, Xᵀa, so that the intercept's variance costs no digits.
+// With u = L⁻¹(a − X diag(s)x'), xᵀPₜx is aᵀa + x'ᵀdiag(s)x' − uᵀu, and what is left is x' + XᵀL⁻ᵀu.
+func (p *rowPass) eachOwnPart(visit func(t int, take ownPart)) {
+	var task smallTask
+	var u []float64
+	take := func(x *linalg.Matrix, from, to int, variances []float64) {
+		intercept := p.places[0]
+		root := task.plain[intercept]
+		for row := from; row < to; row++ {
+			left := x.Row(row)
+			kernel.Axpy(left, -1/root, task.plain)
+			left[intercept] = 0
+			copy(p.vector, left)
+			kernel.Multiply(p.vector, p.s)
+			u = u[:0]
+			for i := range task.count {
+				u = append(u, task.row(i)[intercept]/(root*root)-kernel.Dot(p.vector, task.row(i)))
+			}
+			variances[row] = 1/(root*root) + kernel.Dot(p.vector, left) - kernel.Dot(u, u)
+			for i, value := range u {
+				kernel.Axpy(left, value, task.row(i))
+			}
+		}
+	}
+	p.each(false, func(next smallTask) {
+		task = next
+		visit(task.index, take)
 	}, nil)
 }

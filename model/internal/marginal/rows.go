@@ -12,6 +12,7 @@ import (
 // Only the first has an intercept, so that however large that one's variance is, it costs the others no digits.
 type taskRows struct {
 	order  int
+	tasks  []int
 	values []float64
 	// start holds each task's first row, and the number of rows last.
 	start []int
@@ -19,90 +20,89 @@ type taskRows struct {
 
 func (r *taskRows) row(i int) []float64 { return r.values[i*r.order:][:r.order] }
 
-// rowsAreCheaper compares the work of a pass over the tasks in the two forms, in multiplications.
-func rowsAreCheaper(design *features.Design) bool {
-	// A call of a kernel costs as much as so many multiplications. Selection soon leaves fewer columns varying than at first.
-	const call, usuallyVarying = 150, 32
-	order, byRows := float64(design.Columns+2), 0.0
-	for _, count := range design.Rows {
-		n := min(float64(count), order)
-		byRows += n*order*order + (n*n+4)*(call+order)
-	}
-	return byRows < float64(design.Tasks)*order*order*min(order/2, usuallyVarying)
+func (r *taskRows) count(k int) int { return r.start[k+1] - r.start[k] }
+
+// grow adds so many rows of zeros, and returns them.
+func (r *taskRows) grow(count int) []float64 {
+	from := len(r.values)
+	r.values = append(r.values, make([]float64, count*r.order)...)
+	return r.values[from:]
 }
 
-func newTaskRows(design *features.Design, blocks *features.RowBlocks) *taskRows {
-	r := &taskRows{order: design.Columns + 2, start: make([]int, design.Tasks+1)}
-	for t, count := range design.Rows {
-		r.start[t+1] = r.start[t] + min(count, r.order)
-	}
-	r.values = make([]float64, r.start[design.Tasks]*r.order)
-	var block features.Block
-	var gram linalg.Gram
-	var factor linalg.Cholesky
-	fill := func(chunk []float64, stride, from, count int) {
-		for j := range design.Columns + 1 {
-			block.Copy(chunk[j:], stride, j, from, count)
-		}
-	}
-	for t, count := range design.Rows {
-		blocks.Block(t, &block)
-		first, root := r.row(r.start[t]), math.Sqrt(design.Weight[t])
-		if count > r.order {
-			factor.CopyFrom(gram.Compute(count, r.order-1, fill))
-			factor.Factor(nil)
-			for i := range r.order - 1 {
-				copy(r.row(r.start[t] + 1 + i)[1+i:], factor.Row(i)[i:])
-			}
-		} else if count > 1 {
-			// The centred rows are orthogonal to the roots of the weights. Reflecting those onto the first axis empties the first row.
-			fill(r.values[r.start[t]*r.order+1:], r.order, 0, count)
-			roots := block.Roots()
-			for i := 1; i < count; i++ {
-				kernel.Axpy(r.row(r.start[t]+i), -roots[i]/(root+roots[0]), first)
-			}
-		}
-		first[0], first[r.order-1] = root, root*design.TargetMean[t]
-		for j := range design.Columns {
-			first[j+1] = root * design.Mean[j*design.Tasks+t]
-		}
-	}
-	return r
+func (r *taskRows) endTask(t int) {
+	r.tasks, r.start = append(r.tasks, t), append(r.start, len(r.values)/r.order)
 }
 
-// total sets the upper triangle of sum to ΣGₜ.
-func (r *taskRows) total(sum *linalg.Square) {
+// addBlock adds a task from its rows.
+func (r *taskRows) addBlock(t int, weight float64, mean []float64, block *features.Block) {
+	roots, root := block.Roots(), math.Sqrt(weight)
+	rows := r.grow(len(roots))
+	if len(roots) > 1 {
+		// The centred rows are orthogonal to the roots of the weights. Reflecting those onto the first axis empties the first row.
+		block.CopyRows(rows[1:], r.order, 0, len(roots))
+		for i := 1; i < len(roots); i++ {
+			kernel.Axpy(rows[i*r.order:][:r.order], -roots[i]/(root+roots[0]), rows)
+		}
+	}
+	kernel.Scale(rows[:r.order], root, mean)
+	r.endTask(t)
+}
+
+// addFactor adds a task from its scatter matrix, which it factors.
+func (r *taskRows) addFactor(t int, weight float64, mean []float64, scatter *linalg.Cholesky) {
+	kernel.Scale(r.grow(1), math.Sqrt(weight), mean)
+	scatter.Factor(nil)
+	for i := range scatter.Order {
+		if row := scatter.Row(i)[i:]; row[0] != 0 {
+			copy(r.grow(1)[1+i:], row)
+		}
+	}
+	r.endTask(t)
+}
+
+// sum sets all to ΣGₜ, and contrasts to the share of the rows after each task's first.
+func (r *taskRows) sum(all, contrasts *linalg.Square) {
+	r.sumContrasts(contrasts)
 	var gram linalg.Gram
-	sum.CopyFrom(gram.Compute(len(r.values)/r.order, r.order, func(chunk []float64, stride, from, count int) {
-		for i := range count {
-			copy(chunk[i*stride:], r.row(from+i))
+	all.CopyFrom(gram.Compute(len(r.tasks), r.order, func(chunk []float64, stride, from, count int) {
+		for i, first := range r.start[from:][:count] {
+			copy(chunk[i*stride:], r.row(first))
 		}
 	}))
+	all.Mirror()
+	all.AsMatrix().Add(contrasts.AsMatrix())
 }
 
-// addWithin adds the squares of the contrasts to sums.
-func (r *taskRows) addWithin(sums []float64) {
-	for t, first := range r.start[:len(r.start)-1] {
-		for i := first + 1; i < r.start[t+1]; i++ {
-			kernel.MulAdd(sums, r.row(i), r.row(i))
+func (r *taskRows) sumContrasts(sum *linalg.Square) {
+	var gram linalg.Gram
+	next, row := 0, 0
+	sum.CopyFrom(gram.Compute(r.start[len(r.tasks)]-len(r.tasks), r.order, func(chunk []float64, stride, _, count int) {
+		for i := 0; i < count; row++ {
+			if row == r.start[next] {
+				next++
+				continue
+			}
+			copy(chunk[i*stride:], r.row(row))
+			i++
 		}
-	}
+	}))
+	sum.Mirror()
 }
 
-func (r *taskRows) eachLean(x []float64, visit func(j int, lean, square float64)) {
-	count, last := len(r.start)-1, r.order-1
-	coefficients, leans, squares := make([]float64, r.order), make([]float64, last), make([]float64, last)
+func (r *taskRows) leans(allLeans, allSquares, x []float64) {
+	last := r.order - 1
+	count, coefficients, leans, squares := len(x)/last, make([]float64, r.order), make([]float64, last), make([]float64, last)
 	coefficients[last] = -1
-	for t := range count {
+	for k, t := range r.tasks {
 		for j := range last {
 			coefficients[j], leans[j], squares[j] = x[j*count+t], 0, 0
 		}
-		for i := r.start[t]; i < r.start[t+1]; i++ {
+		for i := r.start[k]; i < r.start[k+1]; i++ {
 			kernel.Axpy(leans, kernel.Dot(coefficients, r.row(i)), r.row(i))
 			kernel.MulAdd(squares, r.row(i), r.row(i))
 		}
 		for j, square := range squares {
-			visit(j, leans[j], square)
+			allLeans[j*count+t], allSquares[j*count+t] = leans[j], square
 		}
 	}
 }

@@ -10,7 +10,7 @@ import (
 
 // taskPass does the work that each task of a range needs. All but the first two methods need an evaluation.
 type taskPass interface {
-	// prepare takes the order of the columns, and the range, which starts at a whole batch.
+	// prepare takes the order of the columns, and a range of its own kind of tasks. That of large ones starts at a whole batch.
 	prepare(l *Likelihood, from, to int)
 	// sumWeights sets both triangles of sum to the range's share of S, and returns that of Σ log det(I + diag(s)Gₜ).
 	sumWeights(sum *linalg.Square) float64
@@ -19,13 +19,17 @@ type taskPass interface {
 	eachPosterior(visit func(t int, m *taskMoments))
 	// addDeviations adds each δₜ to the coefficients.
 	addDeviations(x []float64)
+	// takeAbsorbed turns each diagonal entry of Gₜ, laid out as the coefficients are, into that of Wₜ if its column does not vary.
+	takeAbsorbed(squares []float64)
+	eachOwnPart(visit func(t int, take ownPart))
 }
 
-// shard is a range of the tasks that one core works on.
+// shard is a range of the large tasks, or of the small ones, that one core works on.
 type shard struct {
 	taskPass
-	byBatch batchPass
-	byRows  rowPass
+	from, to int
+	byBatch  batchPass
+	byRows   rowPass
 
 	sum    linalg.Square
 	logDet float64
@@ -40,27 +44,30 @@ type shards []*shard
 var leastShardWork = 1 << 22
 
 func (s *shards) prepare(l *Likelihood) {
-	// A shard's own sums cost as much as a batch or two.
-	const mostShards, leastBatches = 8, 6
-	g, count := l.grams, 1
-	work := g.Tasks * len(l.columns) * len(l.columns) * l.varying
-	if g.small != nil {
-		work = len(g.small.values) * len(l.columns)
-	}
-	for count < mostShards && work/leastShardWork >= 2*count && g.batches() >= 2*count*leastBatches {
-		count *= 2
-	}
-	for len(*s) < count {
-		*s = append(*s, &shard{})
-	}
-	*s = (*s)[:count]
-	for i, own := range *s {
-		own.taskPass = &own.byBatch
-		if g.small != nil {
-			own.taskPass = &own.byRows
+	g, width, small := l.grams, len(l.columns), len(l.grams.small.tasks)
+	kept := l.rowsToPlace(0, small, true)
+	l.rotates = 3*kept < 2*l.rowsToPlace(0, small, false)
+	old := *s
+	*s = nil
+	add := func(tasks, work int, pass func(*shard) taskPass) {
+		// A shard's own sums cost as much as a batch or two.
+		const mostShards, leastBatches = 8, 6
+		batches, count := linalg.RoundUp(tasks, lanes)/lanes, min(tasks, 1)
+		for count > 0 && count < mostShards && work/leastShardWork >= 2*count && batches >= 2*count*leastBatches {
+			count *= 2
 		}
-		own.prepare(l, i*g.batches()/count*lanes, min(g.Tasks, (i+1)*g.batches()/count*lanes))
+		for i := range count {
+			own := &shard{}
+			if len(*s) < len(old) {
+				own = old[len(*s)]
+			}
+			own.taskPass, own.from, own.to = pass(own), i*batches/count*lanes, min(tasks, (i+1)*batches/count*lanes)
+			*s = append(*s, own)
+		}
 	}
+	add(len(g.large), len(g.large)*width*width*l.varying, func(own *shard) taskPass { return &own.byBatch })
+	add(small, kept*width*width, func(own *shard) taskPass { return &own.byRows })
+	s.each(func(own *shard) { own.prepare(l, own.from, own.to) })
 }
 
 func (s shards) each(work func(own *shard)) {
