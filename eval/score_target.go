@@ -37,6 +37,25 @@ func (s *Selection) linearPredictor(c *model.Coefficients) func(b *data.Batch) [
 	}
 }
 
+// seemsLinear reports whether a model is its linear functions on these rows. Limits that hold no row of a large table's sample
+// are not worth a scan: they would take a little off the errors of a few rows.
+func (s *Selection) seemsLinear(ctx context.Context, c *model.Coefficients) (bool, error) {
+	if c.Timeline != nil || c.Limits == nil {
+		return c.Timeline == nil, nil
+	}
+	sampled, err := s.division.Data.isAllSampled(ctx)
+	if err != nil || sampled {
+		return false, err
+	}
+	sample, err := s.Sampled(ctx)
+	if err != nil {
+		return false, err
+	}
+	free := *c
+	free.Limits = nil
+	return slices.Equal(s.linearPredictor(c)(sample), s.linearPredictor(&free)(sample)), nil
+}
+
 // Scored is a model's result on the test rows.
 type Scored struct {
 	Score
@@ -45,14 +64,21 @@ type Scored struct {
 	Tasks []Score
 }
 
-// Score scores several models on the test rows. Unless the loss is the squared error, that takes a scan.
+// Score scores several models on the test rows. Unless the loss is the squared error of linear functions, that takes a scan.
 func (v *Division) Score(ctx context.Context, models ...*model.Coefficients) ([]Scored, error) {
 	test, err := v.Test(ctx)
 	if err != nil {
 		return nil, err
 	}
 	scored, family := make([]Scored, len(models)), v.Target.family()
-	if family.Quadratic && !slices.ContainsFunc(models, func(c *model.Coefficients) bool { return c.Timeline != nil || c.Limits != nil }) {
+	linear := family.Quadratic
+	for i := 0; linear && err == nil && i < len(models); i++ {
+		linear, err = v.TestRows().seemsLinear(ctx, models[i])
+	}
+	if err != nil {
+		return nil, err
+	}
+	if linear {
 		for i, c := range models {
 			scored[i].Score, scored[i].Tasks = Evaluate(c, test)
 			scored[i].Loss = scored[i].MSE

@@ -60,6 +60,9 @@ func newCut(p *Partition, folds int) cut {
 func (c cut) count() int { return c.partition.Parts * c.folds }
 
 func (c cut) assign(place Placer) features.Assign {
+	if c.count() == 1 {
+		return inFirstCell
+	}
 	return func(b *data.Batch, row int) int {
 		part, position := place(b, row)
 		return part*c.folds + position%c.folds
@@ -74,6 +77,8 @@ type cells struct {
 	sharedRows bool
 	// sample returns the rows of the chosen cells.
 	sample func(chosen func(part, fold int) bool) features.Sample
+	// ranges is set if a scan made the cells.
+	ranges *ranges
 }
 
 // HasRows reports whether the source can be scanned.
@@ -172,6 +177,12 @@ func (d *Dataset) surveyRows(ctx context.Context) (*survey.Survey, error) {
 	})
 }
 
+// isAllSampled reports whether the table's sample has every row.
+func (d *Dataset) isAllSampled(ctx context.Context) (bool, error) {
+	found, err := d.surveyRows(ctx)
+	return err == nil && found.Sample.Len() == d.Source.Schema().TotalRows(), err
+}
+
 func (d *Dataset) placer(ctx context.Context, p *Partition) (Placer, error) {
 	return d.root().placers.get(p, func() (Placer, error) {
 		rows := d.Source.Schema().TotalRows()
@@ -203,8 +214,14 @@ func (d *Dataset) cells(ctx context.Context, c cut) (*cells, error) {
 func (d *Dataset) cutRows(ctx context.Context, c cut, place Placer) (*cells, error) {
 	schema, assign := d.Source.Schema(), c.assign(place)
 	if features.TallInCells(schema, c.count()) {
-		moments, err := features.Accumulate(ctx, d.Source, c.count(), assign)
-		return momentCells(moments, c.folds, c.partition.forward), err
+		seen := newRanges(c.partition.Parts, len(schema.Features))
+		observed := data.Mapped(d.Source, schema, func() func(*data.Batch) {
+			return func(b *data.Batch) { seen.add(b, func(b *data.Batch, row int) int { return assign(b, row) / c.folds }) }
+		})
+		moments, err := features.Accumulate(ctx, observed, c.count(), assign)
+		made := momentCells(moments, c.folds, c.partition.forward)
+		made.ranges = seen
+		return made, err
 	}
 	rows, err := d.materialized(ctx)
 	if err != nil {

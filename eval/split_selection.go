@@ -22,6 +22,7 @@ type Selection struct {
 	factors []float64
 	// sample caches Sampled.
 	sample *data.Batch
+	ranges lazy[*ranges]
 }
 
 // TrainRows selects the training rows.
@@ -46,6 +47,9 @@ func (s *Selection) test(ctx context.Context) (func(b *data.Batch, row int) bool
 	return func(b *data.Batch, row int) bool {
 		if s.tasks != nil && s.tasks[b.Task[row]] == 0 {
 			return false
+		}
+		if s.cut.count() == 1 {
+			return s.holds(0, 0)
 		}
 		part, position := place(b, row)
 		return s.holds(part, position%s.cut.folds)

@@ -65,11 +65,11 @@ func held(ctx context.Context, source data.Source, count int) (*data.Batch, erro
 }
 
 func (t table) Held(ctx context.Context, count int) (*data.Batch, error) {
-	found, err := t.division.Data.surveyRows(ctx)
+	sampled, err := t.division.Data.isAllSampled(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if found.Sample.Len() < t.Schema().TotalRows() {
+	if !sampled {
 		return held(ctx, t.Selection, count)
 	}
 	return t.Sampled(ctx)
@@ -94,7 +94,7 @@ func (d *Dataset) forFolds(ctx context.Context) (data.Source, error) {
 }
 
 func (t table) Encode(ctx context.Context, changed data.Source, parts ...engine.Table) (samples []features.Sample, err error) {
-	way, foldOf := newCut(t.cut.partition, 1), func(*data.Batch, int) int { return 0 }
+	way, foldOf := newCut(t.cut.partition, 1), features.Assign(inFirstCell)
 	if parts != nil {
 		way = parts[0].(table).cut
 		place, err := t.division.Data.placer(ctx, way.partition)

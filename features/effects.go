@@ -2,6 +2,7 @@ package features
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/mscra/mscra/tasks/data"
@@ -17,17 +18,22 @@ func ZeroEffects(schema *data.Schema, feature int, byTask bool, rows *data.Batch
 		task  int32
 		value float64
 	}
-	var keys []key
+	met := map[key]struct{}{}
 	for row, value := range rows.Features[feature] {
 		if rows.WeightOf(row) > 0 && byTask {
-			keys = append(keys, key{rows.Task[row], value})
+			met[key{rows.Task[row], value}] = struct{}{}
 		} else if rows.WeightOf(row) > 0 {
-			keys = append(keys, key{value: value})
+			met[key{value: value}] = struct{}{}
 		}
 	}
-	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(cmp.Compare(a.task, b.task), cmp.Compare(a.value, b.value)) })
+	keys := slices.SortedFunc(maps.Keys(met), func(a, b key) int {
+		if a.task != b.task {
+			return int(a.task - b.task)
+		}
+		return cmp.Compare(a.value, b.value)
+	})
 	t := Term{Kind: ByValue, Feature: feature}
-	for _, k := range slices.Compact(keys) {
+	for _, k := range keys {
 		t.Values, t.Effects = append(t.Values, k.value), append(t.Effects, 0)
 		if byTask {
 			t.Tasks = append(t.Tasks, k.task)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/internal/kernel"
+	"github.com/mscra/mscra/internal/radix"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -45,8 +46,8 @@ func (holds Holds) Apply(source data.Source) data.Source {
 	})
 }
 
-// NewHolds holds each numeric feature near its training range, which the sample of training rows gives
-// unless lows and highs are set. A time is not held, since its trend is meant to go on.
+// NewHolds holds each numeric feature near its training range, from lows to highs, by the spread of a
+// sample of those rows. A time is not held, since its trend is meant to go on.
 func NewHolds(schema *data.Schema, sample *data.Batch, lows, highs []float64) (holds Holds) {
 	var values []float64
 	for f, feature := range schema.Features {
@@ -62,12 +63,9 @@ func NewHolds(schema *data.Schema, sample *data.Batch, lows, highs []float64) (h
 		if len(values) == 0 {
 			continue
 		}
-		slices.Sort(values)
+		radix.Sort(values)
 		last := len(values) - 1
-		low, high, tail := values[0], values[last], int(holdTail*float64(last))
-		if lows != nil {
-			low, high = min(low, lows[f]), max(high, highs[f])
-		}
+		low, high, tail := lows[f], highs[f], int(holdTail*float64(last))
 		margin := holdWidths * (values[last-tail] - values[tail])
 		if finite(low-margin) && finite(high+margin) {
 			holds = append(holds, Hold{f, low - margin, high + margin})

@@ -29,6 +29,10 @@ func Fit(ctx context.Context, config *Config, options Options) (*model.Model, er
 	defer in.close()
 	s := in.settings[0]
 	s.splits, s.stages = []eval.Split{s.whole}, s.stages[:last+1]
+	if s.needs.leavesRowsOut && len(s.needs.Keys) == 0 {
+		// The moments of folds are seldom asked for, and cost more than a second scan then does.
+		s.needs.Folds = 0
+	}
 	state, err := unit{setting: s}.run(ctx, in, options.Log, &meter{Progress: Progress{Total: 1}, report: options.Progress, tell: options.Announce})
 	if err != nil {
 		return nil, err

@@ -154,6 +154,7 @@ func (n *Needs) add(other Needs) {
 	n.Groups = append(n.Groups, other.Groups...)
 	n.Missing, n.folder = n.Missing || other.Missing, n.folder || other.folder
 	n.automatic, n.twoValued = n.automatic || other.automatic, n.twoValued || other.twoValued
+	n.leavesRowsOut = n.leavesRowsOut || other.leavesRowsOut
 	n.plain, n.named = n.plain || other.plain, append(n.named, other.named...)
 	n.times, n.forecasts, n.noCycle = append(n.times, other.times...), n.forecasts || other.forecasts, n.noCycle || other.noCycle
 }

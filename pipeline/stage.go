@@ -57,6 +57,8 @@ type Needs struct {
 	Missing bool
 	// Folds is the number of tuning folds that the stage will ask for.
 	Folds int
+	// leavesRowsOut tells that the fit needs those only if its rows are not independent, or too few.
+	leavesRowsOut bool
 
 	// folder tells that the stage writes to the results folder.
 	folder bool

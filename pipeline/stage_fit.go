@@ -50,7 +50,7 @@ func (s fitStage) Needs() Needs {
 	builtIn := o.Estimator == autoEstimator || o.Estimator == hierarchicalEstimator
 	needs := Needs{
 		Folds: cmp.Or(o.Folds, defaultFolds), twoValued: family == nil || family.TwoValued, named: o.namedFeatures(), forecasts: o.Noise == noiseInTime,
-		plain: !builtIn || o.MaxGroups > 0 || o.GroupSize > 0 || o.unsteadied(),
+		plain: !builtIn || o.MaxGroups > 0 || o.GroupSize > 0 || o.unsteadied(), leavesRowsOut: builtIn && o.Folds == 0 && o.Metric == "",
 	}
 	if o.Estimator == leastSquaresEstimator && !o.search().NeedsFolds() {
 		needs.Folds = 0

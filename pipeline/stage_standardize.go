@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mscra/mscra/eval"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/tasks"
 )
@@ -131,15 +130,11 @@ func holdFeatures(ctx context.Context, state *State) error {
 		return err
 	}
 	binds := func(c features.Hold) bool { return extent.Low[c.Feature] < c.Low || extent.High[c.Feature] > c.High }
-	holds := features.NewHolds(rows.Schema(), sample, nil, nil)
-	if slices.ContainsFunc(holds, binds) {
-		// The sample may lack a training row that is farther out.
-		all, err := (&eval.Dataset{Source: rows}).Extent(ctx)
-		if err != nil {
-			return err
-		}
-		holds = features.NewHolds(rows.Schema(), sample, all.Low, all.High)
+	lows, highs, err := rows.Ranges(ctx)
+	if err != nil {
+		return err
 	}
+	holds := features.NewHolds(rows.Schema(), sample, lows, highs)
 	state.holds = slices.DeleteFunc(holds, func(c features.Hold) bool {
 		return state.Schema.Features[c.Feature].Name == state.setting.target.Exposure
 	})

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/tasks/internal/format"
 )
 
@@ -168,17 +169,7 @@ func (f *field) errValue(place string, value float64) error {
 
 func isInfinite(value float64) bool { return math.IsInf(value, 0) }
 
-// allFinite has no branch per value: adding one to an exponent of all ones,
-// which marks NaN and the infinities, carries into the sign bit.
 func allFinite(values []float64) bool {
-	const exponent, one = 0x7ff << 52, 1 << 52
-	var carries uint64
-	for ; len(values) >= 4; values = values[4:] {
-		carries |= (math.Float64bits(values[0])&exponent + one) | (math.Float64bits(values[1])&exponent + one) |
-			(math.Float64bits(values[2])&exponent + one) | (math.Float64bits(values[3])&exponent + one)
-	}
-	for _, value := range values {
-		carries |= math.Float64bits(value)&exponent + one
-	}
-	return carries>>63 == 0
+	low, high, gaps := kernel.Range(values)
+	return !gaps && !math.IsInf(low, -1) && !math.IsInf(high, 1)
 }

@@ -5,6 +5,8 @@ package farout
 import (
 	"math"
 	"slices"
+
+	"github.com/mscra/mscra/internal/radix"
 )
 
 const (
@@ -29,7 +31,7 @@ func (f Fence) Excludes(value float64) bool { return value < f.Low || value > f.
 // Find sorts values, a sample of a column without NaN, and returns their fence.
 // The ordinary range starts as the middle 80%, and takes in every value that its fence admits.
 func Find(values []float64) Fence {
-	slices.Sort(values)
+	radix.Sort(values)
 	if len(values) < fewestValues || values[0] == values[len(values)-1] {
 		return Fence{Low: math.Inf(-1), High: math.Inf(1)}
 	}

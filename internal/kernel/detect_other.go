@@ -17,6 +17,7 @@ var (
 	axpyCentredAVX2, axpyCentredAVX512       func(y, x, w *float64, n int, alpha, centre float64)
 	quadDotAVX2, quadDotAVX512               func(y, a, b, c, d *float64, n int, centres, sums *[4]float64)
 	quadAxpyAVX2, quadAxpyAVX512             func(y, a, b, c, d, w *float64, n int, centres, alphas *[4]float64)
+	rangeAVX2, rangeAVX512                   func(x, found *float64, steps int)
 	tileAVX2, tileAVX512                     func(c, a, b *float64, strideC, strideA, strideB, depth int, alpha float64)
 	batchTileAVX2, batchTileAVX512           func(c, a, b *float64, strideC, strideA, strideB, depth int, alpha float64)
 	gatherAVX2, gatherAVX512                 func(dst, src, centre *float64, indices *int32, stride, width, count int)

@@ -215,9 +215,25 @@ func LowerRankOne(a []float64, stride int, x []float64, lead, order int, alpha f
 	}
 }
 
+// rangeStep is the number of values that the assembly of Range takes at a time.
+const rangeStep = 32
+
 // Range returns the least and the greatest value of x that is not NaN, and whether any is.
 func Range(x []float64) (low, high float64, gaps bool) {
 	low, high = math.Inf(1), math.Inf(-1)
+	if steps := len(x) / rangeStep; steps > 0 && active != plain {
+		// These are the lanes' least values, their greatest, and their sums of squares.
+		var found [3][Lanes]float64
+		for lane := range Lanes {
+			found[0][lane], found[1][lane] = low, high
+		}
+		if active == avx512 {
+			rangeAVX512(&x[0], &found[0][0], steps)
+		} else {
+			rangeAVX2(&x[0], &found[0][0], steps)
+		}
+		x, low, high, gaps = x[steps*rangeStep:], slices.Min(found[0][:]), slices.Max(found[1][:]), slices.ContainsFunc(found[2][:], math.IsNaN)
+	}
 	for _, v := range x {
 		// Once the range has settled, this one branch is all that a value costs.
 		if v >= low && v <= high {

@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -122,5 +123,16 @@ func TestBatchKernelsEqualTheirTwins(t *testing.T) {
 		BatchMulAdd(y, src, x, order)
 		BatchScaleAdd(sum, src, x, Vectors{normals(rng, order*Lanes), Lanes}, order)
 		return slices.Concat(inverse, y, sum, work[:order*Lanes])
+	})
+}
+
+func TestRangeEqualsItsTwin(t *testing.T) {
+	requireTwins(t, func(rng *rand.Rand) []float64 {
+		x := normals(rng, 1+rng.IntN(200))
+		for range rng.IntN(3) {
+			x[rng.IntN(len(x))] = []float64{math.NaN(), math.Inf(1), math.Inf(-1)}[rng.IntN(3)]
+		}
+		low, high, gaps := Range(x)
+		return []float64{low, high, map[bool]float64{true: 1}[gaps]}
 	})
 }

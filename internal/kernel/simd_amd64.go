@@ -38,6 +38,9 @@ func quadDotAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, n i
 func quadAxpyAVX2(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
 
 //go:noescape
+func rangeAVX2(x *float64, found *float64, steps int)
+
+//go:noescape
 func tileAVX2(c *float64, a *float64, b *float64, strideC int, strideA int, strideB int, depth int, alpha float64)
 
 //go:noescape
@@ -90,6 +93,9 @@ func quadDotAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, n
 
 //go:noescape
 func quadAxpyAVX512(y *float64, a *float64, b *float64, c *float64, d *float64, w *float64, n int, centres *[4]float64, alphas *[4]float64)
+
+//go:noescape
+func rangeAVX512(x *float64, found *float64, steps int)
 
 //go:noescape
 func tileAVX512(c *float64, a *float64, b *float64, strideC int, strideA int, strideB int, depth int, alpha float64)

@@ -955,6 +955,76 @@ done:
 	VZEROUPPER
 	RET
 
+// func rangeAVX2(x *float64, found *float64, steps int)
+// Requires: AVX, FMA3
+TEXT ·rangeAVX2(SB), NOSPLIT, $0-24
+	MOVQ    x+0(FP), AX
+	MOVQ    found+8(FP), CX
+	VMOVUPD (CX), Y0
+	VMOVUPD 64(CX), Y1
+	VXORPD  Y2, Y2, Y2
+	VMOVUPD (CX), Y3
+	VMOVUPD 64(CX), Y4
+	VXORPD  Y5, Y5, Y5
+	VMOVUPD (CX), Y6
+	VMOVUPD 64(CX), Y7
+	VXORPD  Y8, Y8, Y8
+	VMOVUPD (CX), Y9
+	VMOVUPD 64(CX), Y10
+	VXORPD  Y11, Y11, Y11
+	MOVQ    steps+16(FP), DX
+
+step:
+	VMOVUPD     (AX), Y12
+	VMINPD      Y0, Y12, Y0
+	VMAXPD      Y1, Y12, Y1
+	VFMADD231PD Y12, Y12, Y2
+	VMOVUPD     32(AX), Y12
+	VMINPD      Y3, Y12, Y3
+	VMAXPD      Y4, Y12, Y4
+	VFMADD231PD Y12, Y12, Y5
+	VMOVUPD     64(AX), Y12
+	VMINPD      Y6, Y12, Y6
+	VMAXPD      Y7, Y12, Y7
+	VFMADD231PD Y12, Y12, Y8
+	VMOVUPD     96(AX), Y12
+	VMINPD      Y9, Y12, Y9
+	VMAXPD      Y10, Y12, Y10
+	VFMADD231PD Y12, Y12, Y11
+	VMOVUPD     128(AX), Y12
+	VMINPD      Y0, Y12, Y0
+	VMAXPD      Y1, Y12, Y1
+	VFMADD231PD Y12, Y12, Y2
+	VMOVUPD     160(AX), Y12
+	VMINPD      Y3, Y12, Y3
+	VMAXPD      Y4, Y12, Y4
+	VFMADD231PD Y12, Y12, Y5
+	VMOVUPD     192(AX), Y12
+	VMINPD      Y6, Y12, Y6
+	VMAXPD      Y7, Y12, Y7
+	VFMADD231PD Y12, Y12, Y8
+	VMOVUPD     224(AX), Y12
+	VMINPD      Y9, Y12, Y9
+	VMAXPD      Y10, Y12, Y10
+	VFMADD231PD Y12, Y12, Y11
+	ADDQ        $0x00000100, AX
+	DECQ        DX
+	JNZ         step
+	VMINPD      Y3, Y0, Y0
+	VMAXPD      Y4, Y1, Y1
+	VADDPD      Y5, Y2, Y2
+	VMINPD      Y6, Y0, Y0
+	VMAXPD      Y7, Y1, Y1
+	VADDPD      Y8, Y2, Y2
+	VMINPD      Y9, Y0, Y0
+	VMAXPD      Y10, Y1, Y1
+	VADDPD      Y11, Y2, Y2
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 64(CX)
+	VMOVUPD     Y2, 128(CX)
+	VZEROUPPER
+	RET
+
 // func tileAVX2(c *float64, a *float64, b *float64, strideC int, strideA int, strideB int, depth int, alpha float64)
 // Requires: AVX, FMA3
 TEXT ·tileAVX2(SB), NOSPLIT, $0-64
@@ -2548,6 +2618,60 @@ singleDone:
 	VMOVUPD     Z8, K1, (AX)
 
 done:
+	VZEROUPPER
+	RET
+
+// func rangeAVX512(x *float64, found *float64, steps int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·rangeAVX512(SB), NOSPLIT, $0-24
+	MOVQ    x+0(FP), AX
+	MOVQ    found+8(FP), CX
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VXORPD  Z2, Z2, Z2
+	VMOVUPD (CX), Z3
+	VMOVUPD 64(CX), Z4
+	VXORPD  Z5, Z5, Z5
+	VMOVUPD (CX), Z6
+	VMOVUPD 64(CX), Z7
+	VXORPD  Z8, Z8, Z8
+	VMOVUPD (CX), Z9
+	VMOVUPD 64(CX), Z10
+	VXORPD  Z11, Z11, Z11
+	MOVQ    steps+16(FP), DX
+
+step:
+	VMOVUPD     (AX), Z12
+	VMINPD      Z0, Z12, Z0
+	VMAXPD      Z1, Z12, Z1
+	VFMADD231PD Z12, Z12, Z2
+	VMOVUPD     64(AX), Z12
+	VMINPD      Z3, Z12, Z3
+	VMAXPD      Z4, Z12, Z4
+	VFMADD231PD Z12, Z12, Z5
+	VMOVUPD     128(AX), Z12
+	VMINPD      Z6, Z12, Z6
+	VMAXPD      Z7, Z12, Z7
+	VFMADD231PD Z12, Z12, Z8
+	VMOVUPD     192(AX), Z12
+	VMINPD      Z9, Z12, Z9
+	VMAXPD      Z10, Z12, Z10
+	VFMADD231PD Z12, Z12, Z11
+	ADDQ        $0x00000100, AX
+	DECQ        DX
+	JNZ         step
+	VMINPD      Z3, Z0, Z0
+	VMAXPD      Z4, Z1, Z1
+	VADDPD      Z5, Z2, Z2
+	VMINPD      Z6, Z0, Z0
+	VMAXPD      Z7, Z1, Z1
+	VADDPD      Z8, Z2, Z2
+	VMINPD      Z9, Z0, Z0
+	VMAXPD      Z10, Z1, Z1
+	VADDPD      Z11, Z2, Z2
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
 	VZEROUPPER
 	RET
 

@@ -87,21 +87,26 @@ type chooser struct {
 	scorer *scorer
 }
 
-func newChooser(p *Problem) *chooser {
-	p.extent = &extent{rows: p.Rows}
-	c := &chooser{folds: newRefitted(p)}
+func newChooser(ctx context.Context, p *Problem) (*chooser, error) {
+	p.training = p.Table
+	rows, err := newTuningRows(ctx, p)
+	c := &chooser{folds: &refitted{tuningRows: rows}}
 	c.judge = c.folds
 	if p.LeaveOneOut {
 		c.judge = leftOut{}
 	}
-	return c
+	return c, err
 }
 
 // Choose fits start with its estimator, and lets each step in turn propose a rival. Of the models that it compares, the
 // simplest stands unless another clearly beats it, and one that diverges has lost. With too few rows for folds, the simplest is taken.
 func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, steps []Step) (*Choice, error) {
-	origin := &Candidate{chooser: newChooser(&p)}
-	if err := start.closeParameter(ctx, &p); err != nil {
+	shared, err := newChooser(ctx, &p)
+	if err != nil {
+		return nil, err
+	}
+	origin := &Candidate{chooser: shared}
+	if err := start.closeParameter(ctx, shared.folds.problem); err != nil {
 		return nil, err
 	}
 	start.Draft = p.LeaveOneOut
@@ -110,6 +115,9 @@ func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, ste
 		current, err = current.improved(ctx, steps)
 	}
 	scored := err == nil && current.held != nil
+	if err == nil && shared.folds.thinned && current.Fitted != nil {
+		current, err = current.onAllRows(ctx)
+	}
 	if err == nil {
 		current, err = current.as(ctx, false)
 	}
@@ -130,7 +138,7 @@ func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, ste
 	if c.Rivals != nil && slices.ContainsFunc(c.held, func(part heldOut) bool { return part.fit != c.Fitted && !part.fit.Converged }) {
 		c.Warnings = append(c.Warnings, fmt.Sprintf("some fits of the chosen setting (%s) to the tuning folds did not converge", c.Offer.Name))
 	}
-	if c.folds.mask != nil {
+	if c.folds.problem != c.folds.whole {
 		c.Spec.name = "all rows"
 		c.Whole, err = Fit(ctx, &p, c.Spec, cmp.Or(c.pilot, c.Fitted))
 		if err != nil {
@@ -150,7 +158,11 @@ func cannotValidate(err error) bool {
 
 // Given returns a fit that was made elsewhere as a Choice. setting, which may be nil, fits it to other rows.
 func Given(ctx context.Context, p Problem, fit *model.Fit, setting Setting) (*Choice, error) {
-	c := &Candidate{Spec: Spec{Noise: Equal{}, Setting: setting}, chooser: newChooser(&p)}
+	shared, err := newChooser(ctx, &p)
+	if err != nil {
+		return nil, err
+	}
+	c := &Candidate{Spec: Spec{Noise: Equal{}, Setting: setting}, chooser: shared}
 	f, err := newFitted(ctx, &p, c.Spec, nil)
 	if err == nil && !f.isLeastSquares() {
 		err = f.begin(ctx)
@@ -188,7 +200,7 @@ func (c *Candidate) improved(ctx context.Context, steps []Step) (*Candidate, err
 		if err != nil {
 			return nil, err
 		}
-		if proposal == nil {
+		if proposal == nil || c.folds.thinned && !proposal.Drafts {
 			continue
 		}
 		better, err := c.after(ctx, proposal, steps[i+1:][:proposal.ahead])
@@ -270,6 +282,15 @@ func (c *Candidate) as(ctx context.Context, draft bool) (*Candidate, error) {
 		other.complete = c
 	}
 	return other, other.fit(ctx, c.Spec.name, c.Fitted)
+}
+
+// onAllRows returns the model that thinned rows chose, complete, and to be judged on all.
+func (c *Candidate) onAllRows(ctx context.Context) (*Candidate, error) {
+	p := c.folds.whole
+	all := &chooser{folds: &refitted{tuningRows: &tuningRows{whole: p, problem: p}}, judge: c.judge}
+	whole := &Candidate{Spec: c.Spec, Estimator: c.Estimator, Trace: c.Trace, chooser: all, offers: c.offers[:1]}
+	whole.Spec.Draft = false
+	return whole, whole.fit(ctx, "all rows", c.Fitted)
 }
 
 // rival fits a proposal, starting from c.

@@ -37,6 +37,8 @@ type Fitted struct {
 	sample    *frame
 	rows      frames
 	intercept float64
+	// reached is set if the last turn scanned the files, and has the range of η there.
+	reached *reach
 }
 
 // Fit fits a model. It knows nothing of folds, and learns everything from the problem's rows. warm may be
@@ -158,7 +160,7 @@ func newFitted(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fit
 	if err := f.takeRows(ctx, warm, sameColumns); err != nil {
 		return nil, err
 	}
-	f.Problem.extent = cmp.Or(f.Problem.extent, &extent{rows: p.Rows})
+	f.Problem.training = cmp.Or(f.Problem.training, p.Table)
 	f.at = &linearization{Target: f.Problem.Target, plain: f.Problem.Sample, rowWeight: p.rowWeight()}
 	if p.at != nil {
 		*f.at = *p.at
@@ -217,6 +219,11 @@ func (f *Fitted) takesRowsAsTheyAre() bool {
 // isLeastSquares reports whether the rows need no linearization.
 func (f *Fitted) isLeastSquares() bool {
 	return f.takesRowsAsTheyAre() || f.Problem.Family.Quadratic && len(f.at.offsets) == 0
+}
+
+// scansFiles reports whether each turn reads the rows anew, and takes them as they are. The last turn's scan then stands for one at the fit.
+func (f *Fitted) scansFiles() bool {
+	return f.rows.source != nil && f.rows.held == nil && len(f.at.offsets) == 0 && f.at.Exposure == ""
 }
 
 // resumes reports whether warm's coefficients and offsets mean the same here. Offsets that other rows have shaped would take many turns to forget them.
@@ -285,11 +292,11 @@ func (f *Fitted) finish(ctx context.Context) (err error) {
 }
 
 // linearized returns the least squares problem at the fit.
-func (f *Fitted) linearized(ctx context.Context, way leaving) (p Problem, err error) {
+func (f *Fitted) linearized(ctx context.Context, way leaving, observe func(*rowValues, *frame)) (p Problem, err error) {
 	p = f.Problem
 	p.Folds = nil
 	if !f.isLeastSquares() {
-		p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(cmp.Or(f.rows, frames{source: p.Table}), way, nil))
+		p.Rows, err = f.at.encode(ctx, p.Table, f.at.working(cmp.Or(f.rows, frames{source: p.Table}), way, observe))
 	}
 	return p, err
 }

@@ -44,6 +44,17 @@ func (m memory) Sampled(context.Context) (*data.Batch, error) {
 	return sample, nil
 }
 
+func (m memory) Copy(_ context.Context, rows *data.Batch) (Rows, func() ([]Fold, error), error) {
+	return rowsOf(m.Schema(), rows), nil, nil
+}
+
+func (m memory) Ranges(context.Context) (lows, highs []float64, err error) {
+	for _, values := range append(slices.Clip(m.rows.Features), m.rows.Target) {
+		lows, highs = append(lows, slices.Min(values)), append(highs, slices.Max(values))
+	}
+	return lows, highs, nil
+}
+
 // Held leaves a table that is larger than its sample to be scanned.
 func (m memory) Held(context.Context, int) (*data.Batch, error) {
 	if m.sampled > 0 {

@@ -33,8 +33,10 @@ func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncert
 // uncertainty returns that of a fit to the rows of f, before calibration. Their offsets' columns follow the features. Only one that ships has standard errors.
 func (f *Fitted) uncertainty(ctx context.Context, fit *model.Fit, ships bool) (u *model.Uncertainty, err error) {
 	rows := f.prepared.Problem
-	if !f.isLeastSquares() {
-		rows, err = f.linearized(ctx, leaveWhole)
+	if f.reached != nil {
+		rows = f.linear
+	} else if !f.isLeastSquares() {
+		rows, err = f.linearized(ctx, leaveWhole, nil)
 	}
 	if err != nil {
 		return nil, err

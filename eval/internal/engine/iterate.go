@@ -67,7 +67,9 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 		}
 		onlyTheLossMoves := next.Family.Scale == nil && next.Family.Estimate == nil && !slices.ContainsFunc(next.offsets, offset.takesTurns)
 		solved := onlyTheLossMoves && (exact || next.Family.Quadratic) && !leaveOut
-		f.Unsettled = !near(tolerance) && !solved
+		// Newton's step leaves about the square of its length, which spares a scan of the files.
+		arrived := f.scansFiles() && onlyTheLossMoves && !next.Family.Scoring && iteration > 1 && near(math.Sqrt(tolerance))
+		f.Unsettled = !near(tolerance) && !solved && !arrived
 		// Scoring is still a good part of its last step from the optimum, where Newton's method has all but arrived.
 		closingIn := next.Family.Scoring && tolerance == policy.FinalChange && !solved && !f.Problem.IsFold &&
 			change > policy.ScoringChange && change < policy.StalledShare*previous && !slices.ContainsFunc(next.offsets, offset.takesTurns)
@@ -93,7 +95,12 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 // turn solves the least squares problem at f.at. It reports whether the solver went on to the family's loss itself.
 func (f *Fitted) turn(ctx context.Context, spec Spec, start *model.HierarchicalStart) (exact bool, err error) {
 	if f.prepared == nil || !f.isLeastSquares() {
-		f.linear, err = f.linearized(ctx, f.left)
+		var observe func(*rowValues, *frame)
+		if f.scansFiles() {
+			f.reached = newReach(f.at)
+			observe = f.reached.add
+		}
+		f.linear, err = f.linearized(ctx, f.left, observe)
 		if err != nil {
 			return false, err
 		}
@@ -187,7 +194,11 @@ func (f *Fitted) withExactLoss(p Problem, used *bool) Problem {
 		return &model.Loss{Start: start, Linearize: func(ctx context.Context, c *model.Coefficients) (design *features.Design, deviance float64, err error) {
 			*used = true
 			at := fixed.movedTo(c)
-			p.Rows, err = at.encode(ctx, p.Table, at.working(rows, leaveNone, &deviance))
+			p.Rows, err = at.encode(ctx, p.Table, at.working(rows, leaveNone, func(v *rowValues, b *frame) {
+				for row := range b.Len() {
+					deviance += at.deviance(v, b, row)
+				}
+			}))
 			if err == nil {
 				design, err = p.Design()
 			}

@@ -6,57 +6,34 @@ import (
 	"slices"
 
 	"github.com/mscra/mscra/eval/internal/policy"
-	"github.com/mscra/mscra/features"
-	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
 )
 
-// extent is the range of the target and of each feature over all training rows, which the first use measures.
-type extent struct {
-	rows        Rows
-	measured    bool
-	least, most float64
-	lows, highs []float64
-}
-
-func (e *extent) measure(ctx context.Context) error {
-	if e.measured {
-		return nil
-	}
-	width := len(e.rows.Table.Schema().Features)
-	e.least, e.most, e.lows, e.highs = math.Inf(1), math.Inf(-1), slices.Repeat([]float64{math.Inf(1)}, width), slices.Repeat([]float64{math.Inf(-1)}, width)
-	var weighty data.Batch
-	add := func(b *data.Batch) error {
-		if slices.Contains(b.Weight, 0) {
-			weighty.Truncate()
-			weighty.AppendRows(b, slices.DeleteFunc(upTo(b.Len()), func(row int) bool { return b.Weight[row] == 0 }))
-			b = &weighty
-		}
-		least, most, _ := kernel.Range(b.Target)
-		e.least, e.most = min(e.least, least), max(e.most, most)
-		for f, values := range b.Features {
-			low, high, _ := kernel.Range(values)
-			e.lows[f], e.highs[f] = min(e.lows[f], low), max(e.highs[f], high)
-		}
-		return nil
-	}
-	sample, err := e.rows.Table.Sampled(ctx)
-	if err != nil {
-		return err
-	}
-	source := data.Source(e.rows.Table)
-	if count, _ := features.Total(e.rows.Sample); sample.Weight == nil && sample.Len() >= count {
-		source = data.FromBatch(source.Schema(), sample)
-	}
-	err = source.Scan(ctx, add)
-	e.measured = err == nil
-	return err
-}
-
 func (p Problem) targetRange(ctx context.Context) (least, most float64, err error) {
-	err = p.extent.measure(ctx)
-	return p.extent.least, p.extent.most, err
+	lows, highs, err := p.training.Ranges(ctx)
+	if err != nil {
+		return 0, 0, err
+	}
+	return lows[len(lows)-1], highs[len(highs)-1], nil
+}
+
+// reach is the least η of some training rows, and the greatest in each task.
+type reach struct {
+	low   float64
+	highs []float64
+}
+
+func newReach(l *linearization) *reach {
+	return &reach{math.Inf(1), slices.Repeat([]float64{math.Inf(-1)}, len(l.schema.Tasks))}
+}
+
+func (r *reach) add(v *rowValues, b *frame) {
+	for row, t := range b.Task {
+		if eta := v.eta(row); (eta < r.low || eta > r.highs[t]) && b.WeightOf(row) > 0 {
+			r.low, r.highs[t] = min(r.low, eta), max(r.highs[t], eta)
+		}
+	}
 }
 
 // measureLimits returns the range that η may have, or nil. Under a link it takes a scan for the training rows' own, without the exposure.
@@ -65,27 +42,27 @@ func (f *Fitted) measureLimits(ctx context.Context) (*model.Limits, error) {
 	if p.Additive() && (!p.Guarded || p.Table == nil || p.Timeline != nil) {
 		return nil, nil
 	}
-	least, most, err := p.targetRange(ctx)
+	lows, tops, err := p.training.Ranges(ctx)
 	if err != nil {
 		return nil, err
 	}
+	count := len(lows) - 1
+	least, most, trends := lows[count], tops[count], f.trends(lows[:count], tops)
 	if p.Additive() {
 		margin := policy.RangeMargin * (most - least)
-		return &model.Limits{Low: least - margin, High: most + margin, Trends: f.trends(), NeverNegative: least >= 0}, nil
+		return &model.Limits{Low: least - margin, High: most + margin, Trends: trends, NeverNegative: least >= 0}, nil
 	}
-	limits, at := &model.Limits{Low: math.Inf(1), Trends: f.trends()}, *f.at
-	at.Exposure = ""
-	var v rowValues
-	highs := slices.Repeat([]float64{math.Inf(-1)}, len(at.schema.Tasks))
-	err = f.rows.scan(ctx, func(b *frame) {
-		at.locate(&v, b)
-		for row, t := range b.Task {
-			if b.WeightOf(row) > 0 {
-				limits.Low, highs[t] = min(limits.Low, v.eta(row)), max(highs[t], v.eta(row))
-			}
-		}
-	})
-	limits.Low, limits.High = limits.Low-policy.LimitMargin, slices.Max(highs)+policy.LimitMargin
+	reached, at := f.reached, *f.at
+	if reached == nil {
+		reached, at.Exposure = newReach(&at), ""
+		var v rowValues
+		err = f.rows.scan(ctx, func(b *frame) {
+			at.locate(&v, b)
+			reached.add(&v, b)
+		})
+	}
+	highs := reached.highs
+	limits := &model.Limits{Low: reached.low - policy.LimitMargin, High: slices.Max(highs) + policy.LimitMargin, Trends: trends}
 	for t := 0; at.isAmount() && t < len(highs); t++ {
 		limits.TaskHighs = append(limits.TaskHighs, f.taskHigh(limits, t, highs[t]))
 	}
@@ -104,13 +81,13 @@ func (f *Fitted) taskHigh(limits *model.Limits, task int, own float64) float64 {
 }
 
 // trends lists the columns whose slopes go on beyond their range: those of times and, unless a link would make that explode, of all numbers without a curve.
-func (f *Fitted) trends() (trends []model.Trend) {
-	extent, encoding := f.Problem.extent, f.Problem.encoding()
-	for i, feature := range encoding.Features[:len(extent.lows)] {
+func (f *Fitted) trends(lows, highs []float64) (trends []model.Trend) {
+	encoding := f.Problem.encoding()
+	for i, feature := range encoding.Features[:len(lows)] {
 		straight := f.Problem.Additive() && len(feature.Levels) == 0 && feature.Term == "" && curveOf(f.Spec.Terms, i) < 0
 		column, _ := encoding.Span(i)
 		if !feature.Aside && (feature.Time || straight) && slices.Contains(f.Columns, column) {
-			trends = append(trends, model.Trend{Column: column, Low: extent.lows[i], High: extent.highs[i]})
+			trends = append(trends, model.Trend{Column: column, Low: lows[i], High: highs[i]})
 		}
 	}
 	return trends

@@ -199,16 +199,16 @@ func (l *linearization) deviance(v *rowValues, b *frame, row int) float64 {
 	return weight * l.Family.Deviance(v.targets[row], v.eta(row), l.scale(b.Task[row]))
 }
 
-// working returns the rows with their working targets and weights. If deviance is not nil, a scan adds the rows' to it.
-func (l *linearization) working(rows frames, way leaving, deviance *float64) data.Source {
+// working returns the rows with their working targets and weights. A scan shows each batch to observe, unless that is nil.
+func (l *linearization) working(rows frames, way leaving, observe func(*rowValues, *frame)) data.Source {
 	return rows.changed(func() func(*frame, *data.Batch) {
 		var v rowValues
 		return func(b *frame, to *data.Batch) {
 			l.evaluate(&v, b, way)
+			if observe != nil {
+				observe(&v, b)
+			}
 			for row, weight := range v.weights {
-				if deviance != nil {
-					*deviance += l.deviance(&v, b, row)
-				}
 				if weight > 0 {
 					v.linear[row] += v.scores[row] / weight
 				}

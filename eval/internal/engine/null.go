@@ -104,7 +104,7 @@ func PaperEstimator(ctx context.Context, p Problem) (*model.Estimator, error) {
 	if err == nil && !f.isLeastSquares() {
 		err = f.begin(ctx)
 		if err == nil {
-			p, err = f.linearized(ctx, leaveNone)
+			p, err = f.linearized(ctx, leaveNone, nil)
 		}
 		p = f.withExactLoss(p, new(false))
 	}

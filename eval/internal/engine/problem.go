@@ -33,6 +33,10 @@ type Table interface {
 	With(ctx context.Context, terms features.Terms) (Rows, error)
 	// OfTasks leaves out the tasks whose entry is zero.
 	OfTasks(mask []float64) Table
+	// Ranges returns the least and the greatest value of each feature and, last, of the target.
+	Ranges(ctx context.Context) (lows, highs []float64, err error)
+	// Copy makes a table of its own, with random folds, of some of the rows that Sampled or Held gave.
+	Copy(ctx context.Context, rows *data.Batch) (Rows, func() ([]Fold, error), error)
 	// Encode scans changed, which is the table with other targets and weights, for the
 	// samples of the table itself or of the parts that its folds make.
 	Encode(ctx context.Context, changed data.Source, parts ...Table) ([]features.Sample, error)
@@ -134,8 +138,8 @@ type Problem struct {
 	Start *model.Fit
 	// exactLoss, if set, made Options.Loss, which goes with the scaling.
 	exactLoss func(Problem) *model.Loss
-	// extent is shared with the problems of the folds.
-	extent *extent
+	// training has all training rows, in the problems of the folds too.
+	training Table
 }
 
 // Design returns the block design of the rows.

@@ -5,53 +5,24 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mscra/mscra/eval/internal/permute"
-	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
 )
 
 // refitted is the Judge that calls Fit on each fold.
 type refitted struct {
-	// problem is the one to tune on: all of whole, or the tasks for which mask has a 1.
-	whole, problem *Problem
-	mask           []float64
-
+	*tuningRows
 	folds    []Fold
 	problems []*Problem
-}
-
-func newRefitted(p *Problem) *refitted {
-	r := &refitted{whole: p, problem: p}
-	var present []int
-	taskCount, _ := p.Sample.Shape()
-	for task := range taskCount {
-		rows, _ := p.Sample.Count(task)
-		if rows > 0 {
-			present = append(present, task)
-		}
-	}
-	if p.TuningTasks == 0 || len(present) <= p.TuningTasks || p.Folds == nil || p.Groups.Columns == nil {
-		return r
-	}
-	r.problem, r.mask = new(*p), make([]float64, taskCount)
-	_, total := features.Total(p.Sample)
-	for i := range p.TuningTasks {
-		task := present[permute.Index(i, len(present), 0)]
-		_, weight := p.Sample.Count(task)
-		r.mask[task], r.problem.TaskShare = 1, r.problem.TaskShare+weight/total
-	}
-	r.problem.Rows = p.ofTasks(r.mask)
-	return r
 }
 
 func (r *refitted) load() error {
 	if r.folds != nil {
 		return nil
 	}
-	if r.whole.Folds == nil {
+	if r.problem.Folds == nil {
 		return errors.New("cross-validation needs Problem.Folds")
 	}
-	folds, err := r.whole.Folds()
+	folds, err := r.problem.Folds()
 	if err != nil {
 		return err
 	}

@@ -62,7 +62,7 @@ func Searching(search Estimator) Estimator {
 	once := func(ctx context.Context, v *Validator) (_ []Offer, err error) {
 		v.start, err = start(ctx, v.problem, v.spec, v.start)
 		if err == nil && (v.start.prepared == nil || !v.start.isLeastSquares()) {
-			v.start.linear, err = v.start.linearized(ctx, leaveAll)
+			v.start.linear, err = v.start.linearized(ctx, leaveAll, nil)
 			if err == nil {
 				v.start.prepared, err = v.start.Spec.prepare(ctx, v.start.linear)
 			}
@@ -172,7 +172,7 @@ func (v *Validator) linearizeAlone(ctx context.Context, k int, fold *Fold) error
 	if err != nil {
 		return err
 	}
-	train, err := pilot.linearized(ctx, leaveAll)
+	train, err := pilot.linearized(ctx, leaveAll, nil)
 	if err != nil {
 		return err
 	}

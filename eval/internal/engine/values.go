@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/mscra/mscra/eval/internal/permute"
@@ -23,14 +24,11 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 	}
 	var v rowValues
 	f.at.evaluate(&v, rows, leaveNone)
-	distinct := distinctRows(rows.Batch)
+	most := int(policy.MostValueShare * float64(distinctRows(rows.Batch)))
 	var offsets []Offset
 	var gains []float64
 	try := func(levels Levels) {
 		e := levels.zero(p.Table.Schema(), rows.Batch)
-		if float64(len(e.term.Values)) > policy.MostValueShare*float64(distinct) || len(slices.Compact(slices.Sorted(slices.Values(e.term.Values)))) < 3 {
-			return
-		}
 		sums := e.newSums(f.at.knownNoise())
 		e.gather(sums, newFrame(rows.Batch), v.scores, v.weights, f.at.rowWeight)
 		if gain, _ := sums.gain(sums.bestVariance(0)); gain > policy.ValueGain+policy.TablePromise*sums.rows {
@@ -38,12 +36,22 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 		}
 	}
 	variables, _ := f.tableVariables(rows.Batch)
+	hashes := make([]uint64, rows.Len())
 	for _, variable := range variables {
 		if variable.HasLevels || variable.Part != "" {
 			continue
 		}
+		for row, value := range rows.Features[variable.Feature] {
+			hashes[row] = permute.Mix(math.Float64bits(value + 0))
+		}
+		if values := countDistinct(hashes); values < 3 || values > most {
+			continue
+		}
 		try(Levels{variable.Feature, false})
-		if len(f.Tasks) > 1 && !variable.Shared {
+		for row, t := range rows.Task {
+			hashes[row] = permute.Mix(hashes[row] + uint64(t))
+		}
+		if len(f.Tasks) > 1 && !variable.Shared && countDistinct(hashes) <= most {
 			try(Levels{variable.Feature, true})
 		}
 	}
@@ -65,6 +73,21 @@ func distinctRows(rows *data.Batch) int {
 			hashes[row] = permute.Mix(hashes[row] + uint64(rows.Task[row]) + math.Float64bits(value))
 		}
 	}
-	slices.Sort(hashes)
-	return len(slices.Compact(hashes))
+	return countDistinct(hashes)
+}
+
+// countDistinct takes hashes that are spread evenly, and so can be their own places in a table.
+func countDistinct(hashes []uint64) (count int) {
+	slots := make([]uint64, 2<<bits.Len(uint(len(hashes))))
+	mask := uint64(len(slots) - 1)
+	for _, hash := range hashes {
+		place := hash >> 1 & mask
+		for slots[place] != 0 && slots[place] != hash|1 {
+			place = (place + 1) & mask
+		}
+		if slots[place] == 0 {
+			slots[place], count = hash|1, count+1
+		}
+	}
+	return count
 }

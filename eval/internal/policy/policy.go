@@ -28,8 +28,10 @@ const (
 	LeastResidualShare = 1e-9
 	// An error under ExactShare of the target's variance is what the floor of the likelihood's noise leaves.
 	ExactShare = 1e-12
-	// Where a row's absence makes over MostRowShare of its error's variance, intervals are calibrated on folds.
-	MostRowShare = 0.05
+	// Where a row's absence makes over MostRowShare of its error's variance, intervals are calibrated on folds: CalibrationFolds of a copy of the rows.
+	MostRowShare, CalibrationFolds = 0.05, 5
+	// Beyond ThinnedSamples times the table's sample, models are compared on that sample, from which their terms were proposed anyway.
+	ThinnedSamples = 4
 )
 
 // Iteratively reweighted least squares (IRLS) and backfitting. A change is that of η, in standard deviations of the noise.

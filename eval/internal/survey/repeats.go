@@ -20,9 +20,19 @@ const (
 // hashRows sets hashes to a hash of every step-th feature of each row, from the first on.
 func hashRows(hashes []uint64, b *data.Batch, first, step int) []uint64 {
 	hashes = append(hashes[:0], make([]uint64, b.Len())...)
-	for f := first; f < len(b.Features); f += step {
+	add := func(hash uint64, v float64) uint64 {
+		return bits.RotateLeft64((hash^math.Float64bits(v+0))*0x9e3779b97f4a7c15, 31) + 1
+	}
+	f := first
+	for ; f+3*step < len(b.Features); f += 4 * step {
+		second, third, fourth := b.Features[f+step][:len(hashes)], b.Features[f+2*step][:len(hashes)], b.Features[f+3*step][:len(hashes)]
 		for row, v := range b.Features[f][:len(hashes)] {
-			hashes[row] = bits.RotateLeft64((hashes[row]^math.Float64bits(v+0))*0x9e3779b97f4a7c15, 31) + 1
+			hashes[row] = add(add(add(add(hashes[row], v), second[row]), third[row]), fourth[row])
+		}
+	}
+	for ; f < len(b.Features); f += step {
+		for row, v := range b.Features[f][:len(hashes)] {
+			hashes[row] = add(hashes[row], v)
 		}
 	}
 	return hashes

@@ -15,6 +15,7 @@ import (
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/linalg"
+	"github.com/mscra/mscra/internal/radix"
 )
 
 // variable is a feature, or a part of one, in the bins that it has in a table of one, two and three axes.
@@ -77,7 +78,7 @@ func commonLevels(values, counts []float64) (levels []int) {
 // cumulate returns the distinct values in order, each with the count of the rows up to it.
 func cumulate(values, counts []float64) (distinct, below []float64) {
 	sorted, total := slices.Clone(values), 0.0
-	slices.Sort(sorted)
+	radix.Sort(sorted)
 	distinct = slices.Compact(slices.Clone(sorted))
 	below = make([]float64, len(distinct))
 	if !slices.ContainsFunc(counts, func(count float64) bool { return count != 1 }) {

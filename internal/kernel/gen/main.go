@@ -24,6 +24,7 @@ func main() {
 	for _, set := range []isa{{"AVX2", 4, 4, asm.YMM}, {"AVX512", 8, 8, asm.ZMM}} {
 		set.vectorKernels()
 		set.quadKernels()
+		set.valueRange()
 		set.tile()
 		set.gather()
 		set.lowerRankOne()

@@ -243,3 +243,32 @@ func (s isa) stream(arrays []string, store bool, body func(v []reg.VecVirtual, s
 	}
 	asm.Label("done")
 }
+
+// valueRange updates three lists of eight lanes: the least values, the greatest, and sums of squares. It takes 32 values in a step.
+func (s isa) valueRange() {
+	s.begin("range", "func(x, found *float64, steps int)")
+	x, found := integer("x"), integer("found")
+	var lows, highs, squares [unroll]reg.VecVirtual
+	for i := range unroll {
+		lows[i], highs[i], squares[i] = s.load(at(found, 0)), s.load(at(found, 64)), s.zero()
+	}
+	repeat("step", integer("steps"), func() {
+		for k := range 32 / s.width {
+			v, i := s.load(at(x, 8*s.width*k)), k%unroll
+			// Given a NaN, these return their first operand.
+			asm.VMINPD(lows[i], v, lows[i])
+			asm.VMAXPD(highs[i], v, highs[i])
+			asm.VFMADD231PD(v, v, squares[i])
+		}
+		asm.ADDQ(operand.U32(8*32), x)
+	})
+	for i := 1; i < unroll; i++ {
+		asm.VMINPD(lows[i], lows[0], lows[0])
+		asm.VMAXPD(highs[i], highs[0], highs[0])
+		asm.VADDPD(squares[i], squares[0], squares[0])
+	}
+	for i, v := range []reg.VecVirtual{lows[0], highs[0], squares[0]} {
+		asm.VMOVUPD(v, at(found, 64*i))
+	}
+	end()
+}
