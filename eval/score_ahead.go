@@ -92,7 +92,7 @@ type pointForecast struct{ eta, lower, upper float64 }
 func (s *Selection) eachForecast(ctx context.Context, c *model.Coefficients, u *model.Uncertainty, level float64, visit func(*data.Batch, int, pointForecast)) error {
 	predict, encoding, family := s.linearPredictor(c), features.NewEncoding(s.Schema().Features), s.division.Target.family()
 	lower, upper := cmp.Or(u, &model.Uncertainty{}).Ends(level)
-	return table{s}.EachSeries(ctx, func(b *data.Batch) error {
+	return newTable(s).EachSeries(ctx, func(b *data.Batch) error {
 		etas := predict(b)
 		var forecasts []model.Forecast
 		if u != nil {

@@ -2,6 +2,7 @@ package eval
 
 import (
 	"context"
+	"sync"
 
 	"github.com/mscra/mscra/eval/internal/engine"
 	"github.com/mscra/mscra/features"
@@ -9,14 +10,32 @@ import (
 )
 
 // table is a Selection as an engine.Table.
-type table struct{ *Selection }
+type table struct {
+	*Selection
+	// mutex guards what the selection and its division have cached. All tables that are made from one share it.
+	mutex *sync.Mutex
+}
+
+func newTable(s *Selection) table { return table{s, new(sync.Mutex)} }
+
+func (t table) Sampled(ctx context.Context) (*data.Batch, error) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	return t.Selection.Sampled(ctx)
+}
+
+func (t table) Ranges(ctx context.Context) (lows, highs []float64, err error) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	return t.Selection.Ranges(ctx)
+}
 
 // behind returns the selected rows with their sample.
 func (s *Selection) behind(sample features.Sample) engine.Rows {
 	if !s.division.Data.HasRows() {
 		return engine.Rows{Sample: sample}
 	}
-	return engine.Rows{Sample: sample, Table: table{s}}
+	return engine.Rows{Sample: sample, Table: newTable(s)}
 }
 
 func (s *Selection) encodedIn(c *cells) engine.Rows {
@@ -32,19 +51,25 @@ func (s *Selection) ofItsTasks(sample features.Sample) features.Sample {
 
 func (t table) Cells() int { return newCut(t.cut.partition, t.division.TuningFolds).count() }
 
-func (t table) OfTasks(mask []float64) engine.Table { return table{t.ofTasks(mask)} }
+func (t table) OfTasks(mask []float64) engine.Table { return table{t.ofTasks(mask), t.mutex} }
 
 func (s *Selection) ofTasks(mask []float64) *Selection {
 	return &Selection{division: s.division, cut: s.cut, parts: s.parts, folds: s.folds, tasks: mask}
 }
 
 func (t table) With(ctx context.Context, terms features.Terms) (engine.Rows, error) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
 	rows := &Selection{division: t.division.withTerms(terms), cut: t.cut, parts: t.parts, folds: t.folds, tasks: t.tasks}
 	c, err := rows.division.cellsOf(ctx, t.cut)
 	if err != nil {
 		return engine.Rows{}, err
 	}
-	return rows.encodedIn(c), nil
+	extended := rows.encodedIn(c)
+	if extended.Table != nil {
+		extended.Table = table{rows, t.mutex}
+	}
+	return extended, nil
 }
 
 // heldBytes is the size up to which rows that are scanned again and again are copied into memory.

@@ -43,7 +43,12 @@ const DefaultTuningTasks = 5000
 func TuningTasksFor(schema *data.Schema) int {
 	const fewestTasks, enoughRows = 200, 1 << 17
 	rowsPerTask := max(1, schema.TotalRows()/max(1, len(schema.Tasks)))
-	return min(max(enoughRows/rowsPerTask, fewestTasks), DefaultTuningTasks)
+	enough := min(max(enoughRows/rowsPerTask, fewestTasks), DefaultTuningTasks)
+	if len(schema.Tasks) <= 2*enough {
+		// The further fit to all tasks would cost more than the sample saves.
+		return max(enough, len(schema.Tasks))
+	}
+	return enough
 }
 
 // Design returns the block design of the training rows.

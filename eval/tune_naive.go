@@ -95,7 +95,7 @@ func (v *Division) histories(ctx context.Context) ([]history, error) {
 	}
 	timeline, schema := v.timeline(), v.Source().Schema()
 	clock, all := &timeline.Clock, make([]history, len(schema.Tasks))
-	err := table{v.TrainRows()}.EachSeries(ctx, func(b *data.Batch) error {
+	err := newTable(v.TrainRows()).EachSeries(ctx, func(b *data.Batch) error {
 		var period visit
 		var errs, weights float64
 		slots, exposures := make([]visit, max(1, clock.Cycle)), make([]float64, b.Len())

@@ -180,9 +180,16 @@ func (k *Block) Copy(dst []float64, stride, j, from, count int) {
 
 // CopyRows is Copy for all columns side by side, the target last.
 func (k *Block) CopyRows(dst []float64, stride, from, count int) {
-	for j := range k.blocks.design.Columns + 1 {
-		k.Copy(dst[j:], stride, j, from, count)
+	b, rows, roots := k.blocks, k.rows[from:from+count], k.roots[from:from+count]
+	at, columns := k.task, b.sample.rows.Columns
+	for j, column := range columns {
+		mean, factor, to := b.means[at], b.design.factor[at], j
+		for i, row := range rows {
+			dst[to], to = (column[row]-mean)*factor*roots[i], to+stride
+		}
+		at += b.design.Tasks
 	}
+	k.Copy(dst[len(columns):], stride, len(columns), from, count)
 }
 
 // Gram implements Deviations.

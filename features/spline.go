@@ -49,11 +49,7 @@ func (s *Spline) Places() []float64 {
 
 // weights returns the knot k at which x's piece starts, and the weights of the values and the bends at k and k + 1.
 func (s *Spline) weights(x float64) (k int, w [4]float64) {
-	for _, knot := range s.Knots[1 : len(s.Knots)-1] {
-		if x >= knot {
-			k++
-		}
-	}
+	k = countUpTo(s.Knots[1:len(s.Knots)-1], x)
 	h := s.Knots[k+1] - s.Knots[k]
 	b := (x - s.Knots[k]) / h
 	a, sixth := 1-b, h*h/6

@@ -51,6 +51,9 @@ func logLoss(y, eta float64) float64 {
 }
 
 func flooredWeight(score, weight float64) (float64, float64) {
+	if weight >= leastWeight && weight*largestStep >= math.Abs(score) {
+		return score, weight
+	}
 	return score, max(weight, math.Abs(score)/largestStep, leastWeight)
 }
 

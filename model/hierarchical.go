@@ -304,7 +304,9 @@ func (h *Hierarchical) describe(found *solution, parts []part) *Fit {
 	columns := slices.DeleteFunc(h.design.AllColumns(), func(j int) bool { return !used[j] })
 	x := h.likelihood.Coefficients()
 	fit.Coefficients = Unscale(h.design, x[h.design.Tasks:], slices.Clone(x[:h.design.Tasks]), columns)
-	fit.Stages[len(fit.Stages)-1].Loss = fit.squaredError(h.design) / (2 * h.design.Observations)
+	if !h.base.Draft {
+		fit.Stages[len(fit.Stages)-1].Loss = fit.squaredError(h.design) / (2 * h.design.Observations)
+	}
 	return fit
 }
 

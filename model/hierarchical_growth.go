@@ -5,51 +5,51 @@ import (
 	"context"
 	"math"
 	"slices"
-
-	"github.com/mscra/mscra/model/internal/marginal"
 )
 
 const (
 	// admissions bounds the rounds of grow. A part that only shows beside another needs a second.
 	admissions = 3
+	// growthGradient leaves the variances near enough for a promise to be judged.
+	growthGradient = 1
 	// mostSharedColumns bounds the work of a step, which grows as the cube of this.
 	mostSharedColumns = 400
 )
 
 // draft fits the parts that promise to pay ν, and presses none.
 func (h *Hierarchical) draft(ctx context.Context, nu float64) (*solution, error) {
-	parts, progress, err := h.grow(ctx, nu, nu, h.rough(false))
+	parts, err := h.grow(ctx, nu, nu)
 	if err != nil {
 		return nil, err
 	}
-	return &solution{parts, []Stage{h.stage(parts, progress, 0)}, progress.Converged}, nil
+	return h.converge(ctx, parts, nil)
 }
 
-// grow fits all shared parts, and lets in the varying ones that promise to gain more than bar. Most never do, and a task's work grows as the cube of their number.
-func (h *Hierarchical) grow(ctx context.Context, nu, bar float64, settings marginal.Settings) (parts []part, progress marginal.Progress, err error) {
-	parts, err = h.inherited(ctx)
+// grow roughly fits all shared parts, and lets in the varying ones that promise to gain more than bar. Most never do, and a task's work grows as the cube of their number.
+func (h *Hierarchical) grow(ctx context.Context, nu, bar float64) ([]part, error) {
+	parts, err := h.inherited(ctx)
 	if err != nil {
-		return nil, progress, err
+		return nil, err
 	}
 	parts = h.withoutRepeats(parts)
 	idle := func(p part) bool { return p.Varying && p.Variance == 0 && h.selectable(p) }
 	absent := slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return !idle(p) })
 	parts = h.promising(slices.DeleteFunc(parts, idle), nu)
-	for round := 0; ; round++ {
-		progress, err = h.minimize(ctx, parts, settings)
-		if err != nil || round == admissions || len(absent) == 0 {
-			return parts, progress, err
+	settings := h.rough(false)
+	settings.Tolerance = max(settings.Tolerance, growthGradient)
+	for round := 0; round < admissions && len(absent) > 0; round++ {
+		if _, err := h.minimize(ctx, parts, settings); err != nil {
+			return nil, err
 		}
 		live := slices.DeleteFunc(slices.Clone(parts), idle)
 		admitted := h.admit(parts, absent, bar, mostVaryingColumns-varyingColumns(live))
 		if len(admitted) == 0 {
-			h.load(parts)
-			h.likelihood.Evaluate()
-			return parts, progress, nil
+			break
 		}
 		parts = append(live, admitted...)
 		absent = slices.DeleteFunc(absent, func(p part) bool { return hasPart(admitted, p.group, true) })
 	}
+	return parts, nil
 }
 
 func hasPart(parts []part, group int, varying bool) bool {

@@ -24,7 +24,7 @@ const (
 
 // selectParts minimizes the deviance plus ν for each nonzero variance.
 func (h *Hierarchical) selectParts(ctx context.Context, variances Variances) (*solution, error) {
-	parts, _, err := h.grow(ctx, variances.Nu, entryShare*variances.Nu, h.rough(false))
+	parts, err := h.grow(ctx, variances.Nu, entryShare*variances.Nu)
 	if err != nil {
 		return nil, err
 	}

@@ -18,13 +18,16 @@ func warnOfLeaks(state *State, train features.Sample) {
 	}
 	taskCount, target := train.Shape()
 	ones, names := slices.Repeat([]float64{1}, taskCount), state.Encoding.Names()
-	for i := 0; rows >= fewestRows && i < len(state.Fit.Columns); i++ {
-		j := state.Fit.Columns[i]
-		pair := features.PooledScatter(train, []int{j, target}, ones, nil)
-		if math.Pow(pair.Row(0)[1], 2)/pair.Row(0)[0] > (1-unexplained)*pair.Row(1)[1] {
-			state.Warn("column %q alone gives the target all but exactly. If it is worked out from the target, "+
-				"the scores will not hold on new rows; list it under data.ignore", names[j])
-			return
+	// The scatter of a few columns costs little more than that of one.
+	const atOnce = 15
+	for columns := range slices.Chunk(state.Fit.Columns, atOnce) {
+		scatter, last := features.PooledScatter(train, append(columns, target), ones, nil), len(columns)
+		for i, j := range columns {
+			if rows >= fewestRows && math.Pow(scatter.Row(i)[last], 2)/scatter.Row(i)[i] > (1-unexplained)*scatter.Row(last)[last] {
+				state.Warn("column %q alone gives the target all but exactly. If it is worked out from the target, "+
+					"the scores will not hold on new rows; list it under data.ignore", names[j])
+				return
+			}
 		}
 	}
 }

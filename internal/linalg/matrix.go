@@ -20,12 +20,23 @@ func (m *Matrix) Reset(rows, columns int) {
 // Row returns row i, to read or change.
 func (m *Matrix) Row(i int) []float64 { return m.data[i*m.stride:][:m.Columns] }
 
-// From returns the values from row i on, and the distance between two rows.
-func (m *Matrix) From(i int) (values []float64, stride int) { return m.data[i*m.stride:], m.stride }
+// Part shares the memory of the first rows and some columns. It is not padded with zeros.
+func (m *Matrix) Part(rows, from, to int) *Matrix {
+	return &Matrix{rows, to - from, m.stride, m.data[from:]}
+}
 
-// Part shares the memory of some rows and the first columns. It is not padded with zeros.
-func (m *Matrix) Part(from, to, columns int) *Matrix {
-	return &Matrix{to - from, columns, m.stride, m.data[from*m.stride:]}
+// CopyColumn copies column j to a vector.
+func (m *Matrix) CopyColumn(dst []float64, j int) {
+	for i := range dst {
+		dst[i] = m.data[i*m.stride+j]
+	}
+}
+
+// SetColumn sets column j to a vector.
+func (m *Matrix) SetColumn(j int, values []float64) {
+	for i, value := range values {
+		m.data[i*m.stride+j] = value
+	}
 }
 
 // Load makes m a copy of values, which holds its rows one after another.
@@ -39,15 +50,18 @@ func (m *Matrix) Load(rows, columns int, values []float64) {
 // Transpose makes m the transpose of other.
 func (m *Matrix) Transpose(other *Matrix) {
 	m.Reset(other.Columns, other.Rows)
-	// Short runs of rows keep the scattered writes within a few cache lines.
-	for top := 0; top < other.Rows; top += lanes {
-		count := min(lanes, other.Rows-top)
-		for j := range other.Columns {
-			to, from := m.data[j*m.stride+top:][:count], other.data[top*other.stride+j:]
-			for i := range to {
-				to[i] = from[i*other.stride]
-			}
+	// Four rows at a time make each scattered write fill half a cache line.
+	top := 0
+	for ; top+4 <= other.Rows; top += 4 {
+		a := other.Row(top)
+		b, c, d := other.Row(top + 1)[:len(a)], other.Row(top + 2)[:len(a)], other.Row(top + 3)[:len(a)]
+		for j, value := range a {
+			to := (*[4]float64)(m.data[j*m.stride+top:])
+			to[0], to[1], to[2], to[3] = value, b[j], c[j], d[j]
 		}
+	}
+	for ; top < other.Rows; top++ {
+		m.SetColumn(top, other.Row(top))
 	}
 }
 
@@ -63,6 +77,16 @@ func (m *Matrix) AddProduct(alpha float64, a, b *Matrix) {
 			for i := 0; i < m.Rows; i += kernel.TileRows {
 				kernel.TileStrided(m.data[i*m.stride+j:], alpha, a.data[from*a.stride+i:], b.data[from*b.stride+j:], strides, depth)
 			}
+		}
+	}
+}
+
+// AddTriangularProduct adds AᵀB to m, for an A that is zero below its diagonal.
+func (m *Matrix) AddTriangularProduct(a, b *Matrix) {
+	strides := kernel.Strides{C: m.stride, A: a.stride, B: b.stride}
+	for j := 0; j < m.Columns; j += kernel.TileColumns {
+		for i := 0; i < m.Rows; i += kernel.TileRows {
+			kernel.TileStrided(m.data[i*m.stride+j:], 1, a.data[i:], b.data[j:], strides, min(i+kernel.TileRows, a.Rows))
 		}
 	}
 }

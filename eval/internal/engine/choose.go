@@ -89,6 +89,7 @@ type chooser struct {
 
 func newChooser(ctx context.Context, p *Problem) (*chooser, error) {
 	p.training = p.Table
+	p.reportOneAtATime()
 	rows, err := newTuningRows(ctx, p)
 	c := &chooser{folds: &refitted{tuningRows: rows}}
 	c.judge = c.folds
@@ -111,6 +112,10 @@ func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, ste
 	}
 	start.Draft = p.LeaveOneOut
 	current, err := origin.rival(ctx, &Proposal{Spec: start, Estimator: estimator, Afresh: true, Name: "all rows"})
+	if err == nil {
+		// The first verdict sets the yardstick for all.
+		err = current.leaveOut(ctx)
+	}
 	if err == nil {
 		current, err = current.improved(ctx, steps)
 	}
@@ -229,30 +234,35 @@ func (c *Candidate) isExact(ctx context.Context) (bool, error) {
 
 // after returns the better of c and a proposal. Both go through the next steps first.
 func (c *Candidate) after(ctx context.Context, proposal *Proposal, next []Step) (*Candidate, error) {
+	if proposal == otherSettings {
+		return c.bestSetting(ctx)
+	}
 	c, err := c.as(ctx, proposal.Drafts)
 	if err != nil {
 		return nil, err
 	}
-	if proposal == otherSettings {
-		return c.bestSetting(ctx)
+	proposal.Draft = c.Spec.Draft || proposal.Draft && c.folds.whole.LeaveOneOut
+	var rival *Candidate
+	from, addsNothing := *c, false
+	challenge := func() (err error) {
+		rival, err = from.rival(ctx, proposal)
+		addsNothing = err == nil && rival.Fitted != nil && from.Fitted != nil && rival.Fitted.Fit == from.Fitted.Fit
+		if err != nil || addsNothing || rival.Fitted == nil {
+			return err
+		}
+		if rival, err = rival.improved(ctx, next); err != nil {
+			return err
+		}
+		return rival.leaveOut(ctx)
 	}
-	proposal.Draft = c.Spec.Draft
-	rival, err := c.rival(ctx, proposal)
-	if err != nil {
-		return nil, err
+	defend := func() (err error) {
+		if c, err = c.improved(ctx, next); err != nil {
+			return err
+		}
+		return c.leaveOut(ctx)
 	}
-	if rival.Fitted != nil && c.Fitted != nil && rival.Fitted.Fit == c.Fitted.Fit {
-		// It added nothing.
-		return c.improved(ctx, next)
-	}
-	if rival.Fitted != nil {
-		rival, err = rival.improved(ctx, next)
-	}
-	if err == nil {
-		c, err = c.improved(ctx, next)
-	}
-	if err != nil {
-		return nil, err
+	if err := from.together(challenge, defend); err != nil || addsNothing {
+		return c, err
 	}
 	if err := errors.Join(c.score(ctx, nil), rival.score(ctx, c.held)); err != nil {
 		return nil, err
@@ -343,6 +353,14 @@ func (c *Candidate) fit(ctx context.Context, name string, warm *Fitted) (err err
 		c.scorer = c.Fitted.newScorer()
 	}
 	return err
+}
+
+// leaveOut scores the candidate if that needs no other's folds to start from.
+func (c *Candidate) leaveOut(ctx context.Context) error {
+	if !c.folds.whole.LeaveOneOut {
+		return nil
+	}
+	return c.score(ctx, nil)
 }
 
 // score judges the candidate, unless that is done. One that diverges on a fold, or whose cost is not finite, keeps a verdict that loses.

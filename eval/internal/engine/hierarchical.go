@@ -81,7 +81,7 @@ func (h Hierarchical) Means(noise Noise, offsets []Offset) Step {
 		if f := current.Fitted; f != nil && (f.Spec.inTime() || len(f.Active)+len(f.at.offsets) == 0 && f.Spec.Noise == noise) {
 			return nil, nil
 		}
-		spec, setting := Spec{Offsets: offsets, Parameter: current.Spec.Parameter, Noise: noise}, Variances{h.Options, empty.Variances}
+		spec, setting := Spec{Offsets: offsets, Parameter: current.Spec.Parameter, Noise: noise, Draft: true}, Variances{h.Options, empty.Variances}
 		return &Proposal{Spec: spec, Name: "the tasks' means", Instead: "the features", Burden: NoWorse, Estimator: offering(Offer{Name: "the tasks' means", Setting: setting, Searched: true})}, nil
 	}
 }

@@ -96,9 +96,7 @@ func (c *Choice) calibrate(ctx context.Context, u *model.Uncertainty) (err error
 	}
 	if err == nil && held[0].rowShare > policy.MostRowShare {
 		// Tasks this small are not the same without a row, and the uncertainty of what is left would have to be worked out anew.
-		draft := *c.Fitted
-		draft.Spec.Draft = draft.Spec.hasDrafts(c.folds.whole)
-		if folded, err := c.folds.Errors(ctx, &draft, nil); err == nil {
+		if folded, err := c.folds.Errors(ctx, c.Fitted, nil); err == nil {
 			held = folded
 		}
 	}

@@ -27,6 +27,7 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 	}
 	f.Fit = nil
 	var blend accelerator
+	sample := progress{sample: f.sample}
 	for iteration := 1; ; iteration++ {
 		switch {
 		case iteration == 1:
@@ -50,14 +51,19 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 		}
 		// Tables do not follow the solver, so a turn that has left them out has not solved the problem itself.
 		leaveOut := iteration == 1 && (len(f.at.offsets) > 0 || f.at.coefficients == nil)
-		next := f.stepTowards(&f.Coefficients, exact)
+		sample.standAt(f.at)
+		next, halved := sample.stepTowards(&f.Coefficients, exact)
 		if !holdScales {
 			next.measureScales(f.sample, true)
 		}
 		if err := f.backfit(ctx, next); err != nil {
 			return nil, err
 		}
-		change, flattening := f.distanceTo(next.movedTo(&f.Coefficients))
+		whole := next
+		if halved {
+			whole = next.movedTo(&f.Coefficients)
+		}
+		change, flattening := sample.distanceTo(whole)
 		if math.IsNaN(change) {
 			return nil, ErrDiverged
 		}
@@ -113,6 +119,8 @@ func (f *Fitted) turn(ctx context.Context, spec Spec, start *model.HierarchicalS
 		}
 		f.prepared.start = start
 	}
+	f.prepared.mutex.Lock()
+	defer f.prepared.mutex.Unlock()
 	f.prepared.Draft, f.prepared.Start = spec.Draft, f.Problem.Start
 	if f.Fit != nil {
 		f.prepared.Earlier, f.prepared.Hold = f.Fit, f.holding
@@ -126,54 +134,6 @@ func (f *Fitted) turn(ctx context.Context, spec Spec, start *model.HierarchicalS
 
 func finite(lists ...[]float64) bool {
 	return !slices.ContainsFunc(lists, func(values []float64) bool { return math.IsNaN(0 * floats.Sum(values)) })
-}
-
-// stepTowards returns the linearization at c, or as far towards it as is safe. c minimizes a quadratic model plus a
-// convex penalty. So whatever that penalty, the objective falls unless the loss curves far more than the model.
-func (f *Fitted) stepTowards(c *model.Coefficients, exact bool) *linearization {
-	next := f.at.movedTo(c)
-	if exact || f.at.coefficients == nil || f.at.Family.Quadratic {
-		return next
-	}
-	var before, after rowValues
-	f.at.evaluate(&before, f.sample, leaveNone)
-	for length := 1.0; length > math.Exp2(-policy.MaxHalvings); length /= 2 {
-		next.locate(&after, f.sample)
-		copy(after.targets, before.targets)
-		var excess, modelled, deviance float64
-		for row, weight := range before.weights {
-			step, unit := after.linear[row]-before.linear[row], math.Pow(f.at.scale(f.sample.Task[row]), 2)
-			here := f.at.deviance(&before, f.sample, row)
-			excess += (next.deviance(&after, f.sample, row) - here + 2*before.scores[row]*step) / unit
-			modelled, deviance = modelled+weight*step*step/unit, deviance+here/unit
-		}
-		if excess <= policy.StepCurvature*modelled/length+1e-12*deviance {
-			break
-		}
-		next = next.movedTo(next.coefficients.Halfway(f.at.coefficients))
-	}
-	return next
-}
-
-// distanceTo returns how far η is from that of another linearization, in standard deviations
-// of the noise, and whether the loss loses much of its curvature on the way.
-func (f *Fitted) distanceTo(next *linearization) (change float64, flattening bool) {
-	var before, after rowValues
-	f.at.evaluate(&before, f.sample, leaveNone)
-	next.evaluate(&after, f.sample, leaveNone)
-	var moved, curved, deviance, total, size float64
-	for row, weight := range before.weights {
-		step, unit := after.eta(row)-before.eta(row), math.Pow(f.at.scale(f.sample.Task[row]), 2)
-		moved, size = moved+weight*step*step/unit, size+weight*after.eta(row)*after.eta(row)/unit
-		curved += after.weights[row] * step * step / unit
-		deviance, total = deviance+f.at.deviance(&before, f.sample, row)/unit, total+f.sample.WeightOf(row)
-	}
-	noise := max(deviance, next.Family.Dispersion*total, 1e-12*size)
-	if next.Family.Saturation > 0 {
-		// The deviance of a mean that tends to its bound vanishes as fast as the steps do.
-		noise = max(noise, 1e-3*total)
-	}
-	return math.Sqrt(moved / max(noise, math.SmallestNonzeroFloat64)), curved < policy.FlatteningShare*moved
 }
 
 // backfit updates, in turn, the offsets of a linearization that is not in use yet.

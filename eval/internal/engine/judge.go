@@ -46,6 +46,8 @@ func (leftOut) Errors(ctx context.Context, f *Fitted, _ HeldOut) (HeldOut, error
 
 // leaveOut allows for so many further numbers that have seen every row. Each adds about 1 to the sum of the leverages.
 func (f *Fitted) leaveOut(ctx context.Context, freedom float64) (HeldOut, error) {
+	f.prepared.mutex.Lock()
+	defer f.prepared.mutex.Unlock()
 	estimator, hierarchical := f.solved.Shared.(*model.Hierarchical)
 	if !hierarchical {
 		return nil, errors.New("only a hierarchical fit can leave its rows out one by one")

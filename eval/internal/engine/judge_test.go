@@ -121,7 +121,7 @@ func TestEachFoldIsAFitOfItsOwnRows(t *testing.T) {
 	g := generate(4, 6, 40, 3, coin)
 	p := g.problem(model.BinomialName)
 	f := must(Fit(t.Context(), p, hierarchicalSpec(common), nil))
-	for k, part := range must(newRefitted(p).Errors(t.Context(), f, nil)) {
+	for k, part := range must((&refitted{tuningRows: someTasksOnly(p)}).Errors(t.Context(), f, nil)) {
 		alone := must(Fit(t.Context(), new(p.On(must(p.Folds())[k].Train)), hierarchicalSpec(common), nil))
 		// Fits to folds stop at a rough gradient.
 		requireNear(t, fmt.Sprint("the distance in fold ", k), floats.Distance(part.etas, alone.predict(part.rows), math.Inf(1)), 0, 0.15)

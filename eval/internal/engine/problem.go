@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
@@ -22,7 +23,7 @@ var (
 	ErrDiverged   = errors.New("the fit diverged")
 )
 
-// Table gives the rows behind a sample.
+// Table gives the rows behind a sample. Several fits may use it at once.
 type Table interface {
 	data.Source
 	// Sampled returns the rows if they are few, and otherwise a random part of them.
@@ -181,6 +182,25 @@ func (p Problem) On(rows Rows) Problem {
 func (p Problem) Tick() {
 	if p.Progress != nil {
 		p.Progress()
+	}
+}
+
+// reportOneAtATime keeps the fits that run together from calling back together.
+func (p *Problem) reportOneAtATime() {
+	mutex, progress, announce := new(sync.Mutex), p.Progress, p.Announce
+	if progress != nil {
+		p.Progress = func() {
+			mutex.Lock()
+			defer mutex.Unlock()
+			progress()
+		}
+	}
+	if announce != nil {
+		p.Announce = func(doing string) {
+			mutex.Lock()
+			defer mutex.Unlock()
+			announce(doing)
+		}
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/model"
@@ -48,6 +49,8 @@ type Prepared struct {
 	Shared any
 	// start carries variances from one turn of a fit to the next.
 	start *model.HierarchicalStart
+	// mutex is held by the fit or the judge that uses Shared.
+	mutex sync.Mutex
 }
 
 // target returns what the Spec makes of a problem's.

@@ -1,8 +1,6 @@
 package marginal
 
 import (
-	"slices"
-
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
 )
@@ -245,20 +243,17 @@ func (p *batchPass) takeAbsorbed(squares []float64) {
 
 // eachOwnPart works from Pₜ itself. Going by Wₜ would lose the digits that tell a leverage near 1 from 1.
 func (p *batchPass) eachOwnPart(visit func(t int, take ownPart)) {
-	var factors, varying, product linalg.Matrix
-	q, target, reciprocals := p.varying, p.target(), slices.Clone(p.s)
-	for i, s := range p.s {
-		reciprocals[i] = 1 / s
-	}
+	var factors, product linalg.Matrix
+	q, target := p.varying, p.target()
 	take := func(x *linalg.Matrix, from, to int, variances []float64) {
-		varying.Transpose(x.Part(from, to, q))
-		product.Reset(to-from, target)
-		product.AddProduct(1, &varying, &factors)
-		for row := from; row < to; row++ {
-			left, solved := x.Row(row), product.Row(row-from)
-			variances[row] = kernel.Dot(solved[:q], left)
-			kernel.Multiply(left[:copy(left[:q], solved)], reciprocals)
-			kernel.Axpy(left[p.rest:], -1, solved[p.rest:])
+		product.Reset(target, to-from)
+		product.AddProduct(1, &factors, x.Part(q, from, to))
+		for i, s := range p.s {
+			kernel.MulAdd(variances[from:to], product.Row(i), x.Row(i)[from:])
+			kernel.Scale(x.Row(i)[from:to], 1/s, product.Row(i))
+		}
+		for i := p.rest; i < target; i++ {
+			kernel.Axpy(x.Row(i)[from:to], -1, product.Row(i))
 		}
 	}
 	factors.Reset(q, target)

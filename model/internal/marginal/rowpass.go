@@ -263,11 +263,12 @@ func (p *rowPass) takeAbsorbed(squares []float64) {
 func (p *rowPass) eachOwnPart(visit func(t int, take ownPart)) {
 	var task smallTask
 	var u []float64
+	left := make([]float64, p.target())
 	take := func(x *linalg.Matrix, from, to int, variances []float64) {
 		intercept := p.places[0]
 		root := task.plain[intercept]
 		for row := from; row < to; row++ {
-			left := x.Row(row)
+			x.CopyColumn(left, row)
 			kernel.Axpy(left, -1/root, task.plain)
 			left[intercept] = 0
 			copy(p.vector, left)
@@ -276,10 +277,11 @@ func (p *rowPass) eachOwnPart(visit func(t int, take ownPart)) {
 			for i := range task.count {
 				u = append(u, task.row(i)[intercept]/(root*root)-kernel.Dot(p.vector, task.row(i)))
 			}
-			variances[row] = 1/(root*root) + kernel.Dot(p.vector, left) - kernel.Dot(u, u)
+			variances[row] += 1/(root*root) + kernel.Dot(p.vector, left) - kernel.Dot(u, u)
 			for i, value := range u {
 				kernel.Axpy(left, value, task.row(i))
 			}
+			x.SetColumn(row, left)
 		}
 	}
 	p.each(false, func(next smallTask) {
