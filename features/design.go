@@ -45,8 +45,7 @@ type Design struct {
 	scaling *Scaling
 	factor  []float64
 	// diagonals is filled, column by column, as Diagonal asks.
-	diagonals []float64
-	measured  []bool
+	diagonals [][]float64
 }
 
 // Within is the released name of Deviations.
@@ -115,7 +114,7 @@ func NewDesign(sample Sample, scaling *Scaling, intercept bool) (*Design, error)
 		scale := scaling.ScaleOfTarget(id)
 		d.TargetMean, d.TargetScale = append(d.TargetMean, mean/scale), append(d.TargetScale, scale)
 	}
-	d.diagonals, d.measured = make([]float64, columns*d.Tasks), make([]bool, columns)
+	d.diagonals = make([][]float64, columns)
 	d.Alike = d.sameMeans()
 	d.Within = sample.within(d)
 	return d, nil
@@ -144,9 +143,10 @@ func (d *Design) Column(vector []float64, j int) []float64 { return vector[j*d.T
 
 // Diagonal returns each task's square norm of column j of Within. The caller must not change it.
 func (d *Design) Diagonal(j int) []float64 {
-	diagonal := d.Column(d.diagonals, j)
-	if !d.measured[j] {
-		d.measured[j] = true
+	diagonal := d.diagonals[j]
+	if diagonal == nil {
+		diagonal = make([]float64, d.Tasks)
+		d.diagonals[j] = diagonal
 		for t, factor := range d.Column(d.factor, j) {
 			diagonal[t] = d.sample.Scatter(d.TaskIDs[t], j) * factor * factor
 		}

@@ -23,7 +23,7 @@ func (h *Hierarchical) tolerance() float64 {
 	if !h.base.Draft {
 		return h.options.Tolerance
 	}
-	return max(h.options.Tolerance, draftGradient, math.Sqrt(2*draftDeviance*h.design.Observations))
+	return max(h.options.Tolerance, draftGradient, math.Sqrt(2*draftDeviance*h.grams.Observations()))
 }
 
 // rough returns the settings for variances that only serve as a start.

@@ -52,7 +52,7 @@ func (e *Estimator) solve(ctx context.Context, point *convex.Point, penalties []
 	}
 	e.problem.Refresh(point)
 	tolerance, steps := settings.Tolerance, 0
-	settings.Tolerance = max(firstTolerance, tolerance/10)
+	settings.Tolerance, settings.OneWorkingSet = max(firstTolerance, tolerance/10), true
 	for round := 1; ; round++ {
 		inner, err := e.problem.Solve(ctx, point, penalties, settings)
 		if err == nil {
@@ -127,5 +127,6 @@ func (e *Estimator) linearizeAt(ctx context.Context, at *iterate) error {
 		return err
 	}
 	at.loss, e.iterate, e.design = loss, at, design
-	return e.problem.SetDesign(design)
+	e.problem.SetDesign(design)
+	return nil
 }

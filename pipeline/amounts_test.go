@@ -69,6 +69,7 @@ func (cells table) coverageByFifth() (shares []float64) {
 }
 
 func TestAFamilysParameterIsEstimatedAndItsIntervalsCover(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		family          string
 		parameter, most float64

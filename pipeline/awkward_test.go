@@ -213,6 +213,7 @@ func (s awkwardShape) check(t *testing.T, seed uint64, f awkwardFamily) {
 
 // MSCRA_AWKWARD_SEEDS asks for another number of tables of each kind.
 func TestAwkwardTablesFitNotFarWorseThanTheTasksMeans(t *testing.T) {
+	t.Parallel()
 	seeds := must(strconv.ParseUint(cmp.Or(os.Getenv("MSCRA_AWKWARD_SEEDS"), "4"), 10, 64))
 	for _, shape := range awkwardShapes {
 		for _, family := range awkwardFamilies() {

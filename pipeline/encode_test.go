@@ -24,6 +24,7 @@ func datedRecipe(layout string) recipe {
 }
 
 func TestADateBecomesTrendWeekdayAndSeason(t *testing.T) {
+	t.Parallel()
 	cells := datedRecipe(time.DateOnly).table()
 	summary := cells.run(t, "baselines=off").Summarize()
 	requireText(t, "validation goes forward in time", summary.Notes...)
@@ -81,6 +82,7 @@ func TestLevelEffectsOnAYesNoTarget(t *testing.T) {
 }
 
 func TestReleasedKeysKeepDeclaredLevelsDense(t *testing.T) {
+	t.Parallel()
 	r := customerRecipe(1)
 	r.tasks = 1
 	cells := r.table()

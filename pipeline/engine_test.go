@@ -95,6 +95,7 @@ func TestHuberHasAScaleForEachTask(t *testing.T) {
 }
 
 func TestHubersStandardErrorsHoldUnderWildTargets(t *testing.T) {
+	t.Parallel()
 	const seeds = 200
 	for _, key := range []string{"fit.nu=4", "fit.lambda=0"} {
 		var squares, claimed float64
@@ -118,6 +119,7 @@ func TestATestRowDoesNotDecideTheFamily(t *testing.T) {
 }
 
 func TestReweightingSettlesWithAStrongSkewedFeature(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(24) {
 		cells := recipe{seed: seed, tasks: 20, rows: 100, features: 2, extra: "amount", cells: func(d draw) []any {
 			amount := math.Exp(float64(1+seed%3) * d.noise())

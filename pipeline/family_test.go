@@ -170,6 +170,7 @@ func TestCountsWithAnExposure(t *testing.T) {
 }
 
 func TestHuberIsNotSteeredByWildTargets(t *testing.T) {
+	t.Parallel()
 	bothEstimators(t, func(t *testing.T, estimator string) {
 		for seed, size := range []float64{30, 1e4, 1e12} {
 			clean, rng := plainRecipe(uint64(seed)).table(), rand.New(rand.NewPCG(1, 2))
@@ -188,6 +189,7 @@ func TestHuberIsNotSteeredByWildTargets(t *testing.T) {
 }
 
 func TestExtremeTargetsGiveFinitePredictions(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		family, warning string
 		target          func(d draw) int

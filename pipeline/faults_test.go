@@ -23,6 +23,7 @@ func fault(t *testing.T, name string) table {
 }
 
 func TestTheFaultsOfSeveralTargets(t *testing.T) {
+	t.Parallel()
 	noise := fault(t, "noise_targets")
 	long := table{append([]string{"task", "y"}, noise[0][:20]...)}
 	for _, row := range noise[1:] {
@@ -85,6 +86,7 @@ func TestSalesRunAsTheyStand(t *testing.T) {
 }
 
 func TestTheFaultsThatWereSilent(t *testing.T) {
+	t.Parallel()
 	const poisson = "fit.family=poisson"
 	for _, c := range []struct {
 		name, key string

@@ -78,6 +78,7 @@ func TestForecastsFollowALevel(t *testing.T) {
 }
 
 func TestIntervalsHoldAtEveryDistanceAhead(t *testing.T) {
+	t.Parallel()
 	run := wandering(150, 400, 400).run(t, onlyTheDate, "baselines.methods=[last_value, seasonal_naive]")
 	summary, near, far := run.Summarize(), []float64{}, []float64{}
 	for _, unit := range run.Units {
@@ -240,6 +241,7 @@ func TestExplainTellsATasksLevelAndSeason(t *testing.T) {
 }
 
 func TestHolidaysAndPaydaysAreTerms(t *testing.T) {
+	t.Parallel()
 	thanksgivings := []string{"2022-11-24", "2023-11-23", "2024-11-28"}
 	cells := panel(6, 1090, 1000, onDay, 1, func(d draw) float64 {
 		day, mean := firstDay.AddDate(0, 0, d.row), 50+d.own[0]

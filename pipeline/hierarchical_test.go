@@ -15,6 +15,7 @@ import (
 )
 
 func TestFeaturesAreFoundAbsentSharedOrVarying(t *testing.T) {
+	t.Parallel()
 	const seeds, trainRows = 20, 30
 	var wrong, mse float64
 	for seed := range uint64(seeds) {
@@ -77,6 +78,7 @@ func TestKeysOfTheHierarchicalEstimator(t *testing.T) {
 }
 
 func TestUnitsOrderAndWorkersChangeNoPrediction(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(3) {
 		r := plainRecipe(seed)
 		r.cells = func(d draw) []any { return []any{d.plainTarget() + float64(seed)*math.Abs(d.x[2])} }

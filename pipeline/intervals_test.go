@@ -54,6 +54,7 @@ func TestEvaluateReportsTheCoverageThatPredictHas(t *testing.T) {
 }
 
 func TestIntervalsCoverUnseenTasks(t *testing.T) {
+	t.Parallel()
 	bothEstimators(t, func(t *testing.T, estimator string) {
 		const seeds = 6
 		total := 0.0
@@ -138,6 +139,7 @@ func TestAVersion1ModelSaysWhyItHasNoIntervals(t *testing.T) {
 }
 
 func TestIntervalsCoverTheTrueEffects(t *testing.T) {
+	t.Parallel()
 	const seeds, taskCount, rows = 200, 20, 25
 	truth := map[string]float64{"x1": 50, "x2": -0.4, "x3": 1}
 	config := must(pipeline.Compose())

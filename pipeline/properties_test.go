@@ -41,6 +41,7 @@ func TestWhatMustNotChangeATunedRun(t *testing.T) {
 }
 
 func TestTestRowsCannotInfluenceAFit(t *testing.T) {
+	t.Parallel()
 	forBothShapes(t, func(t *testing.T, cells table) {
 		cells[3][firstFeature+1] = ""
 		spoiled := cells.changed(func(row []string) {
@@ -98,6 +99,7 @@ func (cells table) predict(t *testing.T, assignments ...string) (predictions []f
 }
 
 func TestAHugeOffsetLeavesPredictionsUnchanged(t *testing.T) {
+	t.Parallel()
 	forBothShapes(t, func(t *testing.T, cells table) {
 		shifted := cells.changed(func(row []string) { row[firstFeature] = fmt.Sprintf("%.0f", number(row[firstFeature])+1e9) })
 		for _, option := range []string{"fit.pooling=cv", "fit.pooling=0", "standardize.per_task=true", "fit.groups=task"} {

@@ -104,6 +104,7 @@ func TestMatricesAndRecordsGiveWhatTheirFileGives(t *testing.T) {
 
 // Whatever is left of a damaged model that still opens has to predict and be explained, or say why not.
 func TestDamagedModelsCauseNoPanic(t *testing.T) {
+	t.Parallel()
 	path := filepath.Join(t.TempDir(), "sales.csv")
 	if err := (synth.Sales{Stores: 3, Days: 400}).Write(path); err != nil {
 		t.Fatal(err)

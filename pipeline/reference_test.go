@@ -44,6 +44,7 @@ func TestThreeGroupsBeatOneRegressionOnSchool(t *testing.T) {
 }
 
 func TestEveryWritersFileGivesItsTwinsResult(t *testing.T) {
+	t.Parallel()
 	options := []string{"split.repeats=2", "baselines=off", "data.missing=drop"}
 	twins := map[bool]*results.Run{
 		false: runShared(t, "data/writers/plain.csv", options...), true: runShared(t, "data/writers/duckdb_v2_floats.csv", options...),
@@ -60,6 +61,7 @@ func TestEveryWritersFileGivesItsTwinsResult(t *testing.T) {
 }
 
 func TestMATGivesTheResultOfItsTable(t *testing.T) {
+	t.Parallel()
 	run := func(overrides ...pipeline.Override) *results.Run {
 		school, _ := configs.Text("school")
 		run := must(pipeline.Run(t.Context(), must(pipeline.Parse("", school, overrides...)), pipeline.Options{}))
@@ -74,6 +76,7 @@ func TestMATGivesTheResultOfItsTable(t *testing.T) {
 }
 
 func TestEveryExampleConfigRuns(t *testing.T) {
+	t.Parallel()
 	for _, name := range configs.Names() {
 		t.Run(name, func(t *testing.T) {
 			config := must(pipeline.Load(filepath.Join("..", "configs", name+".yaml")))

@@ -106,6 +106,7 @@ func TestSurveyWeightsAreNotTakenForRows(t *testing.T) {
 }
 
 func TestManyWeakGroupsOnFewRowsDoNotBlowUp(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(2) {
 		cells := recipe{seed: seed, tasks: 1, rows: 60, features: 60, extra: "a b c d e", cells: func(d draw) []any {
 			made := []any{0}

@@ -11,6 +11,7 @@ import (
 )
 
 func TestSmallTasksWithManyColumnsKeepTheHierarchicalEstimator(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("the fit takes minutes under the race detector")
 	}

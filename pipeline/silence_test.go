@@ -158,6 +158,7 @@ func TestAnAbsentTwinIsExplained(t *testing.T) {
 }
 
 func TestSelectionMakesUnderTwoWrongCalls(t *testing.T) {
+	t.Parallel()
 	const seeds = 16
 	wrong := 0.0
 	for seed := range uint64(seeds) {

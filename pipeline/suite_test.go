@@ -40,6 +40,7 @@ func (s suiteSet) run(t *testing.T, name string, keys ...string) *results.Unit {
 }
 
 func TestTheDefaultsOnTheSuite(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("the suite takes a quarter of a minute")
 	}

@@ -27,6 +27,7 @@ func tablesIn(m *model.Model) (names []string) {
 }
 
 func TestThreeTruePairsAmongThirtyFeatures(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(3) {
 		found := tablesIn(recipe{seed: seed, tasks: 20, rows: 250, features: 30, cells: func(d draw) []any {
 			return []any{d.plainTarget() + d.x[0]*d.x[2]/2 + math.Sin(2*d.x[3])*math.Tanh(d.x[4]) + 0.7*math.Copysign(1, d.x[5])*math.Copysign(1, d.x[6])}
@@ -40,6 +41,7 @@ func TestThreeTruePairsAmongThirtyFeatures(t *testing.T) {
 }
 
 func TestNoiseOfUnevenSizeIsNoInteraction(t *testing.T) {
+	t.Parallel()
 	var wrong []string
 	for seed := range uint64(20) {
 		found := tablesIn(recipe{seed: seed, tasks: 10, rows: 200, features: 30, cells: func(d draw) []any {
@@ -76,6 +78,7 @@ func TestInteractionsCanBeNamedOrTurnedOff(t *testing.T) {
 }
 
 func TestTablesUseEveryRowOfATallTable(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("the table has to be larger than the sample")
 	}

@@ -80,6 +80,7 @@ func predictFile(t *testing.T, m *model.Model, path string) (table, string) {
 }
 
 func TestInstantsAndDurationsPredictAlikeInEveryForm(t *testing.T) {
+	t.Parallel()
 	newYork, rng := must(time.LoadLocation("America/New_York")), rand.New(rand.NewPCG(1, 2))
 	start := time.Date(2024, 2, 25, 0, 0, 0, 0, newYork)
 	truth := func(v visit) float64 { return float64(v.at.In(newYork).Hour()%3*10) + v.wait.Hours() }
@@ -121,6 +122,7 @@ func TestInstantsAndDurationsPredictAlikeInEveryForm(t *testing.T) {
 }
 
 func TestTheFaultsOfTypes(t *testing.T) {
+	t.Parallel()
 	path := func(name string) string { return sharedtest.Path(t, "faults/types/"+name) }
 	hours := []float64{100, 150, 100, 170}
 	for _, c := range []struct {
@@ -160,6 +162,7 @@ func TestTheFaultsOfTypes(t *testing.T) {
 }
 
 func TestTheFaultsOfSpelling(t *testing.T) {
+	t.Parallel()
 	for name, most := range map[string]float64{"zones": 0.35, "yyyymmdd": 0.5, "zipcode": 0.65} {
 		m := fitFile(t, sharedtest.Path(t, "faults/raw/"+name+".csv.gz"), "store")
 		out, _ := predictFile(t, m, sharedtest.Path(t, "faults/raw/"+name+"_next.csv.gz"))

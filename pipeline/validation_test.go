@@ -47,6 +47,7 @@ func noiseInVisits(seed uint64) table {
 }
 
 func TestNoLayoutOrSplitShowsSkillOnNoise(t *testing.T) {
+	t.Parallel()
 	layouts := map[string]func(seed uint64) (table, []string){
 		"targets": func(seed uint64) (table, []string) {
 			_, wide := sharedNoise(seed, 80)
@@ -110,6 +111,7 @@ func readPredictions(t *testing.T, dir string) (all []storedPrediction) {
 }
 
 func TestChangingTheTestRowsTargetsChangesNoModel(t *testing.T) {
+	t.Parallel()
 	for seed, keys := range [][]string{
 		{"split.repeats=1"}, {"split.folds=3"}, {"split.group=subject", "split.repeats=1"}, {"split.by=task", "split.repeats=1"}, {"split.time=period"},
 		{"split.column=split"}, {"split.column=split", "split.time=period"}, {"split.repeats=1", "fit.family=huber"}, {"split.repeats=1", "fit.estimator=least_squares"},

@@ -1,9 +1,10 @@
-// Package proptest makes property tests repeatable.
+// Package proptest makes property tests repeatable and quick.
 package proptest
 
 import (
 	"flag"
 	"log"
+	"runtime/debug"
 	"testing"
 )
 
@@ -16,5 +17,7 @@ func Main(m *testing.M) {
 			log.Fatal(err)
 		}
 	}
+	// Small fits keep the heap so small that collecting it would take a quarter of the time.
+	debug.SetGCPercent(800)
 	m.Run()
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/internal/together"
 	"github.com/mscra/mscra/model"
 )
 
@@ -97,6 +98,19 @@ func newChooser(ctx context.Context, p *Problem) (*chooser, error) {
 		c.judge = leftOut{}
 	}
 	return c, err
+}
+
+// both does two pieces of work that do not depend on each other: at once, unless folds have to be fitted in order.
+func (c *chooser) both(first, second func() error) error {
+	if !c.folds.whole.LeaveOneOut {
+		if err := first(); err != nil {
+			return err
+		}
+		return second()
+	}
+	work, failures := []func() error{first, second}, make([]error, 2)
+	together.Each(len(work), func(i int) { failures[i] = work[i]() })
+	return cmp.Or(failures...)
 }
 
 // Choose fits start with its estimator, and lets each step in turn propose a rival. Of the models that it compares, the
@@ -261,7 +275,7 @@ func (c *Candidate) after(ctx context.Context, proposal *Proposal, next []Step) 
 		}
 		return c.leaveOut(ctx)
 	}
-	if err := from.together(challenge, defend); err != nil || addsNothing {
+	if err := from.both(challenge, defend); err != nil || addsNothing {
 		return c, err
 	}
 	if err := errors.Join(c.score(ctx, nil), rival.score(ctx, c.held)); err != nil {

@@ -75,12 +75,18 @@ func curveOf(terms features.Terms, feature int) int {
 	return slices.IndexFunc(terms, func(t features.Term) bool { return t.Kind == features.Curve && t.Feature == feature })
 }
 
+// isWide reports whether the features have too few rows each for more than their plain effects to be told from chance.
+func (f *Fitted) isWide() bool {
+	size := f.origin.Size()
+	return size.DistinctRows < policy.WideRowsPerColumn*size.Groups
+}
+
 // roomForCurves returns how many columns may be added, and the features that may have a curve.
 // Under a split in time a date may not: its last slope would be carried on for ever.
 func (f *Fitted) roomForCurves() (room int, eligible []int) {
 	p := f.Problem
 	size, encoding := p.Size(), p.encoding()
-	if size.DistinctRows < policy.WideRowsPerColumn*f.origin.Size().Groups {
+	if f.isWide() {
 		return 0, nil
 	}
 	affordable := int(math.Sqrt(2 * policy.MostMomentValues / float64(size.Tasks*p.Table.Cells())))

@@ -238,7 +238,12 @@ func (f *Fitted) resumes(warm *Fitted) bool {
 
 func (f *Fitted) sampleHasAllRows() bool {
 	count, _ := features.Total(f.Problem.Sample)
-	return f.sample != nil && f.sample.Weight == nil && f.sample.Len() == count
+	for row := 0; f.sample != nil && row < f.sample.Len(); row++ {
+		if f.sample.WeightOf(row) > 0 {
+			count--
+		}
+	}
+	return f.sample != nil && count == 0
 }
 
 // repeats reports whether the fit would be warm over again, since it only differs by offsets that were not selected.

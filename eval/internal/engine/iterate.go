@@ -101,6 +101,8 @@ func (f Fitted) iterate(ctx context.Context, spec Spec, tolerance float64) (*Fit
 // turn solves the least squares problem at f.at. It reports whether the solver went on to the family's loss itself.
 func (f *Fitted) turn(ctx context.Context, spec Spec, start *model.HierarchicalStart) (exact bool, err error) {
 	if f.prepared == nil || !f.isLeastSquares() {
+		// The last turn's matrices are as large as this one's.
+		f.prepared, f.solved, f.linear = nil, nil, Problem{}
 		var observe func(*rowValues, *frame)
 		if f.scansFiles() {
 			f.reached = newReach(f.at)

@@ -50,7 +50,7 @@ func (c *Candidate) bestSetting(ctx context.Context) (*Candidate, error) {
 		}
 		return err
 	}
-	if err := c.together(selecting, others); err != nil {
+	if err := c.both(selecting, others); err != nil {
 		return nil, err
 	}
 	winner := field[c.place]

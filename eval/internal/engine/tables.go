@@ -134,7 +134,7 @@ func (l *linearization) tableRows(b *frame) tables.Rows {
 // Propose is the Step that looks for interactions. The setting so far stays, since tables leave less for it to get wrong.
 func (o Tables) Propose(ctx context.Context, current *Candidate) (*Proposal, error) {
 	p, spec := current.Fitted.Problem, current.Spec
-	if p.Table == nil || p.Groups.Columns == nil || spec.inTime() || spec.Setting == nil || p.Forward && p.Timeline == nil {
+	if p.Table == nil || p.Groups.Columns == nil || spec.inTime() || spec.Setting == nil || p.Forward && p.Timeline == nil || current.Fitted.isWide() {
 		return nil, nil
 	}
 	sample, err := p.Table.Sampled(ctx)

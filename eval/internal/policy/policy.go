@@ -87,7 +87,7 @@ const (
 	// Beyond OwnVarianceColumns, a variance for every group costs many times what all other settings do.
 	OwnVarianceColumns = 400
 	// Its likelihood needs LeastRowsPerColumn for each group to see the noise. Beyond CheapColumns groups
-	// it is worth its time only with WideRowsPerColumn distinct rows for each, and so is a curve.
+	// it is worth its time only with WideRowsPerColumn distinct rows for each, and so is a curve or a table.
 	LeastRowsPerColumn, CheapColumns, WideRowsPerColumn = 2, 64, 5
 	// With AmpleRowsPerColumn, a regression's usual rule, there is room for more curves than one.
 	AmpleRowsPerColumn = 10

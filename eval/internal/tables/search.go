@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"runtime"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -11,6 +12,7 @@ import (
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/pressure"
+	"github.com/mscra/mscra/internal/together"
 	"github.com/mscra/mscra/tasks/data"
 )
 
@@ -57,6 +59,8 @@ type fit struct {
 	Search
 	Rows
 	evidence
+	// screens has the memory of each core that screens candidates.
+	screens   []evidence
 	variables []*variable
 	kept      []*table
 	// sum holds what the kept tables add to each row.
@@ -69,10 +73,12 @@ type fit struct {
 func (s Search) begin(rows Rows) *fit {
 	n := rows.Len()
 	f := &fit{Search: s, Rows: rows, sum: make([]float64, n), rowScores: make([]float64, n), rowWeights: make([]float64, n), rows: make(rowScores, n)}
-	var buffer []float64
-	for _, v := range s.Variables {
-		f.variables = append(f.variables, newVariable(v.Axis, v.HasLevels, v.Values(rows.Features, rows.Task, &buffer), rows.Counts))
-	}
+	const mostCores = 8
+	f.screens, f.variables = make([]evidence, min(runtime.GOMAXPROCS(0), mostCores)), make([]*variable, len(s.Variables))
+	together.Each(len(s.Variables), func(i int) {
+		v := s.Variables[i]
+		f.variables[i] = newVariable(v.Axis, v.HasLevels, v.Values(rows.Features, rows.Task, new([]float64)), rows.Counts)
+	})
 	f.linearize()
 	return f
 }
@@ -204,10 +210,13 @@ func (f *fit) screen(ctx context.Context) []*table {
 		unlisted := max(1, float64(f.Pool)/float64(len(f.Variables)))
 		f.cost = f.Nu + math.Log(float64(max(1, len(all)))*unlisted*unlisted)
 	}
-	for i := 0; i < len(all) && f.noise > 0 && ctx.Err() == nil; i++ {
-		f.gather(all[i], f.rows, f.noise)
-		all[i].gain, _ = f.best(0)
-	}
+	together.Each(len(f.screens), func(first int) {
+		own := &f.screens[first]
+		for i := first; i < len(all) && f.noise > 0 && ctx.Err() == nil; i += len(f.screens) {
+			own.gather(all[i], f.rows, f.noise)
+			all[i].gain, _ = own.best(0)
+		}
+	})
 	all = slices.DeleteFunc(all, func(t *table) bool { return !(t.gain > policy.TableEntry*f.cost) })
 	slices.SortStableFunc(all, func(a, b *table) int { return cmp.Compare(b.gain, a.gain) })
 	if len(all) == 0 || all[0].gain <= f.cost {

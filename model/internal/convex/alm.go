@@ -109,7 +109,7 @@ func (a *alm) admit(point *Point, penalties []float64) {
 
 // scales returns the curvature of the group most correlated with b, and ‖c‖: they make σ and the residuals free of units.
 func (a *alm) scales() (curvature, correlationNorm float64) {
-	norms := a.norms(a.correlation)
+	norms := a.norms(a.correlation())
 	if len(norms) == 0 || slices.Max(norms) == 0 {
 		return 1, 1
 	}

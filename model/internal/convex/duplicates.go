@@ -18,7 +18,7 @@ func (p *Problem) Duplicates(names []string, alike func(g, h int) bool) (repeats
 		return nil
 	}
 	const closeness = 1e-10
-	norms := q.norms(q.correlation)
+	norms := q.norms(q.correlation())
 	var singles []int
 	for g, columns := range q.members {
 		if len(columns) == 1 && norms[g] > 0 {

@@ -2,6 +2,7 @@ package convex
 
 import (
 	"math"
+	"sync"
 
 	"github.com/mscra/mscra/features"
 	"github.com/mscra/mscra/internal/kernel"
@@ -10,10 +11,15 @@ import (
 // What a Newton method on another loss needs of the problems that stand for it.
 
 // SetDesign replaces the design by one of the same shape. Points made before need a Refresh.
-func (p *Problem) SetDesign(design *features.Design) error {
-	shrinkage := Shrinkage{p.pooling, p.interceptPooling, p.ridge}
-	p.quadratic = &quadratic{layout: p.layout, design: design}
-	return p.SetShrinkage(shrinkage)
+func (p *Problem) SetDesign(design *features.Design) {
+	q := uncorrelated(design, p.layout, Shrinkage{p.pooling, p.interceptPooling, p.ridge})
+	_, q.atZero = q.correlateAtZero([]int{})
+	// Sweeps never ask for c, which takes a pass over every column.
+	q.correlation = sync.OnceValue(func() []float64 {
+		c, _ := q.correlateAtZero(nil)
+		return c
+	})
+	p.quadratic = q
 }
 
 // MoveTo sets point to x.

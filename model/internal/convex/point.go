@@ -26,7 +26,7 @@ func (point *Point) CopyFrom(other *Point) {
 
 // Origin returns a new point at x = 0.
 func (p *Problem) Origin() *Point {
-	return &Point{x: make([]float64, p.size()), descent: slices.Clone(p.correlation), misfit: p.atZero}
+	return &Point{x: make([]float64, p.size()), descent: slices.Clone(p.correlation()), misfit: p.atZero}
 }
 
 // Scratch returns a point in the workspace, for the caller to fill with CopyFrom. Problems that share a workspace share it.

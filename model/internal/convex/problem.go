@@ -43,7 +43,7 @@ func New(design *features.Design, groups features.Groups) (*Problem, error) {
 func (p *Problem) SetShrinkage(shrinkage Shrinkage) error {
 	p.quadratic = newQuadratic(p.design, p.layout, shrinkage)
 	for j := range p.columns {
-		largest := maxAbs(p.column(p.correlation, j))
+		largest := maxAbs(p.column(p.correlation(), j))
 		squareOverflows := largest > 1e100 && math.IsInf(p.diagonal(j, 0), 0)
 		if !(largest < 1e150) || squareOverflows {
 			return &features.NotFiniteError{Column: j}
@@ -67,7 +67,7 @@ func (p *Problem) GroupID(g int) int {
 }
 
 // LargestCorrelation returns ‖Aᵀb‖∞.
-func (p *Problem) LargestCorrelation() float64 { return maxAbs(p.correlation) }
+func (p *Problem) LargestCorrelation() float64 { return maxAbs(p.correlation()) }
 
 // SquaredErrorAtZero returns ‖Ax − b‖² at x = 0.
 func (p *Problem) SquaredErrorAtZero() float64 { return p.atZero.data }

@@ -20,8 +20,8 @@ type quadratic struct {
 	meanCosts   []float64
 	meanCostSum float64
 
-	// correlation is c.
-	correlation []float64
+	// correlation returns c.
+	correlation func() []float64
 	// atZero is the misfit of x = 0.
 	atZero       misfit
 	ones, errors []float64
@@ -38,10 +38,17 @@ type misfit struct {
 }
 
 func newQuadratic(design *features.Design, groups layout, shrinkage Shrinkage) *quadratic {
+	q := uncorrelated(design, groups, shrinkage)
+	c, atZero := q.correlateAtZero(nil)
+	q.correlation, q.atZero = func() []float64 { return c }, atZero
+	return q
+}
+
+// uncorrelated leaves correlation and atZero to the caller.
+func uncorrelated(design *features.Design, groups layout, shrinkage Shrinkage) *quadratic {
 	q := &quadratic{
 		layout: groups, design: design, interceptPooling: shrinkage.InterceptPooling, ridge: shrinkage.Ridge,
-		correlation: make([]float64, groups.size()),
-		ones:        slices.Repeat([]float64{1}, design.Tasks), errors: make([]float64, design.Tasks),
+		ones: slices.Repeat([]float64{1}, design.Tasks), errors: make([]float64, design.Tasks),
 		squares: slices.Repeat([]float64{-1}, groups.groups), all: design.AllColumns(),
 	}
 	if design.Tasks > 1 {
@@ -55,8 +62,13 @@ func newQuadratic(design *features.Design, groups layout, shrinkage Shrinkage) *
 		}
 		q.meanCostSum = q.sum(q.meanCosts)
 	}
-	q.atZero = q.correlate(q.correlation, make([]float64, q.size()), 1, nil)
 	return q
+}
+
+// correlateAtZero returns c on some columns, or on all if they are nil, and the misfit of x = 0.
+func (q *quadratic) correlateAtZero(columns []int) ([]float64, misfit) {
+	c := make([]float64, q.size())
+	return c, q.correlate(c, make([]float64, q.size()), 1, columns)
 }
 
 func (q *quadratic) sum(column []float64) float64 { return kernel.Dot(column, q.ones) }

@@ -36,7 +36,7 @@ func Ridge(ctx context.Context, design *features.Design, strengths []float64, vi
 		point := p.Origin()
 		if strength > 0 {
 			p.system.factorFree([]float64{strength}, nil, dependencies{})
-			p.system.solveAdd(point.x, p.correlation)
+			p.system.solveAdd(point.x, p.correlation())
 		} else if err := p.solveFree(point, []float64{0}); err != nil {
 			return err
 		}

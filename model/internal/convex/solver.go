@@ -27,13 +27,16 @@ type Settings struct {
 	Bound float64
 	// AlwaysALM uses the paper's method even where the box does not bind.
 	AlwaysALM bool
+	// OneWorkingSet lets a solve on wide rows end without a look at the other columns, and leave the point to be refreshed.
+	// It is for a caller that looks at them all anyway, in the next design.
+	OneWorkingSet bool
 }
 
 // Solve moves point to the minimizer for the weights ω. An infinite weight holds its group
 // at zero, where it must start. After an error the point is of no further use.
 func (p *Problem) Solve(ctx context.Context, point *Point, penalties []float64, settings Settings) (Certificate, error) {
 	if !settings.AlwaysALM {
-		certificate, err := p.solveUnboxed(ctx, point, penalties, settings.Tolerance)
+		certificate, err := p.solveUnboxed(ctx, point, penalties, settings)
 		if err != nil || maxAbs(point.x) <= settings.Bound {
 			return certificate, err
 		}
@@ -42,8 +45,8 @@ func (p *Problem) Solve(ctx context.Context, point *Point, penalties []float64, 
 }
 
 // solveUnboxed solves on a working set of groups, and grows it until all the others are optimal at zero.
-func (p *Problem) solveUnboxed(ctx context.Context, point *Point, penalties []float64, tolerance float64) (Certificate, error) {
-	method := "newton"
+func (p *Problem) solveUnboxed(ctx context.Context, point *Point, penalties []float64, settings Settings) (Certificate, error) {
+	tolerance, method := settings.Tolerance, "newton"
 	iterations := 0
 	inner := tolerance / 4
 	// Until a solve has run, the unpenalized part may be neither exact nor of least norm.
@@ -99,6 +102,9 @@ func (p *Problem) solveUnboxed(ctx context.Context, point *Point, penalties []fl
 			return Certificate{}, err
 		}
 		iterations += steps
+		if settings.OneWorkingSet && rows != nil && wide && exact && maxAbs(point.x) <= settings.Bound {
+			return Certificate{Method: method, Iterations: iterations}, nil
+		}
 		p.Refresh(point)
 	}
 }

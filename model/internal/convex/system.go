@@ -59,7 +59,7 @@ func (s *system) restrict(q *quadratic, columns []int) error {
 	s.freeKey = ""
 	s.dependencies = dependencies{}
 	s.layout, s.groupIDs = q.restrict(columns)
-	s.correlation = s.gather(s.vector(), q.correlation, columns)
+	s.correlation = s.gather(s.vector(), q.correlation(), columns)
 	s.shift = s.vector()
 	s.scratch = s.vector()
 	s.blocks = q.design.Gram(columns, &s.arena)

@@ -196,6 +196,9 @@ func (g *Grams) Information(columns []int) (mean float64) {
 	return mean
 }
 
+// Observations returns the number of rows that the weights stand for.
+func (g *Grams) Observations() float64 { return g.rows }
+
 // Within returns column j's sum of squares about each task's mean.
 func (g *Grams) Within(j int) float64 { return g.within[j] }
 

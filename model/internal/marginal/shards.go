@@ -1,11 +1,9 @@
 package marginal
 
 import (
-	"runtime"
-	"sync"
-
 	"github.com/mscra/mscra/internal/kernel"
 	"github.com/mscra/mscra/internal/linalg"
+	"github.com/mscra/mscra/internal/together"
 )
 
 // taskPass does the work that each task of a range needs. All but the first two methods need an evaluation.
@@ -71,16 +69,7 @@ func (s *shards) prepare(l *Likelihood) {
 }
 
 func (s shards) each(work func(own *shard)) {
-	var group sync.WaitGroup
-	for _, own := range s[1:] {
-		if runtime.GOMAXPROCS(0) > 1 {
-			group.Go(func() { work(own) })
-		} else {
-			work(own)
-		}
-	}
-	work(s[0])
-	group.Wait()
+	together.Each(len(s), func(i int) { work(s[i]) })
 }
 
 // sumWeights sets sum to S, and returns Σ log det(I + diag(s)Gₜ).
