@@ -18,8 +18,8 @@ func (b *bench) boosting() {
 		shares, losses = append(shares, ours.seconds/seconds), append(losses, ours.loss/loss)
 		row(set.Name, set.group(), duration(ours.seconds), duration(seconds), times(ours.seconds/seconds), decimals(ours.loss/loss))
 	}
-	row("geometric mean", "", "", "", times(geometricMean(shares))+"; the target is 0.5×", decimals(geometricMean(losses)))
-	row("worst", "", "", "", times(worst(shares))+"; the target is 4×", decimals(worst(losses)))
+	row("geometric mean", "", "", "", times(geometricMean(shares))+"; the target is 0.12×", decimals(geometricMean(losses)))
+	row("worst", "", "", "", times(worst(shares))+"; the target is 2×", decimals(worst(losses)))
 }
 
 // published times the defaults against GPBoost, on the sets and with the models of Sigrist (2023).

@@ -44,8 +44,8 @@ func (b *bench) mixed() {
 	if len(defaults) == 0 {
 		return
 	}
-	row("geometric mean", "", "", times(geometricMean(defaults))+"; the target is the release's 40×", "", times(geometricMean(singles))+"; the target is 200×")
-	row("least", "", "", times(slices.Min(defaults))+"; the target is 2×", "", times(slices.Min(singles)))
+	row("geometric mean", "", "", times(geometricMean(defaults))+"; the target is 60×", "", times(geometricMean(singles))+"; the target is 200×")
+	row("least", "", "", times(slices.Min(defaults))+"; the target is 5×", "", times(slices.Min(singles)))
 }
 
 func (b *bench) smooths() {
@@ -58,7 +58,7 @@ func (b *bench) smooths() {
 func (b *bench) wide() {
 	if b.haveShared() {
 		defer oneThread()()
-		b.race("against cv.glmnet, mgaussian", "glmnet", "multi", "3× each", b.suiteSets("wide"))
+		b.race("against cv.glmnet, mgaussian", "glmnet", "multi", "2× each", b.suiteSets("wide"))
 	}
 }
 

@@ -109,11 +109,11 @@ func (b *bench) stream() {
 			run := slices.Concat([]string{"run", "--set", "split.folds=5"}, flags)
 			report("five folds at a fixed λ, no baselines", b.mscra(3, slices.Concat(run, fixedLambda, []string{"--set", "baselines=off"})...))
 			report("five default folds; the target is 4× on 10 million rows", b.mscra(3, run...))
-			report("`fit`", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
+			report("`fit`; the target is 2.5× on 10 million rows", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
 			report("`predict --keep task` to Parquet; the target is 2×", b.mscra(3, "predict", "--model", modelPath, "--data", path, "--keep", "task", "--out", filepath.Join(b.scratch, "out.parquet")))
 		})
 		b.withFile(coinFlips(generated), func(_ string, flags []string) {
-			report("`fit`, yes/no target; the target is 10× on 10 million rows", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
+			report("`fit`, yes/no target; the target is 8× on 10 million rows", b.mscra(1, slices.Concat([]string{"fit", "--model", modelPath}, flags)...))
 		})
 	}
 }

@@ -41,7 +41,8 @@ func (b *bench) survey() {
 		titles = append(titles, "the other's gap", "its fit time", "its intervals cover", "its failure", "ours ÷ its gap")
 	}
 	header(titles...)
-	attempts, gaps, peerSeconds := make([][]attempt, len(contenders)), make([][]float64, len(contenders)), 0.0
+	attempts, gaps := make([][]attempt, len(contenders)), make([][]float64, len(contenders))
+	var ourSeconds, peerSeconds float64
 	for i, set := range b.surveyedSets() {
 		if b.seed != 0 && set.Folder == surveyFolder {
 			set = b.redrawn(set, rand.New(rand.NewPCG(b.seed, uint64(i))))
@@ -55,7 +56,7 @@ func (b *bench) survey() {
 		if len(contenders) > 1 {
 			cells = append(cells, decimals(gaps[0][i]/gaps[1][i]))
 		}
-		peerSeconds += set.LightGBMSeconds
+		peerSeconds, ourSeconds = peerSeconds+set.LightGBMSeconds, ourSeconds+attempts[0][i].seconds
 		row(cells...)
 	}
 	header("build", "tables", "failures", "gaps over 1.25", "gap: geometric mean", "median", "worst", "median coverage", "fit time")
@@ -63,7 +64,7 @@ func (b *bench) survey() {
 		row(append([]string{[]string{"ours", "the other"}[c]}, sumUp(attempts[c], gaps[c])...)...)
 	}
 	if b.seed != 0 {
-		fmt.Printf("\nLightGBM took %s on the same splits.\n", duration(peerSeconds))
+		fmt.Printf("\nLightGBM took %s on the same splits, and we took %s of that; the target is 0.4×.\n", duration(peerSeconds), times(ourSeconds/peerSeconds))
 	}
 	if len(contenders) > 1 {
 		ratios := summary{}

@@ -7,10 +7,11 @@ import (
 	"testing"
 
 	"github.com/mscra/mscra/features"
+	"github.com/mscra/mscra/tasks/data"
 )
 
 // unevenDesign has weights, indicators, rows that are left out, and tasks with one row and with more rows than columns.
-func unevenDesign(t *testing.T, rng *rand.Rand, level float64) *features.Design {
+func unevenDesign(t *testing.T, rng *rand.Rand, level float64, fromMoments bool) *features.Design {
 	rows := &features.Rows{Start: []int{0}, Columns: make([][]float64, 1+rng.IntN(20))}
 	var weights []float64
 	for range 30 + rng.IntN(200) {
@@ -24,7 +25,16 @@ func unevenDesign(t *testing.T, rng *rand.Rand, level float64) *features.Design 
 		rows.Start = append(rows.Start, len(rows.Target))
 	}
 	rows.Weight = weights
-	design, err := features.NewDesign(rows.Sample(nil), features.Standardize(rows.Sample(nil), false), true)
+	sample := rows.Sample(nil)
+	if fromMoments {
+		schema := &data.Schema{Features: make([]data.Column, len(rows.Columns)), Tasks: make([]string, len(rows.Start)-1), Rows: []int{len(rows.Target)}}
+		moments, err := features.Accumulate(t.Context(), data.FromBatch(schema, rows.Batch()), 1, func(*data.Batch, int) int { return 0 })
+		if err != nil {
+			t.Fatal(err)
+		}
+		sample = moments[0]
+	}
+	design, err := features.NewDesign(sample, features.Standardize(sample, false), true)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -36,7 +46,7 @@ func TestBothFormsOfTheLikelihoodAgree(t *testing.T) {
 	for seed := range uint64(60) {
 		cachedValues = int(seed%2) << 23
 		rng, level := rand.New(rand.NewPCG(seed, 2)), []float64{1, 1, 300}[seed%3]
-		design := unevenDesign(t, rng, level)
+		design := unevenDesign(t, rng, level, seed%5 == 0)
 		components := []Component{{Columns: []int{0}, Variance: math.Inf(1)}, {Columns: []int{0}, Varying: true, Variance: level * level}}
 		// Where few groups vary, the small tasks' rows are rotated.
 		leftOut := map[bool]int{false: 0, true: rng.IntN(4)}

@@ -184,3 +184,65 @@ func TestMinimizingEndsWhereNoVarianceCanGain(t *testing.T) {
 		}
 	}
 }
+
+// Of and Column make the problem's own rows a Rows.
+func (p denseProblem) Of(task int) (rows []int) {
+	for row, own := range p.taskOf {
+		if own == task {
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
+func (p denseProblem) Column(dst []float64, _, j int, rows []int) {
+	for i, row := range rows {
+		dst[i] = p.x.At(row, j)
+	}
+}
+
+// The hat matrix is I − V⁻¹.
+func TestARowsVarianceIsItsLeverage(t *testing.T) {
+	for seed := range uint64(24) {
+		p := randomProblem(t, seed)
+		variances, factor := make([]float64, len(p.y)), p.covariance()
+		p.likelihood(t).RowVariances(variances, p)
+		for row, variance := range variances {
+			unit := make([]float64, len(p.y))
+			unit[row] = 1
+			requireNear(t, seed, "a leverage", variance, 1-inverseForm(factor, unit, unit))
+		}
+	}
+}
+
+// A promise takes the tasks one by one, and tries a grid of variances, so it is only near the gain.
+func TestAPromiseIsNearTheGain(t *testing.T) {
+	for seed := range uint64(12) {
+		rng := rand.New(rand.NewPCG(seed, 3))
+		rows := &features.Rows{Start: []int{0}, Columns: make([][]float64, 2)}
+		for range 80 {
+			level, slope := rng.NormFloat64(), rng.NormFloat64()/4
+			for range 3 + rng.IntN(20) {
+				x, idle := level+rng.NormFloat64(), rng.NormFloat64()
+				rows.Columns[0], rows.Columns[1] = append(rows.Columns[0], x), append(rows.Columns[1], idle)
+				rows.Target = append(rows.Target, level+slope*x+rng.NormFloat64())
+			}
+			rows.Start = append(rows.Start, len(rows.Target))
+		}
+		design, err := features.NewDesign(rows.Sample(nil), nil, true)
+		if err != nil {
+			t.Fatal(err)
+		}
+		design.Noise = 1
+		shared := []Component{{Columns: []int{0, 1, 2}, Variance: 1}, {Columns: []int{0}, Varying: true, Variance: 1}}
+		p := denseProblem{design: design, components: shared, mostSmall: int(seed) * 2}
+		absent := []Component{{Columns: []int{1}, Varying: true}, {Columns: []int{2}, Varying: true}}
+		without := p.likelihood(t)
+		for a, promise := range without.Promises(absent) {
+			p.components = append(slices.Clip(shared), absent[a])
+			if gain := without.Deviance - p.likelihood(t).Deviance; math.Abs(promise-gain) > 1+gain/10 {
+				t.Errorf("seed %d: column %d promised %v, and gained %v", seed, a+1, promise, gain)
+			}
+		}
+	}
+}
