@@ -62,7 +62,7 @@ func (f *Fitted) uncertainty(ctx context.Context, fit *model.Fit, ships bool) (u
 	}
 	u = model.NewUncertainty(fit, evidence)
 	if u.Joint != nil && u.Joint.NeverNegative {
-		least, _, err := rows.targetRange(ctx)
+		least, err := rows.leastTarget(ctx)
 		if err != nil {
 			return nil, err
 		}

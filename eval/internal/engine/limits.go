@@ -10,12 +10,12 @@ import (
 	"github.com/mscra/mscra/tasks/data"
 )
 
-func (p Problem) targetRange(ctx context.Context) (least, most float64, err error) {
-	lows, highs, err := p.training.Ranges(ctx)
+func (p Problem) leastTarget(ctx context.Context) (float64, error) {
+	lows, _, err := p.training.Ranges(ctx)
 	if err != nil {
-		return 0, 0, err
+		return 0, err
 	}
-	return lows[len(lows)-1], highs[len(highs)-1], nil
+	return lows[len(lows)-1], nil
 }
 
 // reach is the least η of some training rows, and the greatest in each task.

@@ -30,7 +30,7 @@ type timeScale struct {
 
 // newTimeScale takes the root of a target that is never negative, since its noise and its effects usually grow with it.
 func newTimeScale(ctx context.Context, p Problem, wanted Scale) (*timeScale, error) {
-	least, _, err := p.targetRange(ctx)
+	least, err := p.leastTarget(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -102,7 +102,7 @@ func (f *Fitted) addTimeline(ctx context.Context) error {
 	if f.prepared.whitened != nil {
 		f.Coefficients = *f.prepared.whitened.withStates(&f.Coefficients)
 	}
-	least, _, err := p.targetRange(ctx)
+	least, err := p.leastTarget(ctx)
 	f.Timeline.NeverNegative = p.Additive() && least >= 0
 	return err
 }

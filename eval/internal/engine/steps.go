@@ -38,7 +38,7 @@ func LogLink(ctx context.Context, current *Candidate) (*Proposal, error) {
 	if !(skew > policy.LinkSkew) {
 		return nil, nil
 	}
-	if least, _, err := p.targetRange(ctx); err != nil || least < 0 {
+	if least, err := p.leastTarget(ctx); err != nil || least < 0 {
 		return nil, err
 	}
 	spec.LogLink, spec.Noise = true, Equal{}
