@@ -33,6 +33,7 @@ func (s *Selection) linearPredictor(c *model.Coefficients) func(b *data.Batch) [
 		etas = linalg.Zeros(etas, b.Len())
 		predictor.Predict(etas, b.Task, b.Features)
 		s.division.target().AddExposure(etas, s.Schema(), b)
+		c.Range.Hold(s.division.Target.family(), etas)
 		return etas
 	}
 }
@@ -40,7 +41,7 @@ func (s *Selection) linearPredictor(c *model.Coefficients) func(b *data.Batch) [
 // seemsLinear reports whether a model is its linear functions on these rows. Limits that hold no row of a large table's sample
 // are not worth a scan: they would take a little off the errors of a few rows.
 func (s *Selection) seemsLinear(ctx context.Context, c *model.Coefficients) (bool, error) {
-	if c.Timeline != nil || c.Limits == nil {
+	if c.Timeline != nil || c.Limits == nil && c.Range == nil {
 		return c.Timeline == nil, nil
 	}
 	sampled, err := s.division.Data.isAllSampled(ctx)
@@ -52,7 +53,7 @@ func (s *Selection) seemsLinear(ctx context.Context, c *model.Coefficients) (boo
 		return false, err
 	}
 	free := *c
-	free.Limits = nil
+	free.Limits, free.Range = nil, nil
 	return slices.Equal(s.linearPredictor(c)(sample), s.linearPredictor(&free)(sample)), nil
 }
 

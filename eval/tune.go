@@ -140,6 +140,8 @@ type Tuned struct {
 	Family *model.Family
 	// Effects lists the shrunk effects of levels, and the tables of interactions, that have to be added to the fit's predictions.
 	Effects features.Terms
+	// HeldAtZero counts, for each of a Plan's Signs, the tasks whose effect it holds at zero.
+	HeldAtZero []int
 	// Tuning is nil if nothing was tuned.
 	Tuning   *Tuning
 	Warnings []string

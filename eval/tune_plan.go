@@ -40,13 +40,31 @@ type Plan struct {
 	MaxGroups int
 	// LeaveOneOut judges hierarchical models by leaving out each row in turn, in closed form, where the tuning folds would be of random rows.
 	LeaveOneOut bool
-	// Values tries an effect for each value of the numbers that act as labels do. Guarded holds predictions near the range of the training targets.
+	// Values tries an effect for each value of the numbers that act as labels do. Guarded holds predictions near the range of the training targets,
+	// has them add up under a link, and fits a function for unseen tasks.
 	Values, Guarded bool
+	// TaskMeans parts the effect of a number within the tasks from that of its mean between them, where the two differ.
+	TaskMeans bool
+	// Signs gives features a direction, which holds in every task. They then have no tables and no effects by value.
+	Signs []Sign
+	// Shares tells that the target holds shares whose trials the weights count, and gives it a dispersion where it varies more than those explain.
+	Shares bool
 }
+
+// Sign says that no prediction may fall along a numeric Feature, whose encoded column is Column. With Decreasing, none may rise.
+type Sign = engine.Sign
 
 // Tune implements Tuner.
 func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 	plan = plan.flattened()
+	tuned, err := plan.choose(ctx, problem)
+	if err != nil || !plan.Shares {
+		return tuned, err
+	}
+	return plan.withDispersion(ctx, problem, tuned)
+}
+
+func (plan Plan) choose(ctx context.Context, problem Problem) (*Tuned, error) {
 	p, spec := plan.constrain(problem), engine.Spec{Noise: engine.Equal{}}
 	if plan.CommonScale {
 		spec.Noise = engine.BySize{}
@@ -65,6 +83,11 @@ func (plan Plan) Tune(ctx context.Context, problem Problem) (*Tuned, error) {
 		variables, err := tableVariables(plan.Tables, p.Table.Schema(), p.Exposure)
 		if err != nil {
 			return nil, err
+		}
+		for _, v := range slices.Concat(variables...) {
+			if p.HasSign(v.Feature) {
+				return nil, fmt.Errorf("%q has a direction, and so cannot be in a table of interactions", p.Table.Schema().Features[v.Feature].Name)
+			}
 		}
 		named = []engine.Offset{engine.NamedTables(variables)}
 		spec.Offsets = append(spec.Offsets, named...)
@@ -125,6 +148,9 @@ func (plan Plan) modelSteps(p engine.Problem) []engine.Step {
 	if plan.Values {
 		tables = engine.Before(engine.Values, tables...)
 	}
+	if plan.TaskMeans {
+		tables = append(tables, engine.TaskMeans)
+	}
 	if plan.Link == "auto" && !plan.CommonScale {
 		return append(engine.Before(engine.LogLink, plan.termSteps()...), tables...)
 	}
@@ -176,7 +202,7 @@ func tighter(a, b int) int { return cmp.Or(min(a, b), a, b) }
 func (plan Plan) constrain(problem Problem) engine.Problem {
 	p := problem.forEngine()
 	p.MaxGroups, p.Balanced, p.Kept = tighter(p.MaxGroups, plan.MaxGroups), plan.TryCommonScale, nil
-	p.Guarded = plan.Guarded && !problem.nested
+	p.Guarded, p.Signs = plan.Guarded && !problem.nested, plan.Signs
 	hierarchical, _ := plan.Estimator.(Hierarchical)
 	for g := range p.Groups.Names {
 		roles, factors := hierarchical.Options.Roles, p.Options.Factors
@@ -194,8 +220,8 @@ func (plan Plan) describe(problem Problem, choice *engine.Choice) *Tuned {
 	if ok {
 		*tuned = searched.tuned
 	}
-	tuned.Fit, tuned.choice, tuned.Warnings = fitted.Fit, choice, slices.Concat(tuned.Warnings, choice.Warnings)
-	tuned.Family = fitted.Problem.Family
+	tuned.Fit, tuned.choice, tuned.Warnings = choice.Shipped, choice, slices.Concat(tuned.Warnings, choice.Warnings)
+	tuned.Family, tuned.HeldAtZero = fitted.Problem.Family, fitted.HeldAtZero
 	tuned.Curves, tuned.Effects = choice.Spec.Terms, fitted.OffsetTerms()
 	if tuned.Curves != nil {
 		tuned.Division = problem.division.withTerms(tuned.Curves)

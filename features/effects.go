@@ -100,3 +100,13 @@ func (t *Term) lookUp(dst []float64, taskOf []int32, values []float64) {
 		}
 	}
 }
+
+// meanOfTask fills dst for a TaskMean. Without taskOf, the rows' tasks are unseen ones.
+func (t *Term) meanOfTask(dst []float64, taskOf []int32) {
+	for row := range dst {
+		dst[row] = t.Values[0]
+		if taskOf != nil && taskOf[row] >= 0 && int(taskOf[row]) < len(t.Effects) {
+			dst[row] = t.Effects[taskOf[row]]
+		}
+	}
+}

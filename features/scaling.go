@@ -78,6 +78,22 @@ func TaskLevel(s Sample) []bool {
 	return constant
 }
 
+// IsBetweenTasks reports whether a column hardly varies within the tasks, so that its effect can only be a comparison between them.
+func IsBetweenTasks(s Sample, column int) bool {
+	// Under a twentieth of the spread between the tasks, that within them says little.
+	const leastShare = 0.05
+	taskCount, _ := s.Shape()
+	_, weight := Total(s)
+	_, variance := Spread(s, column)
+	within := 0.0
+	for t := range taskCount {
+		if rows, _ := s.Count(t); rows > 1 {
+			within += s.Scatter(t, column) / weight
+		}
+	}
+	return within <= leastShare*leastShare*(variance-within)
+}
+
 // WithTargetScale returns a copy with that TargetScale. s may be nil, which leaves the columns as they are.
 func (s *Scaling) WithTargetScale(columns int, scale []float64) *Scaling {
 	scaled := Scaling{Centre: make([]float64, columns), Deviation: slices.Repeat([]float64{1}, columns)}

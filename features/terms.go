@@ -34,6 +34,8 @@ const (
 	Effects TermKind = "effects"
 	// ByValue is Effects for a number that acts as a label does. A value that Values lacks has zero.
 	ByValue TermKind = "by value"
+	// TaskMean is the mean of the feature in the row's task. Effects has it for each task, and Values the one for any other.
+	TaskMean TermKind = "task mean"
 	// Table looks up a number for each combination of the bins of up to three features. Feature is the first of them.
 	Table TermKind = "table"
 )
@@ -118,6 +120,8 @@ func (t *Term) Compute(dst [][]float64, values []float64) {
 		}
 	case Effects, ByValue:
 		t.lookUp(dst[0], nil, values)
+	case TaskMean:
+		t.meanOfTask(dst[0], nil)
 	case Trend:
 		copy(dst[0], values)
 	case Curve:
@@ -148,6 +152,8 @@ func (t *Term) Validate(features []data.Column) error {
 		sound = t.Spline != nil && t.Spline.sound()
 	case t.Kind == Effects:
 		sound = len(t.Effects) == len(features[t.Feature].Levels)
+	case t.Kind == TaskMean:
+		sound = len(t.Values) == 1 && t.Tasks == nil
 	case t.Kind == ByValue:
 		sound = len(t.Effects) == len(t.Values) && (t.Tasks == nil && slices.IsSorted(t.Values) || len(t.Tasks) == len(t.Values) && slices.IsSorted(t.Tasks))
 	default:
@@ -204,6 +210,8 @@ func (terms Terms) AppendFor(taskOf []int32, raw, cleaned [][]float64, buffer *[
 			t.Grid.AddTo(free[0], cleaned, taskOf)
 		case ByValue:
 			t.lookUp(free[0], taskOf, cleaned[t.Feature])
+		case TaskMean:
+			t.meanOfTask(free[0], taskOf)
 		case Curve, Trend:
 			t.Compute(free[:t.Width()], cleaned[t.Feature])
 		default:

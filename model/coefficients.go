@@ -17,20 +17,37 @@ type Coefficients struct {
 	// Levels holds each task's prediction at Centre, and Slopes its slopes, task after task.
 	Levels []float64 `json:"levels"`
 	Slopes []float64 `json:"slopes"`
-	// MeanLevel and MeanSlopes are the mean over those tasks, which serves every other task.
-	MeanLevel  float64   `json:"mean_level"`
-	MeanSlopes []float64 `json:"mean_slopes"`
+	// MeanLevel and MeanSlopes are the mean over those tasks, which serves every other task unless Unseen is set.
+	MeanLevel  float64     `json:"mean_level"`
+	MeanSlopes []float64   `json:"mean_slopes"`
+	Unseen     *UnseenTask `json:"unseen,omitempty"`
 	// Shares, if set, holds each column's mean over the training rows. The indicators of an unseen level take that value.
 	Shares []float64 `json:"shares,omitempty"`
 	// Limits, if set, bounds what a Predictor gives.
 	Limits *Limits `json:"limits,omitempty"`
+	// Range, if set, bounds the predictions and their intervals. It applies after the exposure, so a Predictor leaves it to its caller.
+	Range *Range `json:"range,omitempty"`
 	// Timeline, if set, has what a Predictor adds to the functions for a row's time.
 	Timeline *Timeline `json:"timeline,omitempty"`
 }
 
+// UnseenTask is the function for a task that training did not see. Its features also have to tell what its own level would.
+type UnseenTask struct {
+	Level  float64   `json:"level"`
+	Slopes []float64 `json:"slopes"`
+}
+
+// Mean returns the mean of the tasks' functions.
+func (c *Coefficients) Mean() features.Linear {
+	return features.Linear{Columns: c.Columns, Centre: c.Centre, Slopes: c.MeanSlopes, Level: c.MeanLevel}
+}
+
 // Of returns the function of a task, and whether training saw the task.
 func (c *Coefficients) Of(task int) (f features.Linear, seen bool) {
-	f = features.Linear{Columns: c.Columns, Centre: c.Centre, Slopes: c.MeanSlopes, Level: c.MeanLevel}
+	f = c.Mean()
+	if c.Unseen != nil {
+		f.Level, f.Slopes = c.Unseen.Level, c.Unseen.Slopes
+	}
 	t, seen := slices.BinarySearch(c.Tasks, task)
 	if seen {
 		f.Level, f.Slopes = c.Levels[t], c.Slopes[t*len(c.Columns):][:len(c.Columns)]
@@ -124,6 +141,9 @@ func (c *Coefficients) AddOffset(column int) {
 	}
 	c.Columns, c.Centre, c.MeanSlopes = append(slices.Clip(c.Columns), column), append(slices.Clip(c.Centre), 0), append(slices.Clip(c.MeanSlopes), 1)
 	c.Slopes = slopes
+	if c.Unseen != nil {
+		c.Unseen = &UnseenTask{c.Unseen.Level, append(slices.Clip(c.Unseen.Slopes), 1)}
+	}
 	if c.Shares != nil {
 		c.Shares = append(slices.Clip(c.Shares), 0)
 	}

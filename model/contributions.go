@@ -15,7 +15,7 @@ const (
 	BaselinePart = "baseline"
 	// StatePart is what the task's recent history and its season add.
 	StatePart = "state"
-	// AdjustmentPart is what holding to the limits adds, and returning from a root or a logarithm.
+	// AdjustmentPart is what holding to the limits or the range adds, and returning from a root or a logarithm.
 	AdjustmentPart = "adjustment"
 )
 
@@ -69,7 +69,7 @@ func (m *Model) newParts() parts {
 	if l != nil && l.States != nil {
 		p.state = add(StatePart)
 	}
-	if m.Coefficients.Limits != nil || l != nil && (l.Scale != "" || l.NeverNegative) {
+	if m.Coefficients.Limits != nil || m.Coefficients.Range != nil || l != nil && (l.Scale != "" || l.NeverNegative) {
 		p.adjustment = add(AdjustmentPart)
 	}
 	return p
@@ -82,13 +82,11 @@ func (m *Model) contribute(dst [][]float64, etas []float64, taskOf []int32, raw,
 		clear(list)
 	}
 	for row, task := range taskOf {
-		place, level, slopes := m.predictor.place(task), c.MeanLevel, c.MeanSlopes
-		if place >= 0 {
-			level, slopes = c.Levels[place], c.Slopes[place*len(c.Columns):]
-		}
-		dst[0][row] = level
+		place := m.predictor.place(task)
+		f, _ := c.Of(int(task))
+		dst[0][row] = f.Level
 		for i, part := range parts.ofColumn {
-			dst[part][row] += slopes[i] * (m.predictor.value(i, derived, row) - c.Centre[i])
+			dst[part][row] += f.Slopes[i] * (m.predictor.value(i, derived, row) - c.Centre[i])
 		}
 		if parts.state >= 0 && c.Timeline.stateOf(place) != nil {
 			dst[parts.state][row], _ = c.Timeline.at(c.Timeline.stateOf(place), derived[c.Timeline.Time][row])

@@ -65,6 +65,7 @@ type Forecast struct {
 	Eta, Variance, Noise float64
 
 	neverNegative bool
+	within        *Range
 }
 
 // LossOf returns the loss that test_loss reports.
@@ -78,12 +79,12 @@ func (f *Family) LossOf(y, eta float64) float64 {
 // BoundOf returns the end of an interval that lies so many standard deviations from the forecast.
 func (f *Family) BoundOf(deviate float64, at Forecast) float64 {
 	if f.Bound == nil {
-		return f.Mean(at.Eta + deviate*math.Sqrt(at.Variance))
+		return at.within.clamp(f.Mean(at.Eta + deviate*math.Sqrt(at.Variance)))
 	}
 	if at.neverNegative {
-		return max(0, f.Bound(deviate, at))
+		return at.within.clamp(max(0, f.Bound(deviate, at)))
 	}
-	return f.Bound(deviate, at)
+	return at.within.clamp(f.Bound(deviate, at))
 }
 
 var families = registry.New[*Family]("family")

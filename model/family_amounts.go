@@ -157,7 +157,7 @@ func (f *Family) ParameterAt(meanNoise float64) (value float64, known bool) {
 	if f.Name == GammaName && f.With != nil && f.Parameter == 0 {
 		return 1 / meanNoise, meanNoise > 0
 	}
-	return f.Parameter, f.With != nil
+	return f.Parameter, f.With != nil && (f.Name != BinomialName || f.Parameter > 0)
 }
 
 // checkParameter refuses a value that the family's parameter cannot have.

@@ -31,7 +31,7 @@ func init() {
 		Bound:       func(deviate float64, at Forecast) float64 { return at.Eta + deviate*math.Sqrt(at.Noise+at.Variance) },
 	}
 	RegisterFamily(gaussian)
-	RegisterFamily(binomial())
+	RegisterFamily(*binomial(0))
 	RegisterFamily(poisson())
 	huber := gaussian
 	huber.Name, huber.Quadratic, huber.Dispersion = HuberName, false, 1
@@ -57,9 +57,11 @@ func flooredWeight(score, weight float64) (float64, float64) {
 	return score, max(weight, math.Abs(score)/largestStep, leastWeight)
 }
 
-func binomial() Family {
+// binomial is the family of shares whose trials are correlated within a row, unless that correlation is zero.
+func binomial(correlation float64) *Family {
 	link := func(mean float64) float64 { return math.Log(max(mean, leastMean) / max(1-mean, leastMean)) }
-	return Family{
+	f := &Family{
+		Parameter: correlation, ParameterName: "correlation", With: binomial,
 		Name: BinomialName, LinkName: LogitLink, Link: link, Mean: logistic, TwoValued: true, Dispersion: 1, Saturation: 15, Loss: logLoss, LossName: "log loss",
 		Deviance: func(y, eta, _ float64) float64 {
 			if y == 0 || y == 1 {
@@ -72,6 +74,20 @@ func binomial() Family {
 			return flooredWeight(y-mean, mean*(1-mean))
 		},
 	}
+	if correlation == 0 {
+		return f
+	}
+	// The arcsine of a share's root has nearly the same variance at every mean.
+	angle := func(share float64) float64 { return math.Asin(math.Sqrt(share)) }
+	spread := func(at Forecast) float64 {
+		return math.Sqrt(correlation+logistic(at.Eta)*logistic(-at.Eta)*at.Variance) / 2
+	}
+	f.Standardize = func(y float64, at Forecast) float64 { return (angle(y) - angle(logistic(at.Eta))) / spread(at) }
+	f.Bound = func(deviate float64, at Forecast) float64 {
+		root := math.Sin(min(max(angle(logistic(at.Eta))+deviate*spread(at), 0), math.Pi/2))
+		return root * root
+	}
+	return f
 }
 
 func poisson() Family {

@@ -105,8 +105,12 @@ func (m *Model) version() int {
 	typed := func(c data.Column) bool { return c.Hours || c.Duration || c.Zone != "" || c.TaskZones != nil }
 	switch {
 	case slices.ContainsFunc(m.Features, func(c data.Column) bool { return c.Mixed || c.Clock }),
+		m.Coefficients.Range != nil, m.Settings.HeldAtZero != nil, m.Family == BinomialName && m.Parameter != 0,
+		m.Coefficients.Unseen != nil, slices.ContainsFunc(m.Groups, func(g Group) bool { return g.BetweenTasks }),
 		m.Holds != nil || m.Coefficients.Limits != nil && m.Coefficients.Limits.NeverNegative,
-		slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Kind == features.ByValue || t.Spline != nil && t.Spline.Unit > 0 }):
+		slices.ContainsFunc(m.Terms, func(t features.Term) bool {
+			return t.Kind == features.ByValue || t.Kind == features.TaskMean || t.Spline != nil && t.Spline.Unit > 0
+		}):
 		return 4
 	case m.Coefficients.Limits != nil || m.Coefficients.Timeline != nil || m.Link != "" || m.Settings.TargetOrder != nil || m.Parameter != 0 || m.TaskFills != nil || m.Uncertainty != nil && m.Uncertainty.Joint != nil,
 		slices.ContainsFunc(m.Features, typed),
@@ -132,7 +136,7 @@ func (m *Model) validate() error {
 	switch {
 	case len(m.Tasks) == 0:
 		return errors.New("it lists no tasks")
-	case len(c.Centre) != k || len(c.MeanSlopes) != k || len(c.Levels) != len(c.Tasks) || len(c.Slopes) != k*len(c.Tasks):
+	case len(c.Centre) != k || len(c.MeanSlopes) != k || len(c.Levels) != len(c.Tasks) || len(c.Slopes) != k*len(c.Tasks), c.Unseen != nil && len(c.Unseen.Slopes) != k:
 		return errors.New("the lengths of its coefficient arrays disagree")
 	case !ascendingBelow(c.Columns, width) || !ascendingBelow(c.Tasks, len(m.Tasks)):
 		return errors.New("its coefficients name a column or task that it does not have")
@@ -155,6 +159,8 @@ func (m *Model) validate() error {
 		return f.Feature < 0 || f.Feature >= len(m.Features) || len(m.Features[f.Feature].Levels) > 0 || !(f.Variance >= 0)
 	}):
 		return errors.New("it fills a feature by task that is no number, or with a negative variance")
+	case c.Range != nil && !(c.Range.Low < c.Range.High):
+		return errors.New("the range of its target is empty")
 	case m.Outcomes != nil && len(m.Outcomes) != 2:
 		return errors.New("its target does not have two outcomes")
 	case slices.ContainsFunc(m.Groups, func(g Group) bool {

@@ -171,7 +171,7 @@ func (g *gauge) forecast(f *Forecast, task int32, r int) {
 		for _, i := range g.Varying {
 			own = append(own, g.centred.Row(i)[r])
 		}
-		f.Variance += g.Between.Of(own) + max(0, g.variances[r])
+		f.Variance += g.betweenTasks(own) + max(0, g.variances[r])
 		return
 	}
 	f.Noise = g.Noise[place]

@@ -40,6 +40,9 @@ func (c *Coefficients) coverFeature(from, to int, train features.Sample) {
 		}
 	}
 	cover(c.MeanSlopes[from:to])
+	if c.Unseen != nil {
+		cover(c.Unseen.Slopes[from:to])
+	}
 	for t := range c.Tasks {
 		cover(c.Slopes[t*len(c.Columns):][from:to])
 	}
@@ -70,5 +73,8 @@ func (c *Coefficients) addMissingIndicators(encoding *features.Encoding) {
 		return wide
 	}
 	c.Centre, c.MeanSlopes, c.Slopes = widened(c.Centre, 1), widened(c.MeanSlopes, 1), widened(c.Slopes, len(c.Tasks))
+	if c.Unseen != nil {
+		c.Unseen = &UnseenTask{c.Unseen.Level, widened(c.Unseen.Slopes, 1)}
+	}
 	c.Columns, c.Shares = complete, nil
 }

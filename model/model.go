@@ -64,6 +64,8 @@ type Group struct {
 	Kind Kind `json:"kind,omitempty"`
 	// Importance is the root mean square of what the group adds to the training rows' linear predictor, from its columns' means.
 	Importance float64 `json:"importance,omitempty"`
+	// BetweenTasks tells that the group is a number that hardly varies within the tasks.
+	BetweenTasks bool `json:"between_tasks,omitempty"`
 	// Twin is set for an absent group, and names one in use that carries nearly the same information.
 	Twin string `json:"twin,omitempty"`
 }
@@ -76,11 +78,19 @@ type Settings struct {
 	Shrinkage
 	Converged bool    `json:"converged"`
 	Stages    []Stage `json:"stages,omitempty"`
+	// HeldAtZero lists the features whose effect the data would have go against the direction that they were given.
+	HeldAtZero []HeldFeature `json:"held_at_zero,omitempty"`
 	// TargetOrder has the Targets as the config listed them, if that is another order.
 	TargetOrder []string `json:"target_order,omitempty"`
 	// Config is the resolved configuration, as YAML, and Version that of mscra.
 	Config  string `json:"config,omitempty"`
 	Version string `json:"mscra_version,omitempty"`
+}
+
+// HeldFeature is a feature whose sign holds its effect at zero in so many Tasks.
+type HeldFeature struct {
+	Name  string `json:"name"`
+	Tasks int    `json:"n_tasks"`
 }
 
 // MarshalJSON implements json.Marshaler.

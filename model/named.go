@@ -27,7 +27,10 @@ func (m *Model) CoefficientMatrix() *mat.Dense {
 }
 
 func (m *Model) fillCoefficients(row []float64, task int) {
-	f, _ := m.Coefficients.Of(task)
+	f, seen := m.Coefficients.Of(task)
+	if !seen {
+		f = m.Coefficients.Mean()
+	}
 	row[0] = f.Intercept()
 	for i, j := range f.Columns {
 		row[1+j] = f.Slopes[i]

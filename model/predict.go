@@ -78,7 +78,7 @@ func (m *Model) TaskIndex(name string) int32 {
 // Predict fills dst with one prediction per row. columns follows Features: a
 // categorical value is the index of its level, or −1 for an unseen level, and a
 // missing value is NaN. taskNames may be nil for a model of one task. Predict
-// counts the rows whose task training never saw, which get the mean model.
+// counts the rows whose task training never saw, which get the model for unseen tasks.
 func (m *Model) Predict(dst []float64, taskNames []string, columns [][]float64) (unseen int, err error) {
 	if len(taskNames) != len(dst) && (taskNames != nil || len(m.Tasks) > 1) {
 		return 0, fmt.Errorf("%d task names for %d rows", len(taskNames), len(dst))
@@ -119,6 +119,7 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 	if err := cmp.Or(err, m.addExposure(etas, columns)); err != nil {
 		return 0, err
 	}
+	m.holdInRange(etas, out.Contributions)
 	copy(out.Linear, etas)
 	if out.Lower != nil {
 		lower, upper := m.Uncertainty.Ends(level)
@@ -136,6 +137,20 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 		out.Mean[row] = family.Mean(etas[row])
 	}
 	return unseen, nil
+}
+
+// holdInRange counts what it does to each η as an adjustment, if there are contributions.
+func (m *Model) holdInRange(etas []float64, contributions [][]float64) {
+	var free []float64
+	if contributions != nil {
+		free = slices.Clone(etas)
+	}
+	m.Coefficients.Range.Hold(m.family, etas)
+	for row, eta := range free {
+		if m.Coefficients.Range != nil && etas[row] != eta {
+			contributions[m.parts.adjustment][row] += etas[row] - eta
+		}
+	}
 }
 
 func (m *Model) checkShapes(out Predictions, level float64, rows int, columns [][]float64) error {

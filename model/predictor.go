@@ -63,6 +63,7 @@ func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) 
 	var slopes [runRows][]float64
 	var indicators [len(slopes)]float64
 	c, width := p.coefficients, len(p.terms)
+	other, _ := c.Of(-1)
 	for from := 0; from < len(dst); from += len(slopes) {
 		sums := dst[from:min(len(dst), from+len(slopes))]
 		for row := range sums {
@@ -70,7 +71,7 @@ func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) 
 			if place >= 0 {
 				sums[row], slopes[row] = c.Levels[place], c.Slopes[place*width:][:width]
 			} else {
-				sums[row], slopes[row] = c.MeanLevel, c.MeanSlopes
+				sums[row], slopes[row] = other.Level, other.Slopes
 				unseen++
 			}
 		}

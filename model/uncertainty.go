@@ -39,6 +39,8 @@ type Uncertainty struct {
 	// An unseen task has MeanNoise. Between is the covariance of its prediction at Means and its varying slopes.
 	MeanNoise float64    `json:"mean_noise"`
 	Between   Covariance `json:"between"`
+	// UnseenVariance, if positive, takes the place of Between for the predictions of [Coefficients.Unseen].
+	UnseenVariance float64 `json:"unseen_variance,omitempty"`
 	// UnseenLevels gives the variance that a level without an effect adds.
 	UnseenLevels []LevelVariance `json:"unseen_levels,omitempty"`
 
@@ -100,7 +102,7 @@ func (u *Uncertainty) validate(tasks int, encoding *features.Encoding) error {
 	if !whole || !ascendingBelow(joint.Unseen, encoding.Width()) {
 		return errors.New("its joint uncertainty does not fit its coefficients")
 	}
-	variances := slices.Concat([]float64{u.MeanNoise, joint.Reach}, u.Deviations, u.Sizes, u.Noise, u.LevelVariances, u.Variances, u.Errors)
+	variances := slices.Concat([]float64{u.MeanNoise, u.UnseenVariance, joint.Reach}, u.Deviations, u.Sizes, u.Noise, u.LevelVariances, u.Variances, u.Errors)
 	for _, c := range []Covariance{u.Shared, u.Between, joint.Covariance} {
 		for i := range c {
 			variances = append(variances, c.Variance(i))
@@ -165,6 +167,7 @@ func (u *Uncertainty) Forecasts(c *Coefficients, encoding *features.Encoding, et
 		if u.NoiseCurve != nil {
 			forecasts[row] = u.NoiseCurve.Apply(forecasts[row], u.MeanNoise)
 		}
+		forecasts[row].within = c.Range
 		forecasts[row].neverNegative = u.Joint != nil && u.Joint.NeverNegative || c.Timeline != nil && c.Timeline.NeverNegative
 	}
 	return forecasts
@@ -194,10 +197,18 @@ func (u *Uncertainty) forecastByColumn(forecasts []Forecast, c *Coefficients, en
 			for k, i := range u.Varying {
 				own[k+1] = centred[i]
 			}
-			f.Variance += u.Between.Of(own)
+			f.Variance += u.betweenTasks(own)
 		}
 		f.Variance += u.Shared.Of(centred)
 	}
+}
+
+// betweenTasks returns the variance that an unseen task adds at some values of the varying columns, which follow a 1.
+func (u *Uncertainty) betweenTasks(own []float64) float64 {
+	if u.UnseenVariance > 0 {
+		return u.UnseenVariance
+	}
+	return u.Between.Of(own)
 }
 
 // values reads the columns in use off a row. An unseen level has their means.

@@ -86,7 +86,7 @@ func (e *uncertaintyEstimate) compareTasks() {
 		}
 		e.Between = append(e.Between, make([]float64, length))
 	}
-	mean, _ := e.fit.Of(-1)
+	mean := e.fit.Mean()
 	differences := make([]float64, order)
 	for _, t := range e.fit.Tasks {
 		f, _ := e.fit.Of(t)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mscra/mscra/eval/results"
 	"github.com/mscra/mscra/internal/sharedtest"
+	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/pipeline"
 	"github.com/mscra/mscra/tasks"
 )
@@ -122,13 +123,15 @@ func TestTheFaultsThatWereSilent(t *testing.T) {
 
 // rawFault fits a table of ../shared/faults/raw, and predicts the one that follows it.
 func rawFault(t *testing.T, name string, keys ...string) (out table, rootError float64) {
-	path, next := filepath.Join(sharedtest.Path(t, "faults/raw"), name), filepath.Join(t.TempDir(), "next.csv")
+	path := filepath.Join(sharedtest.Path(t, "faults/raw"), name)
 	m := must(pipeline.Fit(t.Context(), configFor(path+".csv.gz", append(keys, "data.task=store")...), pipeline.Options{}))
-	if err := pipeline.PredictTable(t.Context(), m, tasks.Options{Path: path + "_next.csv.gz"}, next, pipeline.PredictOptions{Interval: 0.9}, pipeline.Options{}); err != nil {
-		t.Fatal(err)
-	}
-	out = readTable(next)
+	out = predictWithIntervals(t, m, path+"_next.csv.gz")
 	return out, math.Sqrt(meanSquare(out.column("prediction"), out.column("truth")))
+}
+
+func predictWithIntervals(t *testing.T, m *model.Model, path string) table {
+	out := filepath.Join(t.TempDir(), "next.csv")
+	return readTable(must(out, pipeline.PredictTable(t.Context(), m, tasks.Options{Path: path}, out, pipeline.PredictOptions{Interval: 0.9}, pipeline.Options{})))
 }
 
 // coverage is that of a table with its intervals.

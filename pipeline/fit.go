@@ -90,6 +90,7 @@ func (s *State) model(ctx context.Context, uncertainty *model.Uncertainty) (*mod
 	m.Features, m.Terms = m.Features[:len(m.Features)-s.terms.Width()], s.terms
 	m.Fill, m.FillUnasked, m.Clips, m.Holds, m.Uncertainty = s.Fill, s.fillUnasked, s.clips, s.holds, uncertainty
 	m.Outcomes, m.Exposure, m.Settings.Version = target.outcomes, target.Exposure, version.String()
+	m.Settings.HeldAtZero = s.heldAtZero
 	family := s.family()
 	m.Parameter = family.Parameter
 	if family.Name != model.GaussianName {

@@ -40,6 +40,11 @@ type FitOptions struct {
 	Keep      []string `yaml:"keep,omitempty"`
 	MaxGroups int      `yaml:"max_groups,omitempty" min:"1" replaces:"lambda_ratio"`
 	Intercept *bool    `yaml:"intercept,omitempty"`
+	// Increasing and Decreasing name features along which no prediction may fall, or rise, in any task.
+	Increasing []string `yaml:"increasing,omitempty"`
+	Decreasing []string `yaml:"decreasing,omitempty"`
+	// Range holds the least and the greatest possible target, of which either may be nil.
+	Range []*float64 `yaml:"range,omitempty"`
 	// Phi names a registered φ. Without it the fit takes the one in State.Options, or else SCAD.
 	Phi      string  `yaml:"phi,omitempty"`
 	PhiShape float64 `yaml:"phi_shape,omitempty" above:"0"`
@@ -60,7 +65,7 @@ type FitOptions struct {
 // resolve fills in the defaults that depend on other options, and refuses options that contradict each other.
 func (o *FitOptions) resolve() error {
 	o.Estimator, o.Intercept = cmp.Or(o.Estimator, autoEstimator), cmp.Or(o.Intercept, new(true))
-	if err := o.resolveFamily(); err != nil {
+	if err := cmp.Or(o.resolveFamily(), o.checkRange()); err != nil {
 		return err
 	}
 	if o.Groups.Named == nil {
@@ -142,7 +147,7 @@ func (o *FitOptions) link(needs Needs) string {
 
 // namedFeatures lists every name that the options give a feature or a group.
 func (o *FitOptions) namedFeatures() []string {
-	names := slices.Concat(o.Keep, o.Shared, o.Varying, slices.Collect(maps.Keys(o.PenaltyFactors)), slices.Collect(maps.Keys(o.GroupW0)))
+	names := slices.Concat(o.Keep, o.Shared, o.Varying, o.Increasing, o.Decreasing, slices.Collect(maps.Keys(o.PenaltyFactors)), slices.Collect(maps.Keys(o.GroupW0)))
 	for _, members := range o.Groups.Named {
 		names = append(names, members...)
 	}

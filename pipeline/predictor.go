@@ -172,7 +172,7 @@ func (p *predictor) warnings(stats tasks.AnnotateStats) (list []warning) {
 		warn(p.untimed, "lack %q, and were predicted for the first period after training", p.OptionalTime())
 	}
 	warn(p.far.Past, "are dated within their task's history, and got its level at about that time, which the training rows around them gave; they are no test of a forecast")
-	warn(p.unseen, "belong to tasks that training did not see, and got the mean model")
+	warn(p.unseen, "belong to tasks that training did not see, and were predicted from their features alone")
 	for _, feature := range p.Features {
 		effect := "the training rows' mean over the levels"
 		if p.Coefficients.Shares == nil || feature.Aside {

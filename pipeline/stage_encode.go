@@ -32,6 +32,8 @@ type EncodeOptions struct {
 	Curves *bool `yaml:"curves,omitempty"`
 	// Values lets the fit give an effect to each value of a number that acts as a label does. Unless it is set, it is as for Interactions.
 	Values *bool `yaml:"values,omitempty"`
+	// TaskMeans lets the fit give a number's mean in each task an effect of its own. Unless it is set, the fit does so if its own keys leave room for that.
+	TaskMeans *bool `yaml:"task_means,omitempty"`
 	// Interactions lets the fit look for tables over two or three features. Unless it is set, the fit does so
 	// if its own keys leave room for them and Curves is not false. Pairs names some to include in any case;
 	// it is a pointer so that the options can be compared.
@@ -77,7 +79,7 @@ func (s encodeStage) Run(ctx context.Context, state *State) error {
 	curves := *cmp.Or(s.Curves, open)
 	state.offers = eval.Plan{
 		Curves: curves, Values: *cmp.Or(s.Values, new(*open && curves)), Interactions: *cmp.Or(s.Interactions, new(*open && curves)), Tables: s.pairs(),
-		MonthDays: *s.Dates && *open, Guarded: *open,
+		MonthDays: *s.Dates && *open, Guarded: *open, TaskMeans: *cmp.Or(s.TaskMeans, open),
 	}
 	extent, err := state.Data.Data.Extent(ctx)
 	if err != nil {

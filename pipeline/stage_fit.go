@@ -59,6 +59,9 @@ func (s fitStage) Needs() Needs {
 }
 
 func (s fitStage) Check(schema *tasks.Schema) error {
+	if _, err := s.options.signs(schema, ""); err != nil {
+		return err
+	}
 	_, err := s.prepare(&State{Schema: schema})
 	if err == nil {
 		return nil
@@ -117,6 +120,11 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	if o.MaxGroups > 0 && (plan.Interactions || plan.Tables != nil) {
 		return errors.New("fit.max_groups cannot bound tables of interactions; leave out encode.interactions and encode.pairs")
 	}
+	plan.Shares = state.setting.target.shares
+	plan.Signs, err = o.signs(state.Schema, state.setting.target.Exposure)
+	if err != nil {
+		return err
+	}
 	tuned, err := plan.Tune(ctx, problem)
 	if errors.Is(err, eval.ErrTooFewRows) {
 		return fmt.Errorf("%w; set fit.lambda_ratio and fit.pooling to numbers", err)
@@ -131,6 +139,11 @@ func (s fitStage) Run(ctx context.Context, state *State) error {
 	state.Result.LambdaRatio, state.Result.Tuning, state.Result.CommonScale = tuned.LambdaRatio, tuned.Tuning, tuned.TargetScale != nil
 	for _, warning := range tuned.Warnings {
 		state.Warn("%s", warning)
+	}
+	tuned.Range = o.targetRange()
+	state.recordHeld(plan.Signs, tuned)
+	if plan.Shares && tuned.Family.Parameter > 0 {
+		state.note("the shares vary more than their trials explain, as if two trials of a row had the correlation %.3g; the fit allows for that, and intervals are for a new share", tuned.Family.Parameter)
 	}
 	if err := adoptTerms(ctx, state, tuned); err != nil {
 		return err
@@ -151,10 +164,14 @@ func adoptTerms(ctx context.Context, state *State, tuned *eval.Tuned) error {
 	if len(terms) == 0 {
 		return nil
 	}
-	for _, term := range terms {
+	for i, term := range terms {
 		switch name := state.Schema.Features[term.Feature].Name; term.Kind {
 		case features.Curve:
 			state.note("validation supported curves, and %q was offered one; encode.curves=false keeps every effect straight", name)
+		case features.TaskMean:
+			if slices.Contains(tuned.Columns, state.Encoding.Width()+terms[:i].Width()) {
+				state.note("tasks with a higher mean of %q also differ in level, so that mean has an effect of its own; encode.task_means=false keeps one slope for both", name)
+			}
 		case features.ByValue:
 			state.note("the values of %q act as labels do, so each got a shrunk effect; encode.values=false leaves it a plain number", name)
 		}

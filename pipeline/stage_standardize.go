@@ -94,7 +94,8 @@ func (s standardizeStage) treatFarOut(ctx context.Context, state *State, sample 
 		switch {
 		case i < 0:
 			harmless = append(harmless, fmt.Sprintf("%q", schema.Features[found.Feature].Name))
-		case !*s.Clip:
+		// A replaced value would be a step against the feature's direction.
+		case !*s.Clip || state.isSigned(found.Feature):
 			findings = append(findings, describeFarOut(schema, found, "kept"))
 		default:
 			state.clips = append(state.clips, doubtful[i])

@@ -51,6 +51,7 @@ type State struct {
 	metric            *eval.Metric
 	clips             features.Clips
 	holds             features.Holds
+	heldAtZero        []model.HeldFeature
 	predictionsPath   string
 	weightsUndeclared bool
 	// edited tells that EditRows changed values, which a model file cannot record.

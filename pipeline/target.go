@@ -25,6 +25,8 @@ type target struct {
 	// outcomes names the two values of a yes/no target, of which the second is the event. event is that one's number in the data.
 	outcomes []string
 	event    *float64
+	// shares tells that it holds the share of events among trials, which the weights count.
+	shares bool
 	// thirdValue tells that it was left open, and that the target would be a yes/no one but for some rows.
 	thirdValue bool
 }
@@ -59,21 +61,23 @@ func (c *Config) chooseTarget(ctx context.Context, in *input, s *setting) error 
 		return c.locate(stage.blame(&OptionError{"event", fmt.Sprintf("the family %s has no event; the target must have two values, and the family be binomial", name)}))
 	}
 	err = in.checkFamily(&s.target)
-	if err != nil || s.target.Family.Quadratic {
-		return err
+	if err == nil {
+		s.target.shares, err = in.holdsShares(ctx, s.target)
 	}
-	shares, err := in.holdsShares(ctx, s.target)
-	if err == nil && s.target.Family.TwoValued && !shares {
+	if err == nil && s.target.Family.TwoValued && !s.target.shares {
 		err = in.chooseEvent(ctx, options.Event, &s.target)
 	}
 	_, misnamed := errors.AsType[*OptionError](err)
 	if misnamed {
 		return c.locate(stage.blame(err))
 	}
+	if err == nil && !s.target.Family.Quadratic {
+		err = in.checkTargets(ctx, s.target)
+	}
 	if err != nil {
 		return err
 	}
-	return in.checkTargets(ctx, s.target)
+	return in.checkInRange(ctx, s.target, options.targetRange())
 }
 
 // fewestRows is the number from which two values of the target are no chance.

@@ -27,7 +27,7 @@ type reader struct {
 func newReader(m *model.Model) *reader {
 	r := &reader{Model: m, encoding: m.Encoding(), task: -1, place: -1}
 	r.names = r.encoding.Names()
-	r.function, _ = m.Coefficients.Of(-1)
+	r.function = m.Coefficients.Mean()
 	return r
 }
 

@@ -13,10 +13,10 @@ import (
 type entry struct {
 	feature int
 	groups  []model.Group
-	// own holds the feature's columns, and gap that of its indicator. spline and steps may be nil.
-	own, gap      []int
-	spline, steps *features.Term
-	splineColumns []int
+	// own holds the feature's columns, gap that of its indicator, and mean that of its mean in the task. spline and steps may be nil.
+	own, gap, mean []int
+	spline, steps  *features.Term
+	splineColumns  []int
 }
 
 // partOf returns the feature that a group belongs to alone, or −1, and the term that the group is, if any.
@@ -28,7 +28,7 @@ func (r *reader) partOf(group model.Group) (feature int, term *features.Term) {
 	case term == nil && first == last:
 		return first, nil
 	case term == nil || r.termAt(last) != term:
-	case term.Kind == features.Curve, term.Kind == features.Gap:
+	case term.Kind == features.Curve, term.Kind == features.Gap, term.Kind == features.TaskMean:
 		return term.Feature, term
 	case term.Kind == features.Table && len(term.Grid.Axes) == 1 && term.Grid.Axes[0].Part == "" && term.Grid.Axes[0].Edges != nil:
 		return term.Feature, term
@@ -62,6 +62,8 @@ func (r *reader) entries() (effects []Effect, absent []string) {
 			e.own = group.Columns
 		case term.Kind == features.Gap:
 			e.gap = group.Columns
+		case term.Kind == features.TaskMean:
+			e.mean = group.Columns
 		case term.Kind == features.Curve:
 			e.spline, e.splineColumns = term, group.Columns
 		default:
@@ -69,7 +71,9 @@ func (r *reader) entries() (effects []Effect, absent []string) {
 		}
 	}
 	for _, e := range entries {
-		effects = append(effects, r.entryEffect(e))
+		effect := r.entryEffect(e)
+		effect.BetweenOnly = e.own != nil && slices.ContainsFunc(e.groups, func(g model.Group) bool { return g.BetweenTasks && g.Columns[0] == e.own[0] })
+		effects = append(effects, effect)
 	}
 	return effects, absent
 }
@@ -96,6 +100,12 @@ func (r *reader) entryEffect(e *entry) Effect {
 	}
 	if e.gap != nil {
 		effect.Gap = new(r.sum(e.gap, []float64{1}))
+	}
+	if e.mean != nil {
+		effect.TaskMean = new(r.sum(e.mean, []float64{1}))
+	}
+	if e.mean != nil && !bent {
+		effect.Between = new(r.sum(slices.Concat(e.own, e.mean), []float64{1, 1}))
 	}
 	if bent {
 		effect.Curve = r.bentEffect(e)

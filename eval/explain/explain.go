@@ -64,6 +64,12 @@ type Effect struct {
 	Table *Table    `json:"table,omitempty"`
 	// Gap, if set, is what a missing value adds.
 	Gap *Estimate `json:"missing,omitempty"`
+	// TaskMean is set where the tasks' means of the feature have an effect of their own. The Slope or Curve is then the effect
+	// within a task. Unless there is a Curve, Between is the sum of both: how two tasks differ whose means are 1 apart.
+	TaskMean *Estimate `json:"task_mean,omitempty"`
+	Between  *Estimate `json:"between_tasks,omitempty"`
+	// BetweenOnly tells that the feature hardly varies within a task, so that its effect is a comparison between tasks.
+	BetweenOnly bool `json:"between_tasks_only,omitempty"`
 	// InWords is what Summary returns.
 	InWords string `json:"summary"`
 	// MoreParts counts the smaller parts that are left out.
@@ -195,6 +201,9 @@ func notesOn(m *model.Model) (notes []string) {
 	}
 	if l := m.Coefficients.Timeline; l != nil && l.Scale != "" {
 		notes = append(notes, fmt.Sprintf("The fit is to the target's %s, so an effect is that at a task's mean in training, and grows with the task's level.", l.Scale))
+	}
+	for _, held := range m.Settings.HeldAtZero {
+		notes = append(notes, fmt.Sprintf("The data goes against the direction given to %q, which holds its effect at zero in %d of %d tasks.", held.Name, held.Tasks, len(m.Coefficients.Tasks)))
 	}
 	if !m.Settings.Converged {
 		notes = append(notes, "The fit did not converge.")

@@ -50,6 +50,20 @@ func (e Estimate) String() string {
 // Summary gives the effect in a few words.
 func (e Effect) Summary() string {
 	switch {
+	case e.BetweenOnly:
+		return e.withGap() + ", between tasks"
+	case e.TaskMean == nil:
+		return e.withGap()
+	case e.Between == nil:
+		return e.withGap() + " within a task; a further " + Rounded(e.TaskMean.Value, e.TaskMean.Margin()) + " between tasks"
+	case e.Slope == nil:
+		return "none within a task; " + e.Between.String() + " between tasks"
+	}
+	return e.withGap() + " within a task; " + Rounded(e.Between.Value, e.Between.Margin()) + " between tasks"
+}
+
+func (e Effect) withGap() string {
+	switch {
 	case e.Gap == nil:
 		return e.withValue()
 	case e.Slope == nil && e.Curve == nil && e.Parts == nil:
@@ -153,7 +167,7 @@ func listed(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-// Sentences says in words what the largest interaction does, and what the tasks' states are.
+// Sentences says in words what holds within and between tasks, what the largest interaction does, and what the tasks' states are.
 func (e *Explanation) Sentences() []string {
-	return append(e.interactionSentence(), e.stateSentences()...)
+	return slices.Concat(e.betweenSentences(), e.interactionSentence(), e.stateSentences())
 }

@@ -80,6 +80,9 @@ func decode(node *yaml.Node, key string, v reflect.Value, tag reflect.StructTag)
 		}
 		v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 		for i, item := range items {
+			if IsNull(item) && v.Type().Elem().Kind() == reflect.Pointer {
+				continue
+			}
 			if IsNull(item) {
 				return Errorf(item, key, "the list has an empty item; put a name such as null in quotes")
 			}

@@ -50,6 +50,9 @@ ARGUMENTS = """
         How strongly the paper's estimator draws the tasks together. 0 is the paper's own model.
     max_groups, keep
         The most features that the model may use, and those that it has to.
+    monotonic_cst
+        1 where the prediction may only rise along a feature, -1 where it may only fall, and 0 otherwise.
+        It has a value for each column of X, or is a dict by name.
     random_state
         The seed of the tuning folds.
     config
@@ -93,6 +96,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     random_state: int | np.random.RandomState | None = None
     config: Mapping[str, Any] | None = None
     progress: bool | None = None
+    monotonic_cst: Mapping[str, int] | Sequence[int] | None = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -109,7 +113,10 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         return {**(self.config or {}), **given}
 
     def _training(self, X: Table, y: Any, sample_weight: Column, tasks: Column) -> Training:
-        return Training.of(X, y, sample_weight, tasks, self._keys())
+        training = Training.of(X, y, sample_weight, tasks, self._keys())
+        if self.monotonic_cst is not None:
+            training.add_directions(self.monotonic_cst)
+        return training
 
     def _fit(self, training: Training) -> None:
         with scratch() as folder:

@@ -36,6 +36,8 @@ _NAMES = {key: name for name, key in KEYS.items()} | {
     "data.target": "y",
     "data.targets": "y",
     "data.weight": "sample_weight",
+    "fit.increasing": "monotonic_cst",
+    "fit.decreasing": "monotonic_cst",
     "--data": "X",
     "--task": "task",
     "--target": "y",

@@ -1,6 +1,6 @@
 """Gathers the features, the target, the tasks and the weights into one table for the command."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -47,6 +47,19 @@ class Training:
     def listed(self, key: str) -> list[Any]:
         value = self.keys.get(key)
         return [] if value is None else [value] if isinstance(value, str | int) else list(value)
+
+    def add_directions(self, directions: Mapping[str, int] | Sequence[int]) -> None:
+        """Takes scikit-learn's monotonic_cst."""
+        if not isinstance(directions, Mapping):
+            if np.shape(directions) != (len(self.columns),):
+                raise OptionError(f"monotonic_cst must be a dict by name, or have {len(self.columns)} values like X")
+            directions = dict(zip(self.columns, directions, strict=True))
+        for name, direction in directions.items():
+            if direction not in (-1, 0, 1):
+                raise OptionError(f"monotonic_cst must be -1, 0 or 1 for {name!r}, not {direction!r}")
+            if direction:
+                key = "fit.increasing" if direction > 0 else "fit.decreasing"
+                self.keys[key] = [*self.listed(key), str(name)]
 
     def _name_positions(self) -> None:
         """An argument may give a column by its position, as one of an array has no name."""

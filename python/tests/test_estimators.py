@@ -30,8 +30,24 @@ def test_the_checks_of_scikit_learn(estimator, check):
 def test_every_argument_is_a_key_and_is_documented():
     for kind in (mscra.Regressor, mscra.Classifier):
         for name in kind().get_params():
-            assert name in {*KEYS, "config", "progress"}
+            assert name in {*KEYS, "config", "progress", "monotonic_cst"}
             assert any(name in line.replace(",", " ").split() for line in kind.__doc__.splitlines() if len(line) < 30)
+
+
+@pytest.mark.parametrize("directions", [{"price": 1, "rain": 0}, [0, 1, 0, 0], np.array([0, 1, 0, 0])])
+def test_monotonic_cst_holds_a_falling_effect_at_zero(X, shops, directions):
+    with pytest.warns(mscra.FitWarning, match='"price", which holds its effect at zero'):
+        model = mscra.Regressor(task="store", monotonic_cst=directions).fit(X, shops.revenue)
+    assert_allclose(model.predict(X.assign(price=X.price + 1)), model.predict(X))
+
+
+@pytest.mark.parametrize(
+    ("directions", "message"),
+    [([1], "have 4 values"), ({"price": 2}, "-1, 0 or 1"), ({"kind": 1}, "is a category"), ({"prize": 1}, "prize")],
+)
+def test_monotonic_cst_is_checked(X, shops, directions, message):
+    with pytest.raises(mscra.OptionError, match=message):
+        mscra.Regressor(task="store", monotonic_cst=directions).fit(X, shops.revenue)
 
 
 def test_what_a_fit_has_learned(fitted):

@@ -47,8 +47,8 @@ func main() {
 		return
 	}
 	b := &bench{defaultRuns: map[string]outcome{}}
-	names := strings.Fields("survey fresh suite parts mixed smooths wide crossed boosting cores interactions readable published forecasts panels grid seeds peers logistic released school growth memory stream bucket")
-	parts := []func(){b.survey, b.fresh, b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.cores, b.interactions, b.readable, b.published, b.forecasts, b.panels, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream, b.bucket}
+	names := strings.Fields("survey fresh suite parts mixed smooths wide crossed boosting cores interactions readable study published forecasts panels grid seeds peers logistic released school growth memory stream bucket")
+	parts := []func(){b.survey, b.fresh, b.suite, b.parts, b.mixed, b.smooths, b.wide, b.crossed, b.boosting, b.cores, b.interactions, b.readable, b.study, b.published, b.forecasts, b.panels, b.grid, b.seeds, b.peers, b.logistic, b.released, b.school, b.growth, b.memory, b.stream, b.bucket}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.StringVar(&b.shared, "shared", filepath.Join("..", "shared"), "the folder of reference data")
 	flag.StringVar(&b.slep, "slep", "", "the folder of SLEP, with its MEX files built for Octave")

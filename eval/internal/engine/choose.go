@@ -54,6 +54,10 @@ type Choice struct {
 	*Candidate
 	Whole    *Fitted
 	Warnings []string
+	// Shipped is Whole with shift added to η for the totals, and with the function for unseen tasks if there is one.
+	Shipped *model.Fit
+	shift   float64
+	unseen  *pooled
 }
 
 // chooser holds what the candidates of one problem share.
@@ -143,7 +147,20 @@ func Choose(ctx context.Context, p Problem, start Spec, estimator Estimator, ste
 		// No judge will need the estimator's matrices again.
 		c.Whole.prepared.Shared, c.Whole.prepared.start = nil, nil
 	}
-	return c, nil
+	return c, c.ship(ctx)
+}
+
+func (c *Choice) ship(ctx context.Context) (err error) {
+	c.shift = c.Whole.shortfall()
+	c.Shipped = shifted(c.Whole.Fit, c.shift)
+	c.unseen, err = c.Whole.forUnseenTasks(ctx)
+	if c.unseen != nil {
+		c.Shipped.Unseen = c.unseen.function(&c.Whole.Coefficients)
+		c.Whole.signUnseen(c.Shipped.Unseen)
+		// Only its rows are needed from here on.
+		c.unseen.columns = nil
+	}
+	return err
 }
 
 func cannotValidate(err error) bool {

@@ -22,6 +22,8 @@ type Fitted struct {
 	Problem Problem
 	// Unsettled tells that the iteration ran out.
 	Unsettled bool
+	// HeldAtZero counts, for each of the problem's Signs, the tasks whose effect it holds at zero.
+	HeldAtZero []int
 
 	// origin is the problem as it was given, and at the linearization at the fit.
 	origin *Problem
@@ -43,6 +45,7 @@ type Fitted struct {
 // Fit fits a model. It knows nothing of folds, and learns everything from the problem's rows. warm may be
 // any earlier fit, or nil: whatever of it suits this one saves time. A fit that gives no finite numbers ends in ErrDiverged.
 func Fit(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (*Fitted, error) {
+	spec.without = nil
 	f, err := start(ctx, p, spec, warm)
 	if err == nil && f.repeats(warm) {
 		same := *warm
@@ -51,6 +54,9 @@ func Fit(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (*Fitted, err
 	}
 	if err == nil {
 		f, err = f.iterate(ctx, f.Spec, f.tolerance())
+	}
+	if err == nil && p.Signs != nil {
+		f, err = f.underSigns(ctx)
 	}
 	if err == nil {
 		err = f.finish(ctx)

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/mscra/mscra/eval/internal/policy"
@@ -16,12 +17,15 @@ import (
 
 // Uncertainty returns that of the fit, calibrated on its errors on held-out rows where there are rows for that.
 func (c *Choice) Uncertainty(ctx context.Context, fit *model.Fit) (*model.Uncertainty, error) {
-	u, err := c.Whole.uncertainty(ctx, fit, true)
+	u, err := c.Whole.uncertainty(ctx, shifted(fit, -c.shift), true)
 	if err != nil {
 		return nil, err
 	}
 	if c.Whole.Problem.Table != nil && c.Whole.Problem.Family.Standardize != nil {
 		err = c.calibrate(ctx, u)
+		if c.unseen != nil {
+			c.unseen.calibrate(u, c.Whole)
+		}
 	}
 	u.Round()
 	if cannotValidate(err) || errors.Is(err, ErrDiverged) {
@@ -101,12 +105,15 @@ func (c *Choice) calibrate(ctx context.Context, u *model.Uncertainty) (err error
 		}
 	}
 	var errs heldOutErrors
+	held = slices.Clone(held)
 	for k := 0; err == nil && k < len(held) && (forward || len(errs.deviates) < policy.CalibrationRows); k++ {
 		own := u
 		if held[k].fit != f {
 			own, err = held[k].fit.uncertainty(ctx, held[k].fit.Fit, false)
 		}
 		if err == nil && held[k].rows != nil {
+			held[k].etas = slices.Clone(held[k].etas)
+			floats.AddConst(c.shift, held[k].etas)
 			errs.add(held[k], own)
 		}
 	}

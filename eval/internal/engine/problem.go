@@ -110,6 +110,8 @@ type Problem struct {
 	// MaxGroups, if positive, bounds the groups and offsets of a fit. Kept lists the groups that come first under it.
 	MaxGroups int
 	Kept      []int
+	// Signs lists the features that have a direction.
+	Signs []Sign
 	// Timeline is set if the rows have a time, and are to be followed by later ones.
 	Timeline *model.Timeline
 	// Guarded gives limits to the predictions of an identity link too.

@@ -29,6 +29,8 @@ type Spec struct {
 	// made holds fits of the Setting that a search has made already, and name is the model's for Announce.
 	made map[features.Sample]*model.Fit
 	name string
+	// without lists the columns that the fit's signs hold at zero in every task.
+	without []int
 }
 
 // hasDrafts reports whether a quick fit of the model would differ much from the whole one.
@@ -73,6 +75,9 @@ func (s Spec) prepare(ctx context.Context, p Problem) (*Prepared, error) {
 	}
 	if p.whitened != nil {
 		p.Scaling = p.Scaling.Overall().WithTargetScale(p.whitened.moments.Columns, p.whitened.units)
+	}
+	if s.without != nil {
+		p = p.keeping(func(column int) bool { return !slices.Contains(s.without, column) })
 	}
 	if _, isPilot := s.Setting.(pilot); isPilot {
 		p.MaxGroups = 0
@@ -127,11 +132,23 @@ func (p Problem) Exceeds(fit *model.Fit) bool {
 // only makes the columns of all other groups count as constant.
 func (p Problem) only(groups []int) Problem {
 	_, columns := p.Sample.Shape()
+	kept := make([]bool, columns)
+	for _, g := range groups {
+		for _, j := range p.Groups.Columns[g] {
+			kept[j] = true
+		}
+	}
+	return p.keeping(func(column int) bool { return kept[column] })
+}
+
+// keeping makes all other columns count as constant.
+func (p Problem) keeping(keeps func(column int) bool) Problem {
+	_, columns := p.Sample.Shape()
 	all := cmp.Or(p.Scaling, p.Scaling.WithTargetScale(columns, nil))
 	p.Scaling = new(*all)
 	p.Scaling.Centre, p.Scaling.Deviation = make([]float64, columns), make([]float64, columns)
-	for _, g := range groups {
-		for _, j := range p.Groups.Columns[g] {
+	for j := range columns {
+		if keeps(j) {
 			p.Scaling.Centre[j], p.Scaling.Deviation[j] = all.Centre[j], all.Deviation[j]
 		}
 	}

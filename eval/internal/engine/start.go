@@ -102,7 +102,7 @@ func newFitted(ctx context.Context, p *Problem, spec Spec, warm *Fitted) (f *Fit
 	if p.Table != nil {
 		f.at.schema = f.Problem.Table.Schema()
 	}
-	if sameColumns && warm.Spec.LogLink == spec.LogLink && warm.Spec.OpenNoise() == spec.OpenNoise() && warm.isLeastSquares() {
+	if sameColumns && warm.Spec.LogLink == spec.LogLink && warm.Spec.OpenNoise() == spec.OpenNoise() && warm.isLeastSquares() && warm.Spec.without == nil {
 		f.Spec.Noise, f.linear, f.prepared = warm.Spec.Noise, warm.linear, warm.prepared
 	}
 	f.Spec.Noise, err = f.Spec.Noise.learned(ctx, f.Problem, warm.Spec.Noise)
@@ -184,6 +184,18 @@ func (f *Fitted) addOffsets(ctx context.Context, further []Offset, rough Spec) (
 	}
 	if err == nil && levels < len(further) {
 		err = f.selectOffsets(ctx, further[levels:])
+	}
+	if err != nil || levels == len(further) || len(f.at.offsets) == before {
+		return f, err
+	}
+	last, isTables := f.at.offsets[len(f.at.offsets)-1].(*tableSet)
+	if isTables && last.fitted.Postponed && rough.Setting != nil {
+		if f, err = f.iterate(ctx, rough, policy.PilotChange); err != nil {
+			return nil, err
+		}
+		byTask := further[len(further)-1].(Tables)
+		byTask.Search.ByTask = true
+		err = f.selectOffsets(ctx, []Offset{byTask})
 	}
 	return f, err
 }

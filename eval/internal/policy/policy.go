@@ -115,9 +115,39 @@ const (
 	// A number is offered an effect for each value if they gain ValueGain, which chance gives about one in a thousand, and
 	// if its distinct values are at most MostValueShare of the rows. Each of the MostValueFeatures that gain most costs a scan in every turn.
 	ValueGain, MostValueShare, MostValueFeatures = 10, 0.75, 4
+	// A task's mean of a feature is offered from ConfoundingEvidence, a χ² a little below that at which it would pay for its variance.
+	ConfoundingEvidence = 5
 	// VaryingCurveColumns is the number of a curve's broadest functions that may differ between tasks, as few have the rows for more.
 	VaryingCurveColumns = 3
 )
+
+// Signs and shares.
+const (
+	// A projection takes at most ConeSweeps, and ends when one moves it by ConeTolerance of its squared size. A coefficient with under ConeZero of that is zero.
+	ConeSweeps, ConeTolerance, ConeZero = 500, 1e-12, 1e-8
+	// LeastVariance stands in for that of a constant column.
+	LeastVariance = 1e-300
+	// Shares get a dispersion if it lies DispersionEvidence standard errors above none. They are fitted again, at most
+	// DispersionRounds times, until their weights are right within the factor DispersionChange.
+	DispersionEvidence, DispersionRounds, DispersionChange = 3.0, 3, 1.5
+	// MostCorrelation leaves a row of many trials a little more weight than one of a single trial.
+	MostCorrelation = 0.99
+)
+
+// Totals and unseen tasks.
+const (
+	// BalanceSteps bring a sum of probabilities to its targets'. A shift under LeastShift changes no total that anyone would notice.
+	BalanceSteps, LeastShift = 8, 0.01
+	// A shift that a sample shows has to be ShiftErrors standard errors.
+	ShiftErrors = 3
+	// The regression for unseen tasks is chosen on UnseenFolds of whole tasks, in at most UnseenRounds of IRLS.
+	UnseenFolds, UnseenRounds = 5, 8
+	// Their variance is looked for within UnseenOctaves of that between the tasks' levels, on enough rows to place a 90% interval within a percent.
+	UnseenOctaves, UnseenCalibrationRows = 12.0, 4096
+)
+
+// UnseenRidges, as shares of the rows' weight, go from the mean of the tasks' slopes to a free regression.
+var UnseenRidges = []float64{1e6, 1, 0.1, 0.01, 1e-3, 1e-5}
 
 // Calibrating intervals.
 const (

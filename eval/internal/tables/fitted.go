@@ -13,6 +13,8 @@ import (
 // Fitted is the tables that a Search has kept.
 type Fitted struct {
 	Grids []*features.Grid
+	// Postponed tells that tables by task are still to be searched for, once the rest of the model has been fitted around these.
+	Postponed bool
 	// variances follows the grids' values, and holds their posterior variances over the noise's.
 	variances [][]float64
 	fit       *fit

@@ -28,6 +28,8 @@ type Variable struct {
 type Search struct {
 	// Variables lists the most promising first.
 	Variables []Variable
+	// ByTask keeps to the tables that have the task for an axis.
+	ByTask bool
 	// Steps allows tables of one number.
 	Steps bool
 	// Pool counts the variables that those were picked from.
@@ -116,12 +118,29 @@ func (s Search) Run(ctx context.Context, rows Rows, least float64) (*Fitted, err
 			break
 		}
 	}
+	postponed := s.Named == nil && f.postponeTasks()
 	// Named tables are fitted here, and those that an ended selection has left pressed are freed.
-	for sweep := 0; sweep < policy.TableSweeps && (s.Named != nil || s.Stages > 0); sweep++ {
+	for sweep := 0; sweep < policy.TableSweeps && (s.Named != nil || s.Stages > 0 || postponed); sweep++ {
 		f.kept = slices.DeleteFunc(f.kept, func(t *table) bool { return !f.update(t, 0, math.Inf(-1)) })
 		f.linearize()
 	}
-	return f.result(), ctx.Err()
+	result := f.result()
+	result.Postponed = postponed
+	return result, ctx.Err()
+}
+
+// postponeTasks takes out the tables by task if there are others. The tasks' own levels and slopes were fitted
+// while those others were still noise, and a table by task would only undo what that noise did to them.
+func (f *fit) postponeTasks() bool {
+	byTask := func(t *table) bool {
+		return slices.ContainsFunc(t.axes, func(a *axis) bool { return a.Feature == features.TaskAxis })
+	}
+	if !slices.ContainsFunc(f.kept, byTask) || !slices.ContainsFunc(f.kept, func(t *table) bool { return !byTask(t) }) {
+		return false
+	}
+	f.kept = slices.DeleteFunc(f.kept, func(t *table) bool { return byTask(t) && !f.update(t, 0, math.Inf(1)) })
+	f.linearize()
+	return true
 }
 
 // linearize renews the rows' scores, and the noise that they show.
@@ -172,7 +191,8 @@ func (f *fit) candidates() (all []*table) {
 		has := func(is func(Variable) bool) bool {
 			return slices.ContainsFunc(variables, func(v int) bool { return is(f.Variables[v]) })
 		}
-		if has(func(v Variable) bool { return v.Shared }) && has(func(v Variable) bool { return v.Feature == features.TaskAxis }) {
+		byTask := has(func(v Variable) bool { return v.Feature == features.TaskAxis })
+		if byTask && has(func(v Variable) bool { return v.Shared }) || f.ByTask && !byTask {
 			return
 		}
 		if t := f.candidate(k, policy.TableCells); t != nil {
@@ -195,7 +215,7 @@ func (f *fit) candidates() (all []*table) {
 		}
 	}
 	task := slices.IndexFunc(f.Variables, func(v Variable) bool { return v.Feature == features.TaskAxis })
-	for a := 0; task >= 0 && len(f.kept) > 0 && a < min(len(f.variables), policy.VariablesByTask); a++ {
+	for a := 0; task >= 0 && (len(f.kept) > 0 || f.ByTask) && a < min(len(f.variables), policy.VariablesByTask); a++ {
 		for b := range a {
 			add(a, b, task)
 		}

@@ -1,0 +1,79 @@
+package engine
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/mscra/mscra/eval/internal/policy"
+	"github.com/mscra/mscra/features"
+)
+
+// TaskMeans is the Step that gives a feature's mean in each task an effect of its own, where tasks with a higher mean also differ in level (Mundlak 1978).
+// The slope would otherwise mix that comparison with the effect within a task. The tasks' levels hide this from validation, so the likelihood decides.
+func TaskMeans(ctx context.Context, current *Candidate) (*Proposal, error) {
+	f, spec := current.Fitted, current.Spec
+	p, whole := f.Problem, current.folds.whole
+	_, hierarchical := spec.Setting.(Variances)
+	if !hierarchical || p.Table == nil || p.Forward || p.SharedRows || spec.inTime() || len(f.Tasks) < policy.UnseenFolds || f.isWide() {
+		return nil, nil
+	}
+	rows, err := f.screened(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var v rowValues
+	f.at.evaluate(&v, rows, leaveNone)
+	sizes := f.TargetScale()
+	for row := 0; sizes != nil && row < rows.Len(); row++ {
+		// The shared slopes act on the targets over their sizes.
+		v.scores[row] /= sizes[rows.Task[row]]
+	}
+	var terms features.Terms
+	var evidence []float64
+	encoding := p.encoding()
+	for i, feature := range encoding.Features {
+		j, _ := encoding.Span(i)
+		if len(feature.Levels) > 0 || feature.Aside || feature.Term != "" || feature.Time || features.IsBetweenTasks(whole.Sample, j) {
+			continue
+		}
+		term := taskMean(whole.Sample, i, j)
+		if own := confounding(&v, rows, &term); own > policy.ConfoundingEvidence {
+			terms, evidence = append(terms, term), append(evidence, own)
+		}
+	}
+	if terms == nil {
+		return nil, nil
+	}
+	spec.Terms = slices.Clip(spec.Terms)
+	for _, i := range slices.Sorted(slices.Values(largest(evidence, len(f.Tasks)/policy.WideRowsPerColumn))) {
+		spec.Terms = append(spec.Terms, terms[i])
+	}
+	return &Proposal{Spec: spec, Estimator: current.Estimator, Drafts: true, Burden: Simpler, Name: "effects of the tasks' means", Instead: "one slope within and between tasks"}, nil
+}
+
+func taskMean(sample features.Sample, feature, column int) features.Term {
+	taskCount, _ := sample.Shape()
+	overall, _ := features.Spread(sample, column)
+	term := features.Term{Kind: features.TaskMean, Feature: feature, Values: []float64{overall}, Effects: make([]float64, taskCount)}
+	for t := range taskCount {
+		term.Effects[t] = overall + sample.Mean(t, column, overall)
+	}
+	return term
+}
+
+// confounding is Hausman's χ²: how far the residuals lean on a feature within the tasks, and on its means between them. A slope that is right for both leaves neither.
+func confounding(v *rowValues, rows *frame, means *features.Term) float64 {
+	var within, withinVariance float64
+	byTask := make([]float64, len(means.Effects))
+	for row, value := range rows.Features[means.Feature] {
+		task := rows.Task[row]
+		lean := (value - means.Effects[task]) * v.scores[row]
+		within, withinVariance = within+lean, withinVariance+lean*lean/max(1, rows.WeightOf(row))
+		byTask[task] += (means.Effects[task] - means.Values[0]) * v.scores[row]
+	}
+	between, betweenVariance := floats.Sum(byTask), floats.Dot(byTask, byTask)
+	return within*within/max(withinVariance, math.SmallestNonzeroFloat64) + between*between/max(betweenVariance, math.SmallestNonzeroFloat64)
+}
