@@ -54,6 +54,9 @@ func (s *Selection) seemsLinear(ctx context.Context, c *model.Coefficients) (boo
 	}
 	free := *c
 	free.Limits, free.Range = nil, nil
+	if c.Unseen != nil {
+		free.Unseen = &model.UnseenTask{Level: c.Unseen.Level, Slopes: c.Unseen.Slopes}
+	}
 	return slices.Equal(s.linearPredictor(c)(sample), s.linearPredictor(&free)(sample)), nil
 }
 

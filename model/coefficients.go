@@ -31,18 +31,12 @@ type Coefficients struct {
 	Timeline *Timeline `json:"timeline,omitempty"`
 }
 
-// UnseenTask is the function for a task that training did not see. Its features also have to tell what its own level would.
-type UnseenTask struct {
-	Level  float64   `json:"level"`
-	Slopes []float64 `json:"slopes"`
-}
-
 // Mean returns the mean of the tasks' functions.
 func (c *Coefficients) Mean() features.Linear {
 	return features.Linear{Columns: c.Columns, Centre: c.Centre, Slopes: c.MeanSlopes, Level: c.MeanLevel}
 }
 
-// Of returns the function of a task, and whether training saw the task.
+// Of returns the linear function of a task, and whether training saw the task.
 func (c *Coefficients) Of(task int) (f features.Linear, seen bool) {
 	f = c.Mean()
 	if c.Unseen != nil {
@@ -141,9 +135,7 @@ func (c *Coefficients) AddOffset(column int) {
 	}
 	c.Columns, c.Centre, c.MeanSlopes = append(slices.Clip(c.Columns), column), append(slices.Clip(c.Centre), 0), append(slices.Clip(c.MeanSlopes), 1)
 	c.Slopes = slopes
-	if c.Unseen != nil {
-		c.Unseen = &UnseenTask{c.Unseen.Level, append(slices.Clip(c.Unseen.Slopes), 1)}
-	}
+	c.Unseen = c.Unseen.withSlopes(func(slopes []float64) []float64 { return append(slices.Clip(slopes), 1) })
 	if c.Shares != nil {
 		c.Shares = append(slices.Clip(c.Shares), 0)
 	}

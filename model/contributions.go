@@ -15,7 +15,7 @@ const (
 	BaselinePart = "baseline"
 	// StatePart is what the task's recent history and its season add.
 	StatePart = "state"
-	// AdjustmentPart is what holding to the limits or the range adds, and returning from a root or a logarithm.
+	// AdjustmentPart is what holding to the limits or the range adds, the bends of an unseen task, and returning from a root or a logarithm.
 	AdjustmentPart = "adjustment"
 )
 
@@ -69,7 +69,7 @@ func (m *Model) newParts() parts {
 	if l != nil && l.States != nil {
 		p.state = add(StatePart)
 	}
-	if m.Coefficients.Limits != nil || m.Coefficients.Range != nil || l != nil && (l.Scale != "" || l.NeverNegative) {
+	if m.Coefficients.Limits != nil || m.Coefficients.Range != nil || m.Coefficients.Unseen.bends() != nil || l != nil && (l.Scale != "" || l.NeverNegative) {
 		p.adjustment = add(AdjustmentPart)
 	}
 	return p

@@ -136,7 +136,7 @@ func (m *Model) validate() error {
 	switch {
 	case len(m.Tasks) == 0:
 		return errors.New("it lists no tasks")
-	case len(c.Centre) != k || len(c.MeanSlopes) != k || len(c.Levels) != len(c.Tasks) || len(c.Slopes) != k*len(c.Tasks), c.Unseen != nil && len(c.Unseen.Slopes) != k:
+	case len(c.Centre) != k || len(c.MeanSlopes) != k || len(c.Levels) != len(c.Tasks) || len(c.Slopes) != k*len(c.Tasks), !c.Unseen.fits(k, len(m.Features)):
 		return errors.New("the lengths of its coefficient arrays disagree")
 	case !ascendingBelow(c.Columns, width) || !ascendingBelow(c.Tasks, len(m.Tasks)):
 		return errors.New("its coefficients name a column or task that it does not have")

@@ -73,8 +73,6 @@ func (c *Coefficients) addMissingIndicators(encoding *features.Encoding) {
 		return wide
 	}
 	c.Centre, c.MeanSlopes, c.Slopes = widened(c.Centre, 1), widened(c.MeanSlopes, 1), widened(c.Slopes, len(c.Tasks))
-	if c.Unseen != nil {
-		c.Unseen = &UnseenTask{c.Unseen.Level, widened(c.Unseen.Slopes, 1)}
-	}
+	c.Unseen = c.Unseen.withSlopes(func(slopes []float64) []float64 { return widened(slopes, 1) })
 	c.Columns, c.Shares = complete, nil
 }

@@ -72,6 +72,9 @@ func (p *Predictor) predict(dst []float64, taskOf []int32, columns [][]float64) 
 				sums[row], slopes[row] = c.Levels[place], c.Slopes[place*width:][:width]
 			} else {
 				sums[row], slopes[row] = other.Level, other.Slopes
+				for _, bend := range c.Unseen.bends() {
+					sums[row] += float64(bend.At(columns, from+row))
+				}
 				unseen++
 			}
 		}

@@ -51,7 +51,7 @@ func TaskMeans(ctx context.Context, current *Candidate) (*Proposal, error) {
 	for _, i := range slices.Sorted(slices.Values(largest(evidence, len(f.Tasks)/policy.WideRowsPerColumn))) {
 		spec.Terms = append(spec.Terms, terms[i])
 	}
-	return &Proposal{Spec: spec, Estimator: current.Estimator, Drafts: true, Burden: Simpler, Name: "effects of the tasks' means", Instead: "one slope within and between tasks"}, nil
+	return &Proposal{Spec: spec, Estimator: current.Estimator, Drafts: true, Burden: AsGood, Name: "effects of the tasks' means", Instead: "one slope within and between tasks"}, nil
 }
 
 func taskMean(sample features.Sample, feature, column int) features.Term {

@@ -25,10 +25,11 @@ type pooled struct {
 	// rows has training rows as those of an unseen task, fold after fold of whole tasks, and ends the end of each fold.
 	rows *data.Batch
 	ends []int
-	// base is the rows' η under the mean. columns has ones, and then the columns in use over their deviations.
+	// base is the rows' η under the mean. columns has ones, the columns in use over their deviations, and then the bends.
 	base       []float64
 	columns    [][]float64
 	deviations []float64
+	bends      []model.Bend
 	// change is what the regression adds to the mean's coefficients, and heldOut the η that each row has without its fold.
 	change, heldOut []float64
 }
@@ -95,6 +96,14 @@ func (f *Fitted) newPooled(sample *frame) *pooled {
 		}
 		r.columns, r.deviations = append(r.columns, column), append(r.deviations, deviation)
 	}
+	r.bends = f.offeredBends(r.rows)
+	for _, bend := range r.bends {
+		column := make([]float64, r.rows.Len())
+		for row := range column {
+			column[row] = bend.At(r.rows.Features, row)
+		}
+		r.columns = append(r.columns, column)
+	}
 	return r
 }
 
@@ -130,13 +139,13 @@ func (r *pooled) fit(additive bool) (differs bool) {
 	}
 	etas := r.addTo(slices.Clone(r.base), 0, r.change)
 	var folds *pooledFolds
-	var ridge float64
+	var ridge ridges
 	for range policy.UnseenRounds {
 		scale := r.scaleAt(etas)
 		before := r.deviance(etas, scale)
 		folds = r.linearize(etas, scale)
-		ridge = folds.bestRidge(additive)
-		if ridge < 0 {
+		var stands bool
+		if ridge, stands = folds.bestRidges(); stands && additive {
 			return false
 		}
 		next, after := folds.solve(-1, ridge), 0.0
@@ -190,7 +199,7 @@ func (r *pooled) linearize(etas []float64, scale float64) *pooledFolds {
 		score, weight := r.family.Working(r.rows.Target[row], eta, scale)
 		roots[row], targets[row] = math.Sqrt(weight*r.rows.WeightOf(row)), eta-r.base[row]+score/weight
 	}
-	columns, folds := append(slices.Clip(r.columns), targets), &pooledFolds{grams: make([]linalg.Square, len(r.ends))}
+	columns, folds := append(slices.Clip(r.columns), targets), &pooledFolds{grams: make([]linalg.Square, len(r.ends)), straight: len(r.deviations)}
 	folds.total.Reset(len(columns))
 	var gram linalg.Gram
 	for k, end := range r.ends {
@@ -207,55 +216,16 @@ func (r *pooled) linearize(etas []float64, scale float64) *pooledFolds {
 	return folds
 }
 
-// pooledFolds holds the Gram matrices of each fold and of all, with the working target last.
-type pooledFolds struct {
-	grams  []linalg.Square
-	total  linalg.Square
-	factor linalg.Cholesky
-}
-
-// solve returns the change without a fold, which may be −1. The ridge is a share of the rows' weight, and spares the level.
-func (p *pooledFolds) solve(without int, ridge float64) []float64 {
-	last := p.total.Order - 1
-	change := make([]float64, last)
-	p.factor.Reset(last)
-	for i := range last {
-		row := p.factor.Row(i)
-		copy(row, p.total.Row(i))
-		change[i] = p.total.Row(i)[last]
-		if without >= 0 {
-			kernel.Axpy(row, -1, p.grams[without].Row(i))
-			change[i] -= p.grams[without].Row(i)[last]
-		}
-		row[i] += float64(min(i, 1)) * ridge * p.total.Row(0)[0]
-	}
-	p.factor.Factor(nil)
-	p.factor.Solve(change)
-	return change
-}
-
-// bestRidge returns the strongest that no other clearly beats on the folds, or −1 if the mean may stand and does as well.
-func (p *pooledFolds) bestRidge(meanMayStand bool) float64 {
-	last, costs := p.total.Order-1, make([]float64, len(policy.UnseenRidges))
-	for i, ridge := range policy.UnseenRidges {
-		for k := range p.grams {
-			errs, product := append(p.solve(k, ridge), -1), make([]float64, last+1)
-			p.grams[k].MulAdd(product, errs)
-			costs[i] += kernel.Dot(product, errs)
-		}
-	}
-	near := (1 + policy.ClearGain) * max(0, floats.Min(costs))
-	best := slices.IndexFunc(costs, func(cost float64) bool { return cost <= near })
-	if best < 0 || meanMayStand && p.total.Row(last)[last] <= near {
-		return -1
-	}
-	return policy.UnseenRidges[best]
-}
-
 // function returns the regression, given the mean that it changes.
 func (r *pooled) function(mean *model.Coefficients) *model.UnseenTask {
-	slopes := floats.DivTo(make([]float64, len(mean.Columns)), r.change[1:], r.deviations[1:])
-	return &model.UnseenTask{Level: mean.MeanLevel + r.change[0], Slopes: floats.AddTo(slopes, slopes, mean.MeanSlopes)}
+	slopes := floats.DivTo(make([]float64, len(mean.Columns)), r.change[1:len(r.deviations)], r.deviations[1:])
+	unseen := &model.UnseenTask{Level: mean.MeanLevel + r.change[0], Slopes: floats.AddTo(slopes, slopes, mean.MeanSlopes)}
+	for i, slope := range r.change[len(r.deviations):] {
+		if slope != 0 {
+			unseen.Bends = append(unseen.Bends, model.Bend{Ramps: r.bends[i].Ramps, Slope: slope})
+		}
+	}
+	return unseen
 }
 
 // calibrate sets the variance of an unseen task at which the 90% intervals cover as many of the held-out rows.

@@ -86,6 +86,8 @@ const (
 	Lower
 	// NoWorse is for the least that a model has to beat.
 	NoWorse
+	// AsGood is for one that is truer to read: it may cost more by the margin.
+	AsGood
 	// Simpler puts the burden on the model so far.
 	Simpler
 )
@@ -104,6 +106,8 @@ func (b Burden) met(proposal, current Verdict, forward bool) bool {
 	margin := 0.0
 	if b == Lower {
 		margin = policy.ClearGain
+	} else if b == AsGood {
+		margin = -policy.AsGoodShare
 	} else if forward {
 		margin = policy.FarAbove
 	}

@@ -6,6 +6,8 @@ const (
 	// A more complex model has to save ClearGain of the cost, and ClearErrors standard errors of the
 	// paired differences. Less is not worth the harder reading, and is mostly luck.
 	ClearGain, ClearErrors = 0.005, 1
+	// A model whose effects are truer may cost AsGoodShare more.
+	AsGoodShare = 0.02
 	// A fit without selection has to save UnselectedGain over one with it. It tells nothing of which effects matter,
 	// and the folds flatter it: with fewer rows, selection misses weak effects that it finds in all of them.
 	UnselectedGain = 0.01
@@ -142,9 +144,14 @@ const (
 	ShiftErrors = 3
 	// The regression for unseen tasks is chosen on UnseenFolds of whole tasks, in at most UnseenRounds of IRLS.
 	UnseenFolds, UnseenRounds = 5, 8
+	// The UnseenNumbers most important numbers get bends there.
+	UnseenNumbers = 8
 	// Their variance is looked for within UnseenOctaves of that between the tasks' levels, on enough rows to place a 90% interval within a percent.
 	UnseenOctaves, UnseenCalibrationRows = 12.0, 4096
 )
+
+// UnseenKnots are the quantiles at which a number's line may break.
+var UnseenKnots = []float64{0.002, 0.1, 0.3, 0.5, 0.7, 0.9, 0.998}
 
 // UnseenRidges, as shares of the rows' weight, go from the mean of the tasks' slopes to a free regression.
 var UnseenRidges = []float64{1e6, 1, 0.1, 0.01, 1e-3, 1e-5}

@@ -129,13 +129,21 @@ func (s Search) Run(ctx context.Context, rows Rows, least float64) (*Fitted, err
 	return result, ctx.Err()
 }
 
-// postponeTasks takes out the tables by task if there are others. The tasks' own levels and slopes were fitted
-// while those others were still noise, and a table by task would only undo what that noise did to them.
+// postponeTasks takes out the tables by task if they all gain less than the others. The tasks' own levels and slopes were
+// fitted while those others were still noise, and a table by task may only undo the share of that noise that they took up.
 func (f *fit) postponeTasks() bool {
 	byTask := func(t *table) bool {
 		return slices.ContainsFunc(t.axes, func(a *axis) bool { return a.Feature == features.TaskAxis })
 	}
-	if !slices.ContainsFunc(f.kept, byTask) || !slices.ContainsFunc(f.kept, func(t *table) bool { return !byTask(t) }) {
+	var ofTasks, ofOthers float64
+	for _, t := range f.kept {
+		if byTask(t) {
+			ofTasks += t.gain
+		} else {
+			ofOthers += t.gain
+		}
+	}
+	if !(ofTasks > 0 && ofTasks < ofOthers) {
 		return false
 	}
 	f.kept = slices.DeleteFunc(f.kept, func(t *table) bool { return byTask(t) && !f.update(t, 0, math.Inf(1)) })
