@@ -45,7 +45,7 @@ type Plan struct {
 	Values, Guarded bool
 	// TaskMeans parts the effect of a number within the tasks from that of its mean between them, where the two differ.
 	TaskMeans bool
-	// Signs gives features a direction, which holds in every task. They then have no tables and no effects by value.
+	// Signs gives features a direction, which holds in every task. They then have no effects by value.
 	Signs []Sign
 	// Shares tells that the target holds shares whose trials the weights count, and gives it a dispersion where it varies more than those explain.
 	Shares bool
@@ -83,11 +83,6 @@ func (plan Plan) choose(ctx context.Context, problem Problem) (*Tuned, error) {
 		variables, err := tableVariables(plan.Tables, p.Table.Schema(), p.Exposure)
 		if err != nil {
 			return nil, err
-		}
-		for _, v := range slices.Concat(variables...) {
-			if p.HasSign(v.Feature) {
-				return nil, fmt.Errorf("%q has a direction, and so cannot be in a table of interactions", p.Table.Schema().Features[v.Feature].Name)
-			}
 		}
 		named = []engine.Offset{engine.NamedTables(variables)}
 		spec.Offsets = append(spec.Offsets, named...)

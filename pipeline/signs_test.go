@@ -80,6 +80,22 @@ func TestSignsHoldInAHistoryAndAtAFarOutValue(t *testing.T) {
 	requireDirection(t, cells.fit(t, "data.ignore=[split, day]", "fit.decreasing=price"), "price", -1)
 }
 
+func TestSignsHoldThroughTables(t *testing.T) {
+	t.Parallel()
+	for _, keys := range [][]string{{}, {"encode.pairs=[[a, b], [a, task], [a, b, task]]"}, {"fit.estimator=least_squares", "encode.interactions=true"}} {
+		cells := productOfTwo(3, 0)
+		keys = append(keys, "data.ignore=[split]", "fit.link=identity")
+		free, signed := cells.side("train").fit(t, keys...), cells.side("train").fit(t, append(keys, "fit.increasing=[a, b]")...)
+		requireText(t, "a b", tablesIn(signed)...)
+		requireDirection(t, signed, "a", 1)
+		requireDirection(t, signed, "b", 1)
+		requireWithin(t, "the loss with true signs over that without", cells.side("test").mse(t, signed)/cells.side("test").mse(t, free), 0.5, 1.3)
+		// Here the slope of a is negative wherever b is under 5.5.
+		saddle := cells.changed(func(row []string) { row[1] = fmt.Sprint(number(row[1]) - 5.5*number(row[3])) })
+		requireDirection(t, saddle.fit(t, append(keys, "fit.decreasing=a", "fit.increasing=b")...), "a", -1)
+	}
+}
+
 func TestAFeatureHeldAtZeroLeavesItsPartToOthers(t *testing.T) {
 	cells := recipe{seed: 1, tasks: 10, rows: 100, features: 1, extra: "twin", cells: func(d draw) []any {
 		twin := d.x[0] + d.noise()/2
@@ -111,7 +127,6 @@ func TestOnlyANumberHasADirection(t *testing.T) {
 		`"kind" is a category`:                      {"fit.decreasing=[x1, kind]"},
 		`"day" is a time`:                           {"fit.increasing=day"},
 		`"x1" is given a direction twice`:           {"fit.increasing=x1", "fit.decreasing=x1"},
-		`"x1" has a direction, and so cannot be in`: {"fit.increasing=x1", "encode.pairs=[[x1, x2]]"},
 	} {
 		requireText(t, want, cells.failure(t, keys...))
 	}

@@ -17,8 +17,8 @@ type Sign struct {
 	Decreasing      bool
 }
 
-// HasSign reports whether a feature has a direction.
-func (p Problem) HasSign(feature int) bool {
+// hasSign reports whether a feature has a direction.
+func (p Problem) hasSign(feature int) bool {
 	return slices.ContainsFunc(p.Signs, func(s Sign) bool { return s.Feature == feature })
 }
 
@@ -83,9 +83,9 @@ func (f *Fitted) signUnseen(unseen *model.UnseenTask) {
 	}
 }
 
-// newCone returns the cone of a feature's slope and curve, as far as the fit uses them.
-func (f *Fitted) newCone(sign Sign) *cone {
-	columns, spline := []int{sign.Column}, (*features.Spline)(nil)
+// columnsOf returns a feature's own column, and then those of its curve if it has one.
+func (f *Fitted) columnsOf(sign Sign) (columns []int, spline *features.Spline) {
+	columns = []int{sign.Column}
 	if i := curveOf(f.Spec.Terms, sign.Feature); i >= 0 {
 		spline = f.Spec.Terms[i].Spline
 		first, _ := f.Problem.encoding().Span(len(f.origin.Table.Schema().Features) + f.Spec.Terms[:i].Width())
@@ -93,6 +93,12 @@ func (f *Fitted) newCone(sign Sign) *cone {
 			columns = append(columns, first+k)
 		}
 	}
+	return columns, spline
+}
+
+// newCone returns the cone of a feature's slope and curve, as far as the fit uses them.
+func (f *Fitted) newCone(sign Sign) *cone {
+	columns, spline := f.columnsOf(sign)
 	rises := risesOf(spline)
 	c := &cone{faces: make([][]float64, len(rises))}
 	for k, column := range columns {

@@ -97,6 +97,7 @@ func (o Tables) fitted(ctx context.Context, l *linearization, f *Fitted) (offset
 			})
 		})
 	}
+	f.signTables(l, fitted.Grids)
 	return set, err
 }
 

@@ -19,7 +19,7 @@ func (f *Fitted) offeredBends(rows *data.Batch) (bends []model.Bend) {
 	var sizes []float64
 	for i, j := range f.Columns {
 		feature, level := encoding.Feature(j)
-		if own := encoding.Features[feature]; level < 0 && own.Term == "" && !own.Time && !f.Problem.HasSign(feature) {
+		if own := encoding.Features[feature]; level < 0 && own.Term == "" && !own.Time && !f.Problem.hasSign(feature) {
 			size := f.MeanSlopes[i] * f.Problem.deviationOf(j)
 			numbers, sizes = append(numbers, feature), append(sizes, size*size)
 		}

@@ -38,7 +38,7 @@ func Values(ctx context.Context, current *Candidate) (*Proposal, error) {
 	variables, _ := f.tableVariables(rows.Batch)
 	hashes := make([]uint64, rows.Len())
 	for _, variable := range variables {
-		if variable.HasLevels || variable.Part != "" {
+		if variable.HasLevels || variable.Part != "" || p.hasSign(variable.Feature) {
 			continue
 		}
 		for row, value := range rows.Features[variable.Feature] {

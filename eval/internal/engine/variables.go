@@ -41,8 +41,7 @@ func (f *Fitted) tableVariables(sample *data.Batch) (chosen []tables.Variable, p
 	importances, encoding := p.importances(f.Fit), p.encoding()
 	var ranks []float64
 	all := slices.DeleteFunc(Variables(schema, p.Exposure), func(v tables.Variable) bool {
-		// A table's steps go both ways.
-		return p.HasSign(v.Feature) || v.Part != "" && !p.hasCalendar(v.Feature, v.Part) || p.Forward && !p.staysInRange(v, sample)
+		return v.Part != "" && !p.hasCalendar(v.Feature, v.Part) || p.Forward && !p.staysInRange(v, sample)
 	})
 	for _, v := range all {
 		rank := math.Inf(1)

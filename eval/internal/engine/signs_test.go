@@ -50,3 +50,27 @@ func TestAProjectedCurveRisesAndIsTheNearest(t *testing.T) {
 		}
 	}
 }
+
+// The nearest rising value at a place is the greatest, over the starts before it, of the least mean from that start to an end after it.
+func TestIsotonicMatchesItsFormula(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	for size := 1; size < 30; size++ {
+		var values []float64
+		for i := range size {
+			values = append(values, rng.NormFloat64()+float64(i)/10)
+		}
+		for i, got := range isotonic(slices.Clone(values)) {
+			want := math.Inf(-1)
+			for start := range i + 1 {
+				least := math.Inf(1)
+				for end := i + 1; end <= size; end++ {
+					least = min(least, floats.Sum(values[start:end])/float64(end-start))
+				}
+				want = max(want, least)
+			}
+			if math.Abs(got-want) > 1e-12 {
+				t.Fatalf("of %d values, that at %d is %v, not %v", size, i, got, want)
+			}
+		}
+	}
+}
