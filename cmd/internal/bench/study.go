@@ -21,33 +21,48 @@ const studyTables = 100
 // study asks of generated tables whether the intervals of the selected effects hold the truth, and how often an interaction is made up.
 func (b *bench) study() {
 	header("tables", "fitted", "selected slopes", "90% intervals cover; the target is 85%", "tables with an interaction; the target is under 5%", "time with true signs ÷ without; the target is 2")
-	config := configOf(b.assignments)
-	for half, name := range []string{"without confounding", "with confounding by task"} {
-		var effects, covered, stories, free, signed float64
-		for i := range studyTables {
-			source, slopes := studyTable(uint64(half*studyTables+i), half == 1)
-			var m *model.Model
-			fit := func(config *pipeline.Config) float64 {
-				return timeOf(1, func() { m = must(pipeline.Fit(context.Background(), config, pipeline.Options{Source: source})) })
-			}
-			signed += fit(configOf(append([]string{"fit.increasing=[x1, x3]", "fit.decreasing=[x2]"}, b.assignments...)))
-			free += fit(config)
-			for _, effect := range must(explain.Of(m, "")).Effects {
-				if effect.Slope == nil {
-					continue
-				}
-				effects++
-				margin := float64(effect.Slope.Margin()) * model.NormalDeviate(0.9) / model.NormalDeviate(explain.Level)
-				if math.Abs(float64(effect.Slope.Value)-slopes[effect.Name]) <= margin {
-					covered++
-				}
-			}
-			if slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Grid != nil && len(t.Grid.Axes) > 1 }) {
-				stories++
-			}
-		}
-		row(name, fmt.Sprint(studyTables), fmt.Sprint(effects), fmt.Sprintf("%.1f%%", 100*covered/effects), fmt.Sprintf("%.0f%%", 100*stories/studyTables), times(signed/free))
+	var tallies []tally
+	for i := range 2 * studyTables {
+		tallies = append(tallies, b.studied(studyTable(uint64(i), i >= studyTables)))
 	}
+	report := func(name string, tallies []tally) {
+		var sum tally
+		for _, t := range tallies {
+			sum = tally{sum.slopes + t.slopes, sum.covered + t.covered, sum.stories + t.stories, sum.free + t.free, sum.signed + t.signed}
+		}
+		row(name, fmt.Sprint(len(tallies)), fmt.Sprint(sum.slopes), fmt.Sprintf("%.1f%%", 100*sum.covered/sum.slopes),
+			fmt.Sprintf("%.1f%%", 100*sum.stories/float64(len(tallies))), times(sum.signed/sum.free))
+	}
+	report("without confounding", tallies[:studyTables])
+	report("with confounding by task", tallies[studyTables:])
+	report("all", tallies)
+}
+
+// tally counts the selected slopes, those whose interval holds the truth, and the tables with an interaction. free and signed are the seconds of the fits.
+type tally struct{ slopes, covered, stories, free, signed float64 }
+
+func (b *bench) studied(source tasks.Source, truth map[string]float64) (t tally) {
+	var m *model.Model
+	fit := func(assignments ...string) float64 {
+		config := configOf(append(assignments, b.assignments...))
+		return timeOf(1, func() { m = must(pipeline.Fit(context.Background(), config, pipeline.Options{Source: source})) })
+	}
+	t.signed = fit("fit.increasing=[x1, x3]", "fit.decreasing=[x2]")
+	t.free = fit()
+	for _, effect := range must(explain.Of(m, "")).Effects {
+		if effect.Slope == nil {
+			continue
+		}
+		t.slopes++
+		margin := float64(effect.Slope.Margin()) * model.NormalDeviate(0.9) / model.NormalDeviate(explain.Level)
+		if math.Abs(float64(effect.Slope.Value)-truth[effect.Name]) <= margin {
+			t.covered++
+		}
+	}
+	if slices.ContainsFunc(m.Terms, func(t features.Term) bool { return t.Grid != nil && len(t.Grid.Axes) > 1 }) {
+		t.stories++
+	}
+	return t
 }
 
 // studyTable has 10 to 200 tasks of 5 to 60 rows, and a noise of 1. Of its eight features four have a slope, and the first of those

@@ -40,8 +40,14 @@ func TaskMeans(ctx context.Context, current *Candidate) (*Proposal, error) {
 			continue
 		}
 		term := taskMean(whole.Sample, i, j)
-		if own := confounding(&v, rows, &term); own > policy.ConfoundingEvidence {
-			terms, evidence = append(terms, term), append(evidence, own)
+		within, between := confounding(&v, rows, &term)
+		least := float64(policy.ConfoundingEvidence)
+		if within < policy.SlightBias*policy.SlightBias {
+			// The slope is not at stake, so the mean has to stand out among all that are tried.
+			least += 2 * math.Log(float64(len(encoding.Features)))
+		}
+		if within+between > least {
+			terms, evidence = append(terms, term), append(evidence, within+between)
 		}
 	}
 	if terms == nil {
@@ -64,16 +70,16 @@ func taskMean(sample features.Sample, feature, column int) features.Term {
 	return term
 }
 
-// confounding is Hausman's χ²: how far the residuals lean on a feature within the tasks, and on its means between them. A slope that is right for both leaves neither.
-func confounding(v *rowValues, rows *frame, means *features.Term) float64 {
-	var within, withinVariance float64
-	byTask := make([]float64, len(means.Effects))
+// confounding returns the two parts of Hausman's χ². The residuals lean on a feature's means between the tasks, and a fitted slope makes them lean as far
+// the other way within the tasks. That lean is measured against the noise of each, and the first part is the slope's squared bias in standard errors.
+func confounding(v *rowValues, rows *frame, means *features.Term) (within, between float64) {
+	withinVariance, byTask := 0.0, make([]float64, len(means.Effects))
 	for row, value := range rows.Features[means.Feature] {
 		task := rows.Task[row]
-		lean := (value - means.Effects[task]) * v.scores[row]
-		within, withinVariance = within+lean, withinVariance+lean*lean/max(1, rows.WeightOf(row))
+		own := (value - means.Effects[task]) * v.scores[row]
+		withinVariance += own * own / max(1, rows.WeightOf(row))
 		byTask[task] += (means.Effects[task] - means.Values[0]) * v.scores[row]
 	}
-	between, betweenVariance := floats.Sum(byTask), floats.Dot(byTask, byTask)
-	return within*within/max(withinVariance, math.SmallestNonzeroFloat64) + between*between/max(betweenVariance, math.SmallestNonzeroFloat64)
+	lean := floats.Sum(byTask)
+	return lean * lean / max(withinVariance, math.SmallestNonzeroFloat64), lean * lean / max(floats.Dot(byTask, byTask), math.SmallestNonzeroFloat64)
 }

@@ -230,6 +230,15 @@ func (c *Candidate) isExact(ctx context.Context) (bool, error) {
 	return c.verdict.Loss() <= policy.ExactShare*variance, err
 }
 
+// addsNothingTo reports whether a fit is the other over again, or has further terms and uses none of them.
+func (f *Fitted) addsNothingTo(other *Fitted) bool {
+	if len(f.Spec.Terms) > len(other.Spec.Terms) && startsWith(f.Spec.Terms, other.Spec.Terms) {
+		_, width := other.Problem.Sample.Shape()
+		return !slices.ContainsFunc(f.Columns, func(column int) bool { return column >= width })
+	}
+	return f.Fit == other.Fit
+}
+
 // after returns the better of c and a proposal. Both go through the next steps first.
 func (c *Candidate) after(ctx context.Context, proposal *Proposal, next []Step) (*Candidate, error) {
 	if proposal == otherSettings {
@@ -244,7 +253,7 @@ func (c *Candidate) after(ctx context.Context, proposal *Proposal, next []Step) 
 	from, addsNothing := *c, false
 	challenge := func() (err error) {
 		rival, err = from.rival(ctx, proposal)
-		addsNothing = err == nil && rival.Fitted != nil && from.Fitted != nil && rival.Fitted.Fit == from.Fitted.Fit
+		addsNothing = err == nil && rival.Fitted != nil && from.Fitted != nil && rival.Fitted.addsNothingTo(from.Fitted)
 		if err != nil || addsNothing || rival.Fitted == nil {
 			return err
 		}

@@ -61,8 +61,9 @@ func (f *Fitted) newPooled(sample *frame) *pooled {
 		foldOf[task] = i % policy.UnseenFolds
 	}
 	folds := make([][]int, policy.UnseenFolds)
-	for row, task := range sample.Task {
-		folds[foldOf[task]] = append(folds[foldOf[task]], row)
+	for _, row := range someRows(sample.Len(), policy.UnseenRows) {
+		fold := foldOf[sample.Task[row]]
+		folds[fold] = append(folds[fold], row)
 	}
 	r := &pooled{family: f.at.Family, rows: f.pick(sample, slices.Concat(folds...))}
 	for k, fold := range folds {
@@ -105,6 +106,16 @@ func (f *Fitted) newPooled(sample *frame) *pooled {
 		r.columns = append(r.columns, column)
 	}
 	return r
+}
+
+// someRows draws at most so many of a number of rows, and returns them in order.
+func someRows(count, most int) []int {
+	rows := upTo(min(count, most))
+	for i := 0; count > most && i < most; i++ {
+		rows[i] = permute.Index(i, count, 0)
+	}
+	slices.Sort(rows)
+	return rows
 }
 
 // deviationOf is infinite for a constant column, which then adds nothing.
@@ -230,11 +241,10 @@ func (r *pooled) function(mean *model.Coefficients) *model.UnseenTask {
 
 // calibrate sets the variance of an unseen task at which the 90% intervals cover as many of the held-out rows.
 func (r *pooled) calibrate(u *model.Uncertainty, f *Fitted) {
-	rows := upTo(min(r.rows.Len(), policy.UnseenCalibrationRows))
+	rows := someRows(r.rows.Len(), policy.UnseenCalibrationRows)
 	etas := make([]float64, len(rows))
-	for i := range rows {
-		rows[i] = i * r.rows.Len() / len(rows)
-		etas[i] = r.heldOut[rows[i]]
+	for i, row := range rows {
+		etas[i] = r.heldOut[row]
 	}
 	some := f.pick(newFrame(r.rows), rows)
 	columns := f.OffsetTerms().AppendFor(some.Task, some.Features, some.Features, new([]float64))

@@ -5,7 +5,6 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/mscra/mscra/eval/internal/permute"
 	"github.com/mscra/mscra/eval/internal/policy"
 	"github.com/mscra/mscra/model"
 	"github.com/mscra/mscra/tasks/data"
@@ -25,10 +24,11 @@ func (f *Fitted) offeredBends(rows *data.Batch) (bends []model.Bend) {
 		}
 	}
 	var whole []model.Ramp
-	values := make([]float64, min(rows.Len(), policy.KnotRows))
+	some := someRows(rows.Len(), policy.KnotRows)
+	values := make([]float64, len(some))
 	for _, i := range slices.Sorted(slices.Values(largest(sizes, policy.UnseenNumbers))) {
-		for k := range values {
-			values[k] = rows.Features[numbers[i]][permute.Index(k, rows.Len(), 0)]
+		for k, row := range some {
+			values[k] = rows.Features[numbers[i]][row]
 		}
 		slices.Sort(values)
 		var knots []float64

@@ -118,7 +118,8 @@ const (
 	// if its distinct values are at most MostValueShare of the rows. Each of the MostValueFeatures that gain most costs a scan in every turn.
 	ValueGain, MostValueShare, MostValueFeatures = 10, 0.75, 4
 	// A task's mean of a feature is offered from ConfoundingEvidence, a χ² a little below that at which it would pay for its variance.
-	ConfoundingEvidence = 5
+	// A slope that is off by under SlightBias standard errors is as good as right.
+	ConfoundingEvidence, SlightBias = 5, 0.25
 	// VaryingCurveColumns is the number of a curve's broadest functions that may differ between tasks, as few have the rows for more.
 	VaryingCurveColumns = 3
 )
@@ -144,6 +145,8 @@ const (
 	ShiftErrors = 3
 	// The regression for unseen tasks is chosen on UnseenFolds of whole tasks, in at most UnseenRounds of IRLS.
 	UnseenFolds, UnseenRounds = 5, 8
+	// It takes at most UnseenRows, since the tasks limit what it can learn sooner than the rows do.
+	UnseenRows = 1 << 14
 	// The UnseenNumbers most important numbers get bends there.
 	UnseenNumbers = 8
 	// Their variance is looked for within UnseenOctaves of that between the tasks' levels, on enough rows to place a 90% interval within a percent.
