@@ -56,6 +56,17 @@ func TestASlopeIsTheEffectWithinATask(t *testing.T) {
 	}
 }
 
+func TestASlopeIsTheEffectWithinATaskOfAHistory(t *testing.T) {
+	cells := recipe{seed: 1, tasks: 150, rows: 10, extra: "price day", cells: func(d draw) []any {
+		price := 10 + 2*d.own[0] + d.noise()/2
+		return []any{25*d.own[0] + 2*d.own[1] - 3*price + 4*d.noise(), price, onDay(d.row)}
+	}}.table()
+	for _, noise := range []string{"independent", "in_time"} {
+		m := cells.fit(t, "data.ignore=[split]", "split.horizon=2", "fit.noise="+noise)
+		requireWithin(t, "the effect of the price with the noise "+noise, must(m.Coefficient("", "price")), -3*1.35, -3*0.65)
+	}
+}
+
 func TestTasksThatDoNotConfoundGetNoMeans(t *testing.T) {
 	requireNames(t, activeIn(plainRecipe(1).table().fit(t, "data.ignore=[split]")), "x1", "x2")
 }

@@ -17,7 +17,7 @@ func TaskMeans(ctx context.Context, current *Candidate) (*Proposal, error) {
 	f, spec := current.Fitted, current.Spec
 	p, whole := f.Problem, current.folds.whole
 	_, hierarchical := spec.Setting.(Variances)
-	if !hierarchical || p.Table == nil || p.Forward || p.SharedRows || spec.inTime() || len(f.Tasks) < policy.UnseenFolds || f.isWide() {
+	if !hierarchical || p.Table == nil || p.SharedRows || spec.inTime() || len(f.Tasks) < policy.UnseenFolds || f.isWide() {
 		return nil, nil
 	}
 	rows, err := f.screened(ctx)
