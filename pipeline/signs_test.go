@@ -106,6 +106,17 @@ func TestAFeatureHeldAtZeroLeavesItsPartToOthers(t *testing.T) {
 	requireText(t, "holds its effect at zero", cells.fixed(t, "fit.increasing=twin").Warnings...)
 }
 
+func TestASignBringsInNoIntercept(t *testing.T) {
+	m := recipe{seed: 1, tasks: 10, rows: 50, extra: "price", cells: func(d draw) []any {
+		price := 5 + d.noise()
+		return []any{d.own[0]*price + d.noise(), price}
+	}}.table().fit(t, "data.ignore=[split]", "fit.intercept=false", "fit.increasing=price")
+	requireWithin(t, "the tasks that are held", m.Settings.HeldAtZero[0].Tasks, 1, 9)
+	for _, task := range m.Tasks {
+		requireWithin(t, "the intercept", must(m.Coefficient(task, model.InterceptName)), -1e-9, 1e-9)
+	}
+}
+
 func TestTrueSignsHelpSmallTasks(t *testing.T) {
 	t.Parallel()
 	var free, signed float64

@@ -52,7 +52,7 @@ func (f Fitted) projected() (_ *Fitted, emptied []int) {
 		left := make([]bool, len(c.places))
 		for t, task := range fit.Tasks {
 			slopes, isZero := fit.Slopes[t*width:], true
-			moved := c.move(slopes, &fit.Levels[t], func(i int) float64 { return f.linear.Sample.Mean(task, fit.Columns[i], fit.Centre[i]) })
+			moved := c.move(slopes, &fit.Levels[t], func(place int) float64 { return f.pivot(task, place) })
 			for k, place := range c.places {
 				left[k], isZero = left[k] || slopes[place] != 0, isZero && slopes[place] == 0
 			}
@@ -60,7 +60,7 @@ func (f Fitted) projected() (_ *Fitted, emptied []int) {
 				f.HeldAtZero[s]++
 			}
 		}
-		c.move(fit.MeanSlopes, &fit.MeanLevel, f.overallOffset)
+		c.move(fit.MeanSlopes, &fit.MeanLevel, f.overallPivot)
 		for k, place := range c.places {
 			if !left[k] {
 				emptied = append(emptied, fit.Columns[place])
@@ -71,15 +71,24 @@ func (f Fitted) projected() (_ *Fitted, emptied []int) {
 	return &f, emptied
 }
 
-// overallOffset returns the mean of a column in use, less its centre.
-func (f *Fitted) overallOffset(place int) float64 {
+// pivot returns the value of a column in use, less its centre, about which a task's slope turns: its mean there or, without
+// an intercept, zero. The task −1 stands for all.
+func (f *Fitted) pivot(task, place int) float64 {
+	switch {
+	case !f.Problem.Intercept:
+		return -f.Centre[place]
+	case task >= 0:
+		return f.linear.Sample.Mean(task, f.Columns[place], f.Centre[place])
+	}
 	mean, _ := features.Spread(f.linear.Sample, f.Columns[place])
 	return mean - f.Centre[place]
 }
 
+func (f *Fitted) overallPivot(place int) float64 { return f.pivot(-1, place) }
+
 func (f *Fitted) signUnseen(unseen *model.UnseenTask) {
 	for _, sign := range f.Problem.Signs {
-		f.newCone(sign).move(unseen.Slopes, &unseen.Level, f.overallOffset)
+		f.newCone(sign).move(unseen.Slopes, &unseen.Level, f.overallPivot)
 	}
 }
 
