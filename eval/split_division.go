@@ -170,7 +170,7 @@ func (v *Division) Problem(ctx context.Context, folds int) (Problem, error) {
 	shape, err := v.Shape(ctx)
 	return Problem{
 		Train: train, Intercept: true, Shape: shape, Folds: func() ([]Fold, error) { return v.Folds(ctx, folds) },
-		division: v, inner: &engine.Problem{Rows: v.TrainRows().behind(train)},
+		division: v, foldCount: folds, inner: &engine.Problem{Rows: v.TrainRows().behind(train)},
 	}, err
 }
 

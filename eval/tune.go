@@ -32,6 +32,8 @@ type Problem struct {
 	// division is set if one made the problem, and inner holds what the engine knows of it beyond the fields above.
 	division *Division
 	inner    *engine.Problem
+	// foldCount is the number of tuning folds that the division was asked for.
+	foldCount int
 	// nested tells that the engine made the problem, so that only a least squares problem is left.
 	nested bool
 }

@@ -25,7 +25,7 @@ func (plan Plan) withDispersion(ctx context.Context, problem Problem, tuned *Tun
 		// An estimate that is too high shows as a negative further one, which must leave something.
 		correlation = min(max(1-(1-further)*(1-correlation), correlation/10), policy.MostCorrelation)
 		discounted := problem.division.Through(discountTrials(correlation)).WithFamily(family.With(correlation))
-		rows, err := discounted.Problem(ctx, max(2, problem.division.TuningFolds))
+		rows, err := discounted.Problem(ctx, problem.foldCount)
 		if err != nil {
 			return nil, err
 		}

@@ -156,3 +156,27 @@ func TestNothingLeavesTheRange(t *testing.T) {
 		requireText(t, "fit.range: "+want, fmt.Sprint(err))
 	}
 }
+
+// One task is fitted by the paper's estimator, which tunes on five folds whether or not the config says so.
+func TestDispersedSharesAreTunedOnTheUsualFolds(t *testing.T) {
+	cells := shares(1, 0.5)
+	keys := []string{"fit.family=binomial", "data.weight=trials", "data.task=", "data.ignore=[task, split]"}
+	unset, five := cells.fit(t, keys...), cells.fit(t, append(keys, "fit.folds=5")...)
+	requireWithin(t, "the correlation", unset.Parameter, 0.01, 1)
+	requireWithin(t, "the distance between the predictions", math.Sqrt(meanSquare(cells.predictions(t, unset), cells.predictions(t, five))), 0, 1e-9)
+}
+
+func TestTasksThatASplitLeavesOutArePredictedAsUnseenOnes(t *testing.T) {
+	for _, rows := range []int{3, 40} {
+		cells := recipe{seed: 1, tasks: 160, rows: rows, extra: "price", cells: func(d draw) []any {
+			price := 10 + 2*d.own[0] + d.noise()/2
+			return []any{25*d.own[0] + 2*d.own[1] - 3*price + 4*d.noise(), price}
+		}}.table()
+		for i, row := range cells[1:] {
+			row[splitColumn] = []string{"test", "train"}[min(1, i/rows%4)]
+		}
+		m := cells.side("train").fit(t, "data.ignore=[split]")
+		requireText(t, "price (task mean)", activeIn(m)...)
+		requireWithin(t, "the loss of run over that of fit and predict", float64(cells.fixed(t).MSE)/cells.side("test").mse(t, m), 0.95, 1.05)
+	}
+}
