@@ -7,7 +7,7 @@ import (
 	"github.com/mscra/mscra/features"
 )
 
-// MeasureImportance sets each active group's Importance and BetweenTasks from the training rows, which have all of the model's columns.
+// MeasureImportance sets each active group's Importance from the training rows, which have all of the model's columns.
 func (m *Model) MeasureImportance(train features.Sample) {
 	// A sample only tells squared errors. Those of a function that dwarfs the target are its own squares.
 	const magnified = 0x1p100
@@ -23,7 +23,6 @@ func (m *Model) MeasureImportance(train features.Sample) {
 				places, part.Columns, part.Centre = append(places, place), append(part.Columns, j), append(part.Centre, mean)
 			}
 		}
-		m.Groups[g].BetweenTasks = len(m.Coefficients.Tasks) > 1 && len(m.Groups[g].Columns) == 1 && places != nil && features.IsBetweenTasks(train, part.Columns[0])
 		part.Slopes = make([]float64, len(places))
 		squares := 0.0
 		for t := 0; places != nil && t < taskCount; t++ {

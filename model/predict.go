@@ -142,12 +142,12 @@ func (m *Model) PredictInto(out Predictions, level float64, taskOf []int32, colu
 // holdInRange counts what it does to each η as an adjustment, if there are contributions.
 func (m *Model) holdInRange(etas []float64, contributions [][]float64) {
 	var free []float64
-	if contributions != nil {
+	if contributions != nil && m.Coefficients.Range != nil {
 		free = slices.Clone(etas)
 	}
 	m.Coefficients.Range.Hold(m.family, etas)
 	for row, eta := range free {
-		if m.Coefficients.Range != nil && etas[row] != eta {
+		if etas[row] != eta {
 			contributions[m.parts.adjustment][row] += etas[row] - eta
 		}
 	}

@@ -58,3 +58,11 @@ func markTwins(m *model.Model, train features.Sample) {
 		}
 	}
 }
+
+// markBetweenTasks marks the numbers in use that hardly vary within the tasks.
+func markBetweenTasks(m *model.Model, train features.Sample) {
+	for g, group := range m.Groups {
+		inUse := group.Active && len(group.Columns) == 1 && slices.Contains(m.Coefficients.Columns, group.Columns[0])
+		m.Groups[g].BetweenTasks = inUse && len(m.Coefficients.Tasks) > 1 && features.IsBetweenTasks(train, group.Columns[0])
+	}
+}

@@ -106,6 +106,7 @@ func (s *State) model(ctx context.Context, uncertainty *model.Uncertainty) (*mod
 	}
 	m.MeasureImportance(train)
 	markTwins(m, train)
+	markBetweenTasks(m, train)
 	return m, nil
 }
 

@@ -78,14 +78,17 @@ type frames struct {
 	held   *frame
 }
 
-func (s frames) scan(ctx context.Context, visit func(*frame)) error {
+func (s frames) each(ctx context.Context, visit func(*frame) error) error {
 	if s.held != nil {
-		visit(s.held)
-		return ctx.Err()
+		return visit(s.held)
 	}
-	return s.source.Scan(ctx, func(b *data.Batch) error {
-		visit(newFrame(b))
-		return nil
+	return s.source.Scan(ctx, func(b *data.Batch) error { return visit(newFrame(b)) })
+}
+
+func (s frames) scan(ctx context.Context, visit func(*frame)) error {
+	return s.each(ctx, func(rows *frame) error {
+		visit(rows)
+		return ctx.Err()
 	})
 }
 
@@ -103,13 +106,9 @@ func (c changedFrames) Schema() *data.Schema { return c.source.Schema() }
 
 func (c changedFrames) Scan(ctx context.Context, visit func(*data.Batch) error) error {
 	change := c.newChange()
-	one := func(rows *frame) error {
+	return c.each(ctx, func(rows *frame) error {
 		b := *rows.Batch
 		change(rows, &b)
 		return visit(&b)
-	}
-	if c.held != nil {
-		return one(c.held)
-	}
-	return c.source.Scan(ctx, func(b *data.Batch) error { return one(newFrame(b)) })
+	})
 }

@@ -176,10 +176,7 @@ func (p Problem) importances(fit *model.Fit) []float64 {
 
 // largest returns the indices of so many of the largest values.
 func largest(values []float64, count int) []int {
-	order := make([]int, len(values))
-	for i := range order {
-		order[i] = i
-	}
+	order := upTo(len(values))
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(values[b], values[a]) })
 	return order[:min(count, len(order))]
 }

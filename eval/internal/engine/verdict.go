@@ -104,11 +104,12 @@ func (b Burden) met(proposal, current Verdict, forward bool) bool {
 		return false
 	}
 	margin := 0.0
-	if b == Lower {
+	switch {
+	case b == Lower:
 		margin = policy.ClearGain
-	} else if b == AsGood {
+	case b == AsGood:
 		margin = -policy.AsGoodShare
-	} else if forward {
+	case forward:
 		margin = policy.FarAbove
 	}
 	return current.Cost()-proposal.Cost() > margin*math.Abs(current.Cost())
